@@ -1,0 +1,106 @@
+/* kinetic: the sampler and the likelihood of the kinetic Ising model, for C and C++ hosts.
+ *
+ *     H_i(t) = h_i + sum_j J[i][j] s_j(t)
+ *     P(s_i(t+1) | s(t)) = exp(beta s_i(t+1) H_i(t)) / (2 cosh(beta H_i(t)))
+ *
+ * Matrices are row-major, so row i of J holds the inputs of spin i. Spins are int8_t, +1 or -1.
+ *
+ * Ownership: every buffer belongs to the caller, and no function keeps a pointer to one. An object
+ * made by a _create function belongs to the caller until it is passed to its _destroy function.
+ *
+ * Threads: objects never change after creation, so any number of threads may share one. The library
+ * starts no threads, has no mutable global state, and never prints or aborts.
+ */
+#ifndef KINETIC_H
+#define KINETIC_H
+
+#include <stdint.h>
+
+#define KINETIC_VERSION_MAJOR 0
+#define KINETIC_VERSION_MINOR 1
+#define KINETIC_VERSION_PATCH 0
+#define KINETIC_VERSION \
+    (KINETIC_VERSION_MAJOR * 10000 + KINETIC_VERSION_MINOR * 100 + KINETIC_VERSION_PATCH)
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum kinetic_status {
+    KINETIC_OK = 0,
+    KINETIC_ERROR_NULL = 1,   /* a required pointer is NULL */
+    KINETIC_ERROR_SIZE = 2,   /* a size, count or index is out of range */
+    KINETIC_ERROR_VALUE = 3,  /* a number is not finite or too large, or a spin is not +1 or -1 */
+    KINETIC_ERROR_MEMORY = 4  /* an allocation failed; nothing is leaked */
+} kinetic_status;
+
+/* The KINETIC_VERSION that the library was built with. */
+int kinetic_version(void);
+
+/* A static sentence that describes `status`. */
+const char *kinetic_status_message(kinetic_status status);
+
+/* The instruction set that new objects use, as a static string: "portable", "avx2" or "avx512".
+ * It is the best that the processor has, unless the environment variable KINETIC_ISA names a
+ * lower one. */
+const char *kinetic_instruction_set(void);
+
+/* ---- Sampler ----------------------------------------------------------------------------------
+ * Random numbers are a function of (seed, trial, time, spin) alone. A trajectory is therefore the
+ * same on every instruction set, under any split into calls, and in Python for the same seed. */
+
+typedef struct kinetic_sampler kinetic_sampler;
+
+/* Copy a sparse J in compressed-row form: row i has values[k] at columns[k], for k from
+ * row_starts[i] to row_starts[i + 1] - 1. Indices count from 0 and rise strictly within a row.
+ * Needs 1 <= n < 2^31 - 256 and |beta J| <= 1e30. On failure *sampler is NULL. */
+kinetic_status kinetic_sampler_create(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                                      const double *values, double beta, kinetic_sampler **sampler);
+
+/* The same, from a dense J of n * n values. */
+kinetic_status kinetic_sampler_create_dense(int64_t n, const double *J, double beta,
+                                            kinetic_sampler **sampler);
+
+/* Free a sampler. NULL is allowed. */
+void kinetic_sampler_destroy(kinetic_sampler *sampler);
+
+/* Fill state[n] with the fair random spins that `trial` starts from; 0 <= trial < 2^32. */
+kinetic_status kinetic_random_state(int64_t n, uint64_t seed, int64_t trial, int8_t *state);
+
+/* Advance state[n], in place, from step `time` to step `time + steps`.
+ *
+ * h           NULL for no fields. Otherwise step k of this call reads n values at h + k * h_stride,
+ *             so h_stride is 0 for constant fields and n for time-dependent ones.
+ * trajectory  NULL, or room for steps * n spins, apart from `state`; gets the state after each step.
+ *
+ * On failure neither state nor trajectory is changed. */
+kinetic_status kinetic_sampler_run(const kinetic_sampler *sampler, uint64_t seed, int64_t trial,
+                                   int64_t time, int64_t steps, const double *h, int64_t h_stride,
+                                   int8_t *state, int8_t *trajectory);
+
+/* ---- Likelihood ------------------------------------------------------------------------------ */
+
+typedef struct kinetic_likelihood kinetic_likelihood;
+
+/* Pack a copy of spins[trials][length][n]. No transition crosses from one trial to the next, so
+ * there are trials * (length - 1) of them. Needs length >= 2. On failure *likelihood is NULL. */
+kinetic_status kinetic_likelihood_create(int64_t n, int64_t trials, int64_t length,
+                                         const int8_t *spins, kinetic_likelihood **likelihood);
+
+/* Free a likelihood. NULL is allowed. */
+void kinetic_likelihood_destroy(kinetic_likelihood *likelihood);
+
+/* The total log-likelihood of spins begin to end - 1, and its gradient. Pass 0 and n for the whole
+ * model, or give each of the host's threads its own range and add the values.
+ *
+ * J[n * n], h[n]    the model; h may be NULL for no fields
+ * value             gets the log-likelihood
+ * dJ[n * n], dh[n]  get the gradient in rows begin to end - 1 only; either may be NULL */
+kinetic_status kinetic_likelihood_evaluate(const kinetic_likelihood *likelihood, const double *J,
+                                           const double *h, double beta, int64_t begin, int64_t end,
+                                           double *value, double *dJ, double *dh);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

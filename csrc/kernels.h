@@ -1,0 +1,74 @@
+/* The inner loops, as one table of functions per instruction set.
+ *
+ * Those in kernels/ that end in .h are written once against the vector type of simd/, and compiled
+ * once for each instruction set. */
+#ifndef KT_KERNELS_H
+#define KT_KERNELS_H
+
+#include "compiler.h"
+
+enum {
+    KT_BLOCK = 256,      /* rows of bits are padded with zeros to a multiple of this */
+    KT_TILE = 64,        /* inputs screened side by side */
+    KT_SCREEN_ROWS = 4,  /* rows of J screened together, to share each load of the inputs */
+    KT_SCREEN_SPAN = 128 /* bytes of time per call; 256 at most, or 16-bit sums overflow */
+};
+
+struct kinetic_likelihood;
+struct kinetic_sampler;
+struct kt_stream;
+
+/* The three passes of a sampler step, over `count` spins from `first`, a multiple of 16. They may
+ * fill their outputs up to the next multiple of 32. */
+typedef struct {
+    void (*draw)(const struct kt_stream *stream, int64_t first, int count, uint32_t *noise);
+    void (*add_inputs)(const struct kinetic_sampler *sampler, const int8_t *state, int64_t first,
+                       int count, float *field);
+    void (*decide)(const float *field, const uint32_t *noise, int count, int8_t *spins);
+} kt_sweep_kernels;
+
+/* A "code" is a byte that holds eight binary inputs at one transition, or in one pattern. */
+typedef struct kt_kernels {
+    const char *name;
+    const kt_sweep_kernels *sweep;
+
+    /* dense.h: all inputs of `lanes` rows of J at once. */
+    int lanes, code_bits, codes_per_pass;
+    double (*dense_rows)(const struct kinetic_likelihood *data, int64_t first, int64_t begin,
+                         int64_t end, const double *J, const double *h, double beta, double *dJ,
+                         double *dh, double *scratch);
+
+    /* transpose.h: `blocks` blocks of eight rows of bits, from byte `offset`, to one code per
+     * transition. A NULL row counts as zeros. */
+    void (*transpose)(const uint8_t *const rows[8], int64_t offset, int64_t blocks, uint8_t *codes);
+    int64_t (*count_both)(const uint8_t *a, const uint8_t *b, int64_t bytes);
+
+    /* patterns.h: one row of J on its distinct patterns; n is a multiple of 8. */
+    double (*logistic)(int64_t n, const double *field, const double *ups, const double *downs,
+                       double *residual, double *curvature);
+    void (*sum_by_bit)(int64_t n, const uint8_t *codes, const double *values, double sums[8]);
+    void (*sum_by_bit_pair)(int64_t n, const uint32_t *which, const uint8_t *a, const uint8_t *b,
+                            const double *values, double sums[8][8]);
+    void (*tally)(const uint8_t *const rows[8], int64_t bytes, const uint32_t *outcome,
+                  double (*counts)[8]);
+    void (*sum_counts)(int64_t n, double (*counts)[8], const double *values, double sums[8]);
+    void (*sum_counts_by_bit)(int64_t n, double (*counts)[8], const uint8_t *codes,
+                              const double *values, double sums[8][8]);
+
+    /* algebra.h */
+    double (*dot)(int64_t n, const double *x, const double *y);
+    void (*axpy)(int64_t n, double a, const double *x, double *y);
+    void (*eliminate)(int64_t n, double *matrix, int64_t pivot);
+
+    /* screen_*.h: add to sums[row * stride + input] the table entries that each input's nibbles
+     * select, for one tile of inputs over `bytes` bytes of time. */
+    void (*screen)(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
+                   int64_t stride);
+} kt_kernels;
+
+extern const kt_kernels kt_kernels_portable, kt_kernels_avx2, kt_kernels_avx512;
+extern const kt_sweep_kernels kt_sweep_portable, kt_sweep_avx2;
+
+const kt_kernels *kt_select_kernels(void);
+
+#endif

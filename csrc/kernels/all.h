@@ -1,0 +1,34 @@
+/* Gather the kernels of the instruction set NAME into its table. */
+#include "elementary.h"
+
+#include "algebra.h"
+#include "dense.h"
+#include "transpose.h"
+
+#include "patterns.h"
+
+#define JOIN(a, b) a##b
+#define TABLE(name) JOIN(kt_kernels_, name)
+#define QUOTE(name) #name
+#define STRING(name) QUOTE(name)
+
+const kt_kernels TABLE(NAME) = {
+    .name = STRING(NAME),
+    .sweep = &SWEEP,
+    .lanes = LANES,
+    .code_bits = CODE_BITS,
+    .codes_per_pass = CODES_PER_PASS,
+    .dense_rows = dense_rows,
+    .transpose = transpose,
+    .count_both = count_both,
+    .logistic = logistic,
+    .sum_by_bit = sum_by_bit,
+    .sum_by_bit_pair = sum_by_bit_pair,
+    .tally = tally,
+    .sum_counts = sum_counts,
+    .sum_counts_by_bit = sum_counts_by_bit,
+    .dot = dot,
+    .axpy = axpy,
+    .eliminate = eliminate,
+    .screen = screen,
+};

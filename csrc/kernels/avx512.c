@@ -1,0 +1,18 @@
+/* The kernels, compiled for AVX-512. */
+#include "../kernels.h"
+
+#if KT_X86
+#include "../simd/avx512.h"
+
+#define NAME avx512
+#define SWEEP kt_sweep_avx2
+enum { CODE_BITS = 6, CODES_PER_PASS = 5 };
+
+typedef __m512i bytes_t;
+#define OP(name) _mm512_##name
+#define TABLE_AT(address) _mm512_broadcast_i32x4(_mm_loadu_si128(address))
+#define LOW_NIBBLES(x) _mm512_and_si512(x, _mm512_set1_epi8(15))
+#include "screen_shuffle.h"
+
+#include "all.h"
+#endif

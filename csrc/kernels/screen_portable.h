@@ -1,0 +1,16 @@
+/* Screening in plain C. The rows' tables are merged into one, with 16 bits
+ * for each row, so that one lookup serves all four rows. */
+
+KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
+                   int64_t stride) {
+    uint64_t total[KT_TILE] = {0};
+    for (int64_t b = 0; b < bytes; b++, tile += KT_TILE, tables += 32 * KT_SCREEN_ROWS) {
+        uint64_t merged[32];
+        for (int i = 0; i < 32; i++)
+            merged[i] = tables[i] | (uint64_t)tables[32 + i] << 16 |
+                        (uint64_t)tables[64 + i] << 32 | (uint64_t)tables[96 + i] << 48;
+        for (int j = 0; j < KT_TILE; j++) total[j] += merged[tile[j] & 15] + merged[16 + tile[j] / 16];
+    }
+    for (int row = 0; row < KT_SCREEN_ROWS; row++)
+        for (int j = 0; j < KT_TILE; j++) sums[row * stride + j] += total[j] >> 16 * row & 0xFFFF;
+}

@@ -1,0 +1,27 @@
+/* Transitions laid out for the dense kernel. */
+#ifndef KT_LIKELIHOOD_H
+#define KT_LIKELIHOOD_H
+
+#include "kernels.h"
+#include "kinetic.h"
+
+enum { KT_DENSE_SPAN = 2560 }; /* transitions whose fields stay in the second-level cache */
+
+struct kinetic_likelihood {
+    const kt_kernels *kernels;
+    int64_t n, transitions, passes;
+    int bits;         /* inputs per code */
+    uint16_t *codes;  /* [pass][transition][code], each already an offset into the pass's tables */
+    uint8_t *targets; /* [block of `lanes` rows][transition], a bit for each row */
+};
+
+KT_INLINE int64_t kt_padded_inputs(const kinetic_likelihood *data) {
+    return data->passes * data->kernels->codes_per_pass * data->bits;
+}
+
+/* From the spins before and after each transition: n rows of `stride` bytes, padded to blocks. */
+kinetic_status kt_likelihood_from_bits(int64_t n, int64_t transitions, int64_t stride,
+                                       const uint8_t *before, const uint8_t *after,
+                                       kinetic_likelihood **likelihood);
+
+#endif
