@@ -1,0 +1,1 @@
+"""From what users hold to the packed regression problem that the solvers see."""

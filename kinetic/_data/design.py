@@ -1,0 +1,173 @@
+"""A recording as a regression problem: targets, binary inputs and real regressors.
+
+This is the last module that knows of time, trials and delays.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Floats, Ints
+from kinetic._core.bits import count_bits, gather_bits
+from kinetic._data.packing import Bits, empty_bits
+from kinetic._data.recording import Recording
+from kinetic._data.regressors import (
+    Crowd,
+    covariates_by_step,
+    crowd_of,
+    distinct_rows,
+    slot_precisions,
+)
+from kinetic._machine import require_memory
+
+Windows = tuple[tuple[int, int], ...]
+ONE_STEP: Windows = ((1, 1),)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The arrays behind `kt_design` in csrc/fit/fit.h, which describes them."""
+
+    transitions: int
+    targets: Bits
+    inputs: Bits  # source * len(windows) + window
+    signs: NDArray[np.int8]
+    target_counts: Ints  # set bits in each row
+    input_counts: Ints
+    intercept: bool
+    to_raw: Floats  # weights of the standardised reals @ to_raw = weights in the user's units
+    contexts: NDArray[np.int32] | None = None
+    covariates: Floats | None = None
+    n_slots: int = 0
+    slots: NDArray[np.int32] | None = None
+    slot_precision: Floats | None = None
+    given_offsets: Floats | None = None
+    crowd: Crowd | None = None
+
+    @property
+    def n_reals(self) -> int:
+        return len(self.to_raw)
+
+    @property
+    def n_covariates(self) -> int:
+        return 0 if self.covariates is None else self.covariates.shape[1]
+
+
+def target_ranges(recording: Recording, windows: Windows = ONE_STEP) -> Ints:
+    """For each run, the steps whose whole history is known; the range may be empty."""
+    history = max(last for _, last in windows)
+    starts, stops = recording._runs.T
+    ranges = np.column_stack([np.minimum(starts + history, stops), stops])
+    if not np.diff(ranges).any():
+        raise ValueError(
+            f"the data hold no transitions: a trial needs at least {history + 1} consecutive steps"
+        )
+    return ranges
+
+
+def lagged_bits(recording: Recording, ranges: Ints, windows: Windows, threads: int) -> Bits:
+    """For each spin and window, whether the spin was up that many steps before each target."""
+    rows, transitions = recording.n_spins * len(windows), int(np.diff(ranges).sum())
+    require_memory(rows * transitions / 4, "packing the data", "use fewer windows or wider bins")
+    bits = empty_bits(rows, transitions)
+    for window, (first, last) in enumerate(windows):
+        for lag in range(first, last + 1):
+            gather_bits(recording._bits, ranges, lag, bits[window :: len(windows)], threads)
+    return bits
+
+
+def build_design(
+    recording: Recording,
+    windows: Windows,
+    fields: bool | str,
+    covariates: Any,
+    common_input: int,
+    threads: int,
+    offsets: Floats | None = None,
+) -> Design:
+    """Lay out the regression. With ``fields="time"``, `offsets` are given ones, or None to fit."""
+    ranges = target_ranges(recording, windows)
+    transitions = int(np.diff(ranges).sum())
+    targets = lagged_bits(recording, ranges, ((0, 0),), threads)
+    inputs = lagged_bits(recording, ranges, windows, threads)
+    ups = count_bits(inputs)
+    mostly_up = 2 * ups > transitions
+    inputs[mostly_up] ^= all_ones(transitions)
+    design = Design(
+        transitions,
+        targets,
+        inputs,
+        signs=np.where(mostly_up, -1, 1).astype(np.int8),
+        target_counts=count_bits(targets),
+        input_counts=np.minimum(ups, transitions - ups),
+        intercept=bool(fields),
+        to_raw=np.eye(int(bool(fields))),
+    )
+    if covariates is not None or fields == "time":
+        design = _with_contexts(design, recording, ranges, covariates, fields == "time", offsets)
+    if common_input:
+        crowd = crowd_of(recording, ranges, common_input)
+        design, levels = _with_reals(design, crowd.levels[:, None], np.bincount(crowd.counts))
+        design = replace(design, crowd=replace(crowd, levels=levels.ravel()))
+    return design
+
+
+def all_ones(length: int) -> Bits:
+    bits = empty_bits(1, length)[0]
+    bits[: length // 8] = 0xFF
+    bits[length // 8 : length // 8 + 1] = (1 << length % 8) - 1
+    return bits
+
+
+def _with_contexts(
+    design: Design,
+    recording: Recording,
+    ranges: Ints,
+    covariates: Any,
+    time_fields: bool,
+    offsets: Floats | None,
+) -> Design:
+    lengths = np.diff(ranges).ravel()
+    steps = np.repeat(ranges[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum()) - 1
+    values = np.empty((len(steps), 0))
+    if covariates is not None:
+        values = covariates_by_step(covariates, recording.lengths)[steps]
+    slots = np.zeros(len(steps), np.int32)
+    if time_fields:
+        trial_starts = np.cumsum([0, *recording.lengths])
+        slots[:] = steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
+        design = _with_slots(design, recording, slots, offsets)
+    contexts, example = distinct_rows(np.column_stack([slots, values]))
+    design, standard = _with_reals(design, values[example], np.bincount(contexts))
+    return replace(design, contexts=contexts, covariates=standard, slots=slots[example])
+
+
+def _with_slots(
+    design: Design, recording: Recording, slots: NDArray[np.int32], offsets: Floats | None
+) -> Design:
+    n_slots = max(recording.lengths) - 1
+    if offsets is not None:
+        if n_slots > offsets.shape[1]:
+            raise ValueError(
+                f"the fit has fields for trials of {offsets.shape[1] + 1} steps, not {n_slots + 1}"
+            )
+        return replace(design, n_slots=offsets.shape[1], given_offsets=offsets)
+    if len(recording.lengths) < 2:
+        raise ValueError('fields="time" needs repeated trials; pass (trials, time, spins) data')
+    return replace(design, n_slots=n_slots, slot_precision=slot_precisions(design.targets, slots))
+
+
+def _with_reals(design: Design, values: Floats, counts: Ints) -> tuple[Design, Floats]:
+    """Standardise more regressors, so that their units affect neither the ridge nor rounding."""
+    old = design.n_reals
+    varies = np.ptp(values, axis=0) > 0
+    center = np.where(varies, counts @ values / counts.sum(), values[0]) * design.intercept
+    scale = np.sqrt(counts @ (values - center) ** 2 / counts.sum())
+    scale[scale == 0] = 1
+    to_raw = np.diag(np.concatenate([np.zeros(old), 1 / scale]))
+    to_raw[:old, :old] = design.to_raw
+    if design.intercept:
+        to_raw[old:, 0] = -center / scale
+    return replace(design, to_raw=to_raw), np.ascontiguousarray((values - center) / scale)

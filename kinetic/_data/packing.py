@@ -1,0 +1,120 @@
+"""Check binary values and pack them to one bit each, a cache-sized block at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from kinetic._checks import Bools, Ints
+
+Bits = NDArray[np.uint8]
+Locate = Callable[[int, int], str]
+
+_BLOCK_ENTRIES = 1 << 19
+
+
+def empty_bits(rows: int, length: int) -> Bits:
+    """Rows of zero bits, padded to whole 256-bit blocks as the kernels read them."""
+    return np.zeros((rows, 32 * -(-length // 256)), np.uint8)
+
+
+def unpack(bits: Bits, length: int) -> Bools:
+    return np.unpackbits(bits, axis=-1, count=length, bitorder="little").view(bool)
+
+
+def set_bits(bits: Bits) -> Ints:
+    """Return the positions of the set bits in one row, in time proportional to their number."""
+    busy = np.flatnonzero(bits != 0)
+    among_busy = np.flatnonzero(unpack(bits[busy], 8 * len(busy)))
+    return 8 * busy[among_busy >> 3] + (among_busy & 7)
+
+
+def pack_trials(
+    trials: Sequence[Any], shape: tuple[int, int], locate: Locate, skip_missing: bool
+) -> tuple[Bits, Ints]:
+    """Pack trials end to end; return a row of bits per spin, and the steps with missing values."""
+    steps, n_spins = shape
+    bits = empty_bits(n_spins, steps)
+    gaps = [np.empty(0, np.int64)]
+    first_down: dict[int, tuple[int, int]] = {}
+    start = 0
+    for block in _blocks(trials, n_spins):
+        up = block == 1
+        downs = block.size - np.count_nonzero(up)
+        seen = next(iter(first_down), None)
+        if downs and (seen is None or np.count_nonzero(block == seen) != downs):
+            gaps.append(start + _inspect(block, start, first_down, locate, skip_missing))
+        packed = _pack_block(up, start % 8)
+        bits[:, start // 8 : start // 8 + packed.shape[1]] |= packed
+        start += len(block)
+    return bits, np.concatenate(gaps)
+
+
+def _blocks(trials: Any, n_spins: int) -> Iterator[NDArray[Any]]:
+    """Yield dense runs of steps, with masked entries as NaN."""
+    height = max(64, _BLOCK_ENTRIES // n_spins // 64 * 64)
+    if isinstance(trials, np.ndarray) and 0 < 2 * trials.shape[1] <= height:
+        many = height // trials.shape[1]
+        stack = trials
+        trials = (stack[at : at + many].reshape(-1, n_spins) for at in range(0, len(stack), many))
+    for trial in trials:
+        for at in range(0, trial.shape[0], height):
+            block = trial[at : at + height]
+            if np.ma.is_masked(block):
+                block = block.astype(np.float64).filled(np.nan)
+            yield block.toarray() if sparse.issparse(block) else np.asarray(block)
+
+
+def _inspect(
+    block: NDArray[Any],
+    start: int,
+    first_down: dict[int, tuple[int, int]],
+    locate: Locate,
+    skip_missing: bool,
+) -> Ints:
+    """Note how the block writes "down", refuse any other value, and return its missing steps."""
+
+    def first(found: Bools) -> tuple[int, int]:
+        step, spin = np.unravel_index(np.argmax(found), found.shape)
+        return start + int(step), int(spin)
+
+    missing = block != block
+    known = missing | (block == 1)
+    for value in (0, -1):
+        if (down := block == value).any():
+            first_down.setdefault(value, first(down))
+            known |= down
+    if not known.all():
+        step, spin = first(~known)
+        raise ValueError(
+            f"data must be ±1, 0/1 or boolean, but hold {block[step - start, spin]} at "
+            f"{locate(step, spin)}; binarise them first, for example with data > 0"
+        )
+    if len(first_down) > 1:
+        raise ValueError(
+            f"data mix the value 0 at {locate(*first_down[0])} with -1 at "
+            f"{locate(*first_down[-1])}; use ±1 or 0/1, and NaN for a missing value"
+        )
+    if missing.any() and not skip_missing:
+        raise ValueError(
+            f"data have a missing value (NaN or masked) at {locate(*first(missing))}; "
+            'missing="skip" drops the transitions that touch one'
+        )
+    return np.flatnonzero(missing.any(axis=1))
+
+
+def _pack_block(up: Bools, offset: int) -> Bits:
+    """Pack (time, spins) booleans along time, after `offset` zero bits."""
+    steps, n_spins = up.shape
+    if offset or steps % 8:
+        padded = np.zeros_like(up, shape=(-(-(offset + steps) // 8) * 8, n_spins))
+        padded[offset : offset + steps] = up
+        up = padded
+    if n_spins < 32 or not up.flags.c_contiguous:
+        return np.packbits(np.ascontiguousarray(up.T), axis=1, bitorder="little")
+    # Merging eight steps first leaves an eighth as much to transpose.
+    octets = up.view(np.uint8).reshape(-1, 8, n_spins)
+    packed: Bits = np.einsum("tbs,b->ts", octets, np.uint8(1) << np.arange(8, dtype=np.uint8))
+    return packed.T

@@ -1,0 +1,97 @@
+"""The log-likelihood of a whole model, for users who bring their own optimiser."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from kinetic._checks import Floats, Matrix, check_square, finite_array, real_number, sound_csr
+from kinetic._core.dense import DenseLikelihood
+from kinetic._data.design import ONE_STEP, lagged_bits, target_ranges
+from kinetic._data.recording import Data, as_recording
+from kinetic._machine import require_memory, thread_count
+
+
+class Likelihood:
+    """Data packed once, for many evaluations of the log-likelihood and its gradient.
+
+    Parameters
+    ----------
+    data : array_like, list of arrays or Recording
+        Spins as ±1, 0/1 or booleans: (time, spins), (trials, time, spins) or a list of trials.
+    time_axis : int, optional
+        The axis of time, if the order is another.
+    missing : {"error", "skip"}, default "error"
+        Whether NaN is refused, or the transitions that touch one are dropped.
+    threads : int, optional
+        The default for `value_and_grad`.
+
+    Attributes
+    ----------
+    n_spins, n_transitions : int
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        *,
+        time_axis: int | None = None,
+        missing: str = "error",
+        threads: int | None = None,
+    ) -> None:
+        self._recording = as_recording(data, time_axis=time_axis, missing=missing)
+        self._threads = threads
+        self.n_spins, self.n_transitions = self._recording.n_spins, self._recording.n_transitions
+        ranges = target_ranges(self._recording)
+        before, after = (
+            lagged_bits(self._recording, ranges, lags, thread_count(threads))
+            for lags in (ONE_STEP, ((0, 0),))
+        )
+        self._kernel = DenseLikelihood(before, after, self.n_transitions)
+
+    def value_and_grad(
+        self,
+        J: Matrix,
+        h: ArrayLike | None = None,
+        beta: float = 1.0,
+        *,
+        threads: int | None = None,
+    ) -> tuple[float, Floats, Floats]:
+        """Evaluate the total log-likelihood and its gradient, in float64.
+
+        Parameters
+        ----------
+        J : (N, N) array_like or sparse matrix
+            ``J[i, j]`` is the effect of spin j on spin i.
+        h : (N,) array_like, optional
+            Fields; zero by default.
+        beta : float, default 1
+            Inverse temperature.
+        threads : int, optional
+            The result does not depend on it.
+
+        Returns
+        -------
+        value : float
+        dJ : (N, N) ndarray
+            Each entry counts as its own parameter; a symmetric pair's derivative is in
+            ``dJ + dJ.T``.
+        dh : (N,) ndarray
+        """
+        n = self.n_spins
+        require_memory(16 * n * n, "a dense gradient", "kinetic.infer never forms one")
+        couplings = finite_array("J", sound_csr("J", J).toarray() if sparse.issparse(J) else J)
+        check_square("J", couplings.shape, n)
+        fields = np.zeros(n) if h is None else finite_array("h", h)
+        if fields.shape != (n,):
+            raise ValueError(f"h must have shape ({n},), one field per spin, not {fields.shape}")
+        count = thread_count(self._threads if threads is None else threads)
+        return self._kernel.evaluate(couplings, fields, real_number("beta", beta), count)
+
+    def __getstate__(self) -> tuple[Data, int | None]:
+        return self._recording, self._threads
+
+    def __setstate__(self, state: tuple[Data, int | None]) -> None:
+        Likelihood.__init__(self, state[0], threads=state[1])
+
+    def __repr__(self) -> str:
+        return f"<Likelihood: {self.n_spins:,} spins, {self.n_transitions:,} transitions>"

@@ -1,0 +1,215 @@
+"""Run the dynamics: all at once with `simulate`, or step by step with `Simulator`."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from kinetic._checks import (
+    Floats,
+    Matrix,
+    Seed,
+    finite_array,
+    real_number,
+    square_matrix,
+    whole_number,
+)
+from kinetic._core.sampler import Chain, Couplings, random_states
+from kinetic._machine import require_memory, thread_count
+
+Spins = NDArray[np.int8]
+
+
+def simulate(
+    J: Matrix,
+    steps: int,
+    *,
+    trials: int = 1,
+    h: ArrayLike | None = None,
+    beta: float = 1.0,
+    initial: ArrayLike | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+) -> Spins:
+    """Simulate a kinetic Ising model, updating all spins at once.
+
+    Parameters
+    ----------
+    J : (N, N) array_like or sparse matrix
+        ``J[i, j]`` is the effect of spin j on spin i.
+    steps : int
+        Updates per trial.
+    trials : int, default 1
+        Independent runs. Adding trials or steps leaves the earlier ones as they were.
+    h : (N,) or (steps, N) array_like, optional
+        Fields. Row t drives the update from step t to step t + 1.
+    beta : float, default 1
+        Inverse temperature.
+    initial : (N,) or (trials, N) array_like, optional
+        The first state, as ±1, 0/1 or booleans; random by default.
+    seed : int, SeedSequence or Generator, optional
+        One seed gives one trajectory, on any number of threads and any instruction set.
+    threads : int, optional
+        By default OMP_NUM_THREADS, or else the cores that the process may use.
+
+    Returns
+    -------
+    (trials, steps + 1, N) ndarray of int8
+        The spins, ±1, with the first state.
+    """
+    steps = whole_number("steps", steps)
+    simulator = Simulator(
+        J, trials=trials, h=h, beta=beta, initial=initial, seed=seed, threads=threads
+    )
+    fields = simulator._h
+    if fields is not None and fields.ndim == 2 and len(fields) != steps:
+        raise ValueError(f"h has {len(fields)} rows for {steps} steps; give it one row per step")
+    trials, n = simulator.state.shape
+    require_memory(trials * (steps + 1) * n, "the trajectory", "a Simulator keeps no history")
+    spins = np.empty((trials, steps + 1, n), np.int8)
+    spins[:, 0] = simulator.state
+    simulator._start(spins, simulator._chain.couplings, time=0)
+    simulator._chain.advance(steps)
+    return spins
+
+
+class Simulator:
+    """The dynamics of `simulate`, step by step and with no recorded history.
+
+    Any split of the steps gives the trajectory of `simulate` for the same arguments. A simulator
+    can be pickled or copied in mid-run. Use each one from one thread at a time.
+
+    Parameters
+    ----------
+    J, trials, h, beta, initial, seed, threads
+        As in `simulate`.
+    """
+
+    def __init__(
+        self,
+        J: Matrix,
+        *,
+        trials: int = 1,
+        h: ArrayLike | None = None,
+        beta: float = 1.0,
+        initial: ArrayLike | None = None,
+        seed: Seed = None,
+        threads: int | None = None,
+    ) -> None:
+        self._J = square_matrix("J", J)
+        self._beta, self._seed, self._threads = real_number("beta", beta), _seed_key(seed), threads
+        thread_count(threads)  # refuse a bad value now, not at the first long step
+        trials, n = whole_number("trials", trials, least=1), self._J.shape[0]
+        require_memory(3 * trials * n, "the state", "use fewer trials")
+        self._h: Floats | None = None
+        self._start(np.empty((trials, 2, n), np.int8), _compile(self._J, self._beta), time=0)
+        self.state = random_states(trials, n, self._seed) if initial is None else initial
+        self.set_fields(h)
+
+    def _start(self, frames: Spins, couplings: Couplings, time: int) -> None:
+        self._frames = frames
+        self._chain = Chain(couplings, frames, self._seed, time, self._threads)
+        self.set_fields(self._h)
+
+    @property
+    def time(self) -> int:
+        """Number of steps taken."""
+        return self._chain.time
+
+    @property
+    def state(self) -> Spins:
+        """A copy of the present spins, (trials, N) int8. Assign to it to set them."""
+        return self._frames[:, self._chain.time % 2].copy()
+
+    @state.setter
+    def state(self, spins: ArrayLike) -> None:
+        trials, _, n = self._frames.shape
+        values = finite_array("the state", spins)
+        if values.shape not in ((n,), (1, n), (trials, n)):
+            raise ValueError(
+                f"the initial state must have shape ({n},) or ({trials}, {n}), not {values.shape}"
+            )
+        down = -1 if (values == -1).any() else 0
+        for at in np.argwhere((values != 1) & (values != down))[:1]:
+            raise ValueError(
+                f"the initial state must be ±1, 0/1 or boolean, but holds {values[tuple(at)]:g} "
+                f"at index {at.tolist()}"
+            )
+        self._frames[:, self.time % 2] = np.where(values == 1, 1, -1)
+
+    def step(self, n: int = 1) -> Spins:
+        """Advance every trial.
+
+        Parameters
+        ----------
+        n : int, default 1
+            Number of steps. If interrupted, the simulator stops after a whole step; see `time`.
+
+        Returns
+        -------
+        (trials, N) ndarray of int8
+            The new `state`.
+        """
+        if type(n) is not int or n < 0:  # the full check takes as long as a small step
+            n = whole_number("the number of steps", n)
+        self._chain.advance(n)
+        return self.state
+
+    def set_fields(self, h: ArrayLike | None) -> None:
+        """Use a copy of `h` from the next step on.
+
+        Parameters
+        ----------
+        h : (N,) or (steps, N) array_like, or None
+            Constant fields, one row for each of the coming steps, or no fields.
+        """
+        n = self._frames.shape[2]
+        fields = None if h is None else finite_array("h", h).copy()
+        if fields is None:
+            self._chain.set_fields(None, False)
+        elif fields.ndim in (1, 2) and fields.shape[-1] == n:
+            self._chain.set_fields(fields.reshape(-1, n), fields.ndim == 2)
+        else:
+            raise ValueError(f"h must have shape ({n},) or (steps, {n}), not {fields.shape}")
+        self._h, self._h_since = fields, self._chain.time
+
+    def set_couplings(self, J: Matrix) -> None:
+        """Use a copy of `J` from the next step on.
+
+        Parameters
+        ----------
+        J : (N, N) array_like or sparse matrix
+            Its pattern of nonzeros may be new.
+        """
+        matrix = square_matrix("J", J, self._frames.shape[2])
+        self._chain.couplings = _compile(matrix, self._beta)
+        self._J = matrix
+
+    def __getstate__(self) -> dict[str, Any]:
+        h = self._h
+        if h is not None and h.ndim == 2:
+            h = h[self.time - self._h_since :]
+        state = {name: vars(self)[name] for name in ("_J", "_beta", "_seed", "_threads")}
+        return state | {"_h": h, "frames": self._frames, "time": self.time}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        frames, time = state.pop("frames"), state.pop("time")
+        vars(self).update(state)
+        self._start(frames.copy(), _compile(self._J, self._beta), time)
+
+    def __repr__(self) -> str:
+        trials, _, n = self._frames.shape
+        return f"<Simulator: {n:,} spins, {trials:,} trials, at step {self.time:,}>"
+
+
+def _compile(J: sparse.csr_array, beta: float) -> Couplings:
+    return Couplings(J.indptr.astype(np.int64), J.indices.astype(np.int64), J.data, beta)
+
+
+def _seed_key(seed: Seed) -> int:
+    """Return the generator's 64-bit key. An integer is the key itself, as in the C interface."""
+    if isinstance(seed, numbers.Integral) and (key := whole_number("seed", seed)) < 2**64:
+        return key
+    return int(np.random.default_rng(seed).integers(2**64, dtype=np.uint64))
