@@ -1,0 +1,253 @@
+"""The public estimators: each poses the problem, runs one method, and returns a `Fit`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kinetic._archive import FilePath
+from kinetic._checks import Matrix, one_of, real_number
+from kinetic._data.recording import Data, as_recording
+from kinetic._data.spikes import spike_recording
+from kinetic._fit.decimation import ORDERS, decimation
+from kinetic._fit.diagnosis import warn_of_data
+from kinetic._fit.inference import run_search
+from kinetic._fit.lasso import lasso_path
+from kinetic._fit.model import Model
+from kinetic._fit.options import parse_options, settle, takes_options
+from kinetic._fit.path import RULES, Trace
+from kinetic._fit.problem import Problem, pairs_of, pose
+from kinetic._fit.schedule import Schedule, planned_sizes
+from kinetic._fit.solve import SOLVERS, solve
+from kinetic._machine import serial_blas
+from kinetic._progress import progress_bar
+from kinetic._result.estimate import Origin, at_step, conclude
+from kinetic._result.fit import Fit
+
+
+@takes_options
+def infer(
+    data: Data, *, executor: Any = None, checkpoint: FilePath | None = None, **options: Any
+) -> Fit:
+    """Find the sparse network behind binary time series, with nothing to tune.
+
+    Absent couplings are screened against the residuals, the best are admitted, and the model is
+    refitted and decimated, until EBIC stops rising. No N × N array is formed.
+
+    Parameters
+    ----------
+    data : array_like, list of arrays or Recording
+        Spins as ±1, 0/1 or booleans: (time, spins), (trials, time, spins) or a list of trials.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Spread blocks of rows over its workers, each on one thread unless `threads` is given.
+        The result equals the local one.
+    checkpoint : path-like, optional
+        Keep finished work in this file, and resume from it if it exists.
+
+    Returns
+    -------
+    Fit
+    """
+    problem, origin = _prepare("infer", data, options)
+    model = run_search(problem, executor, checkpoint, options.get("progress"))
+    return Fit(conclude(problem, origin, model))
+
+
+@takes_options
+def infer_spikes(
+    times: Any,
+    units: ArrayLike | None = None,
+    *,
+    bin_size: float = 0.001,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    **options: Any,
+) -> Fit:
+    """Find synapses and their delays from spike times.
+
+    This is `infer` on bins of 1 ms, with ``windows=[(1, 2), (3, 5), (6, 9), (10, 14), (15, 20)]``
+    and ``common_input=True`` as defaults.
+
+    Parameters
+    ----------
+    times, units
+        Spike times in seconds, in any form that `bin_spikes` takes.
+    bin_size : float, default 0.001
+        Seconds per bin. Windows count bins, so they scale with it.
+    executor, checkpoint
+        As in `infer`.
+
+    Returns
+    -------
+    Fit
+    """
+    recording = spike_recording(times, units, real_number("bin_size", bin_size, positive=True))
+    recording._spike_defaults = True
+    return infer(recording, executor=executor, checkpoint=checkpoint, **options)
+
+
+@takes_options
+def decimate(
+    data: Data,
+    *,
+    order: str = "magnitude",
+    stop: str = "tilted",
+    schedule: Schedule | None = None,
+    solver: str = "lbfgs",
+    **options: Any,
+) -> Fit:
+    """Run Decelle and Zhang's decimation: fit all couplings, then cut and refit down to none.
+
+    Parameters
+    ----------
+    data
+        As in `infer`.
+    order : {"magnitude", "second-order"}, default "magnitude"
+        Cut the smallest couplings, or (Deci-O2) those with the least ``w² / (2 [H⁻¹]_ww)``.
+    stop : {"tilted", "ebic"}, default "tilted"
+        The paper's tilted likelihood, or EBIC, which is more reliable. `Fit.select` switches.
+    schedule : int, float, sequence of int or callable, optional
+        The couplings to cut at each step: a count, a fraction of those left, counts whose last
+        one repeats, or a function of the number left. The default cuts a quarter at a time, and
+        goes back to cut them singly around the peak of each rule.
+    solver : {"lbfgs", "newton"}, default "lbfgs"
+        SciPy's L-BFGS-B, or the compiled and faster Newton's method; the optimum is the same.
+
+    Returns
+    -------
+    Fit
+    """
+    one_of("order", order, ORDERS)
+    one_of("stop", stop, RULES)
+    one_of("solver", solver, SOLVERS)
+    problem, origin = _prepare("decimate", data, options)
+    problem.require_dense("decimate", problem.mask)
+    start = problem.independent_start()
+    start = start.adding(problem.all_keys(start.rows))
+    sizes = planned_sizes(schedule, len(start.couplings))
+    total = None if schedule is None else len(sizes) - 1
+    with serial_blas(), progress_bar(options.get("progress"), "decimate", total, "cuts") as advance:
+        full = solve(problem, start, solver)
+        trace = Trace(decimation(problem, full, sizes, order, solver, schedule is None, advance))
+    path = trace.path(trace.values[-1], problem.penalty)
+    model = at_step(problem, origin, path, step := path.best(stop), full)
+    return Fit(conclude(problem, origin, model, path, step, trace.converged))
+
+
+@takes_options
+def fit_ml(
+    data: Data,
+    *,
+    support: Matrix | None = None,
+    solver: str = "lbfgs",
+    ridge: float = 0.0,
+    **options: Any,
+) -> Fit:
+    """Maximise the likelihood over all couplings, or over a given support.
+
+    Where the maximum does not exist, a warning names the spins whose couplings diverge.
+
+    Parameters
+    ----------
+    data
+        As in `infer`.
+    support : (N, N) array_like or sparse matrix, optional
+        Nonzero where a coupling is fitted, if `mask` and `self_couplings` allow it too.
+    solver : {"lbfgs", "newton"}, default "lbfgs"
+        As in `decimate`.
+
+    Returns
+    -------
+    Fit
+    """
+    one_of("solver", solver, SOLVERS)
+    problem, origin = _prepare("fit_ml", data, options | {"ridge": ridge})
+    pairs = problem.mask
+    if support is not None:
+        pairs = pairs_of("support", support, len(origin.names), origin.settings.symmetric)
+    problem.require_dense("fit_ml", pairs)
+    empty = _empty(problem)
+    start = empty.adding(problem.all_keys(empty.rows) if pairs is None else problem.keys_of(pairs))
+    bar = progress_bar(options.get("progress"), "fit_ml", len(empty.rows), "spins")
+    with serial_blas(), bar as advance:
+        model = solve(problem, start, solver, advance=advance)
+    path = Trace([model]).path(empty.log_likelihood, problem.penalty)
+    return Fit(conclude(problem, origin, model, path))
+
+
+@takes_options
+def fit_l1(
+    data: Data,
+    *,
+    lam: float | Iterable[float] | None = None,
+    refit: bool = True,
+    cutoff: float = 0.0,
+    **options: Any,
+) -> Fit:
+    """Choose couplings by maximising the total log-likelihood less ``lam * sum(|beta * J|)``.
+
+    Fields are not penalised, and a symmetric pair counts once. `ridge` acts on the refit only.
+
+    Parameters
+    ----------
+    data
+        As in `infer`.
+    lam : float or sequence of float, optional
+        Of several, the one whose refitted model has the best EBIC is chosen. By default they fall
+        from λ_max, the least that keeps no coupling, which is ``fit.path.lam[0]``.
+    refit : bool, default True
+        Fit the chosen couplings again without the ℓ1 penalty, which shrinks them.
+    cutoff : float, default 0
+        Drop the couplings whose ℓ1 estimate ``|J|`` is at most this.
+
+    Returns
+    -------
+    Fit
+    """
+    lams = (
+        None if lam is None else [real_number("lam", value) for value in np.ravel([lam]).tolist()]
+    )
+    if lams == []:
+        raise ValueError("lam is empty; pass at least one value, or None")
+    problem, origin = _prepare("fit_l1", data, options)
+    problem.require_dense("fit_l1", problem.mask, joint=True)
+    least = real_number("cutoff", cutoff) * origin.settings.beta
+    empty, trace, used = _empty(problem), Trace(), []
+    with progress_bar(
+        options.get("progress"), "fit_l1", lams and len(lams), "values of λ"
+    ) as advance:
+        for value, refitted in lasso_path(problem, empty, lams, least):
+            used.append(value)
+            trace.add(refitted)
+            advance(1)
+    path = trace.path(empty.log_likelihood, problem.penalty, np.array(used))
+    origin = replace(origin, refit=bool(refit))
+    model = at_step(problem, origin, path, step := path.best("ebic"), empty)
+    return Fit(conclude(problem, origin, model, path, step, trace.converged))
+
+
+def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:
+    options = parse_options(keywords)
+    recording = as_recording(data, time_axis=options.time_axis, missing=options.missing)
+    settings = settle(options, recording)
+    mask = None
+    if options.mask is not None:
+        mask = pairs_of("mask", options.mask, recording.n_spins, settings.symmetric)
+    problem = pose(recording, settings, options.covariates, mask, options.threads)
+    warn_of_data(problem, recording.names)
+    return problem, Origin(
+        method,
+        settings,
+        recording.names,
+        recording._named,
+        recording.bin_size,
+        problem.design.transitions,
+        recording.skipped,
+        problem.penalty,
+    )
+
+
+def _empty(problem: Problem) -> Model:
+    return solve(problem, problem.independent_start())

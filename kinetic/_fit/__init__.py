@@ -1,0 +1,1 @@
+"""The estimators' machinery: problems, solvers, and the ways of choosing couplings."""

@@ -1,0 +1,87 @@
+"""Absent couplings: a shortlist from all of them, and what each would gain."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Floats, Ints
+from kinetic._core.rows import TILE
+from kinetic._fit.curvature import cavity
+from kinetic._fit.model import Model, among
+from kinetic._fit.problem import Problem
+
+_SCORE_ALL = 64  # so few inputs are cheaper to score than to screen
+_SPARE = 8  # a shortlist has this many more inputs than its row, so a hub grows fast
+
+
+def shortlist(problem: Problem, model: Model) -> Ints:
+    """Return the sorted keys of the absent couplings most aligned with each row's residuals."""
+    layout = problem.layout
+    if layout.n_inputs <= _SCORE_ALL:
+        return absent(problem, model)
+    lengths = np.minimum((model.degrees + _SPARE + 7) // 8 * 8, layout.n_inputs)
+    allowed_starts = allowed = None
+    if problem.mask is not None:
+        keys = problem.all_keys(model.rows)
+        allowed_starts, allowed = model.starts(keys), layout.split(keys)[1]
+    if "screen" not in problem.cache:
+        problem.cache["screen"] = _screen_layout(problem)
+    tiles, centers, scales = problem.cache["screen"]
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    best = problem.rows(model).screen(
+        model.weights, tiles, centers, scales, starts, allowed_starts, allowed
+    )
+    keys = np.sort(layout.key(np.repeat(model.rows, lengths), best)[best >= 0])
+    return keys[problem.allows(keys)]
+
+
+def absent(problem: Problem, model: Model) -> Ints:
+    keys = problem.all_keys(model.rows)
+    return keys[~among(keys, model.keys)]
+
+
+def derivatives(problem: Problem, model: Model, keys: Ints, precision: Floats) -> Floats:
+    """Return the log-likelihood's slope, curvature and skew in each of these absent couplings.
+
+    The keys are sorted and hold both halves of each symmetric pair.
+    """
+    inputs = problem.layout.split(keys)[1]
+    scores = problem.rows(model).score(model.weights, precision, model.starts(keys), inputs)
+    if problem.settings.symmetric:
+        twin = np.searchsorted(keys, problem.layout.twin(keys))
+        scores[2] *= scores[1]
+        scores += scores[:, twin] * (twin != np.arange(len(keys)))
+        scores[2] /= scores[1]
+    return scores
+
+
+def gains(problem: Problem, model: Model, keys: Ints) -> Floats:
+    """Estimate the log-likelihood that each absent coupling would gain on its own.
+
+    The score test, slope² / (2 curvature), holds the curvature fixed, and overrates one chance
+    coincidence of rare events a hundredfold. Here the curvature grows exponentially at the rate
+    `skew`, which is exact for Poisson counts.
+    """
+    precision = problem.precision(model.keys)
+    if problem.settings.symmetric:
+        precision, _ = cavity(problem, model, problem.tables(model))
+    slope, curvature, skew = derivatives(problem, model, keys, precision)
+    curvature = curvature + problem.settings.ridge
+    x = np.maximum(skew * slope / curvature, -0.999)
+    x[np.abs(x) < 1e-4] = 1e-4
+    return slope**2 / curvature * ((1 + x) * np.log1p(x) - x) / x**2
+
+
+def _screen_layout(
+    problem: Problem,
+) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]:
+    """Return the arrays of `kt_screen_data` in csrc/fit/fit.h."""
+    design = problem.design
+    tiles = np.zeros((-(-len(design.inputs) // TILE), design.inputs.shape[1], TILE), np.uint8)
+    for tile, first in zip(tiles, range(0, len(design.inputs), TILE), strict=True):
+        inputs = design.inputs[first : first + TILE]
+        for at in range(0, len(tile), 512):  # in pieces that stay in the cache
+            tile[at : at + 512, : len(inputs)] = inputs[:, at : at + 512].T
+    share = design.input_counts / design.transitions
+    centers = share if design.intercept else np.full(len(share), 0.5)
+    scales = (design.input_counts > 1) / np.maximum(centers * (1 - centers), 1e-12)
+    return tiles, centers.astype(np.float32), scales.astype(np.float32)

@@ -1,0 +1,76 @@
+"""Decelle and Zhang's decimation: fit, cut the least important couplings, and fit again."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from kinetic._checks import Floats
+from kinetic._fit.curvature import variances
+from kinetic._fit.model import Model
+from kinetic._fit.path import ebic, peak, tilted
+from kinetic._fit.problem import Problem
+from kinetic._fit.schedule import finer_sizes
+from kinetic._fit.solve import move
+from kinetic._progress import Advance
+
+
+def magnitude(problem: Problem, model: Model) -> Floats:
+    return np.abs(model.weights)
+
+
+def second_order(problem: Problem, model: Model) -> Floats:
+    """Deci-O2: the log-likelihood that removing each coupling costs, to second order."""
+    return model.weights**2 / (2 * variances(problem, model, exact=True))
+
+
+ORDERS = {"magnitude": magnitude, "second-order": second_order}
+
+
+def decimation(
+    problem: Problem,
+    full: Model,
+    sizes: list[int],
+    order: str,
+    solver: str,
+    refine: bool,
+    advance: Advance,
+) -> Iterator[Model]:
+    """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
+
+    def cut(model: Model, size: int) -> Model:
+        importance = ORDERS[order](problem, model)[model.layout.counts_once(model.keys)]
+        kept = model.couplings[np.argsort(-importance, kind="stable")[:size]]
+        smaller = move(problem, model, kept, solver)
+        advance(1)
+        return smaller
+
+    if refine:
+        yield from _refined(full, sizes, cut, problem.penalty)
+        return
+    yield (model := full)
+    for size in sizes[1:]:
+        yield (model := cut(model, size))
+
+
+def _refined(
+    full: Model, sizes: list[int], cut: Callable[[Model, int], Model], penalty: float
+) -> list[Model]:
+    """Decimate, going back to make smaller cuts until both rules peak among single ones.
+
+    The sizes fall geometrically, so all the models together are a few times the full one.
+    """
+    models = {sizes[0]: full}
+    while True:
+        changed = False
+        for above, size in zip(sizes, sizes[1:], strict=False):
+            if changed or size not in models:
+                old, models[size] = models.get(size), cut(models[above], size)
+                # Once the finer path meets the old one, the rest of that still holds.
+                changed = old is None or not np.array_equal(old.keys, models[size].keys)
+        k, L = np.array(sizes), np.array([models[size].log_likelihood for size in sizes])
+        peaks = sorted(map(peak, [tilted(k, L, empty=L[-1]), ebic(k, L, penalty)]))
+        # The earlier peak goes first, since going back there redoes what follows.
+        added = finer_sizes(sizes, peaks[0]) or finer_sizes(sizes, peaks[1])
+        if not added:
+            return [models[size] for size in sizes]
+        sizes = sorted({*sizes, *added}, reverse=True)

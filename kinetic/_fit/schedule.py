@@ -1,0 +1,55 @@
+"""How many couplings each step of the decimation cuts."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+
+Schedule = int | float | Iterable[int] | Callable[[int], int]
+
+_COARSE = 0.25  # share of the remaining couplings that the default schedule cuts at first
+_PIECES = 4  # into which it splits a cut that was too coarse
+_MARGIN = 3  # single cuts on each side of a stopping point
+
+
+def planned_sizes(schedule: Schedule | None, full: int) -> list[int]:
+    """Return the number of couplings at each step, from `full` down to 0."""
+    cut = _as_function(_COARSE if schedule is None else schedule)
+    sizes = [full]
+    while sizes[-1] > 0:
+        count = cut(sizes[-1])
+        if not isinstance(count, numbers.Real) or not float(count) >= 1 or float(count) % 1:
+            raise ValueError(
+                f"the schedule must cut a whole number of couplings, at least one, but asks for "
+                f"{count!r} with {sizes[-1]} left"
+            )
+        sizes.append(max(0, sizes[-1] - int(float(count))))
+    return sizes
+
+
+def finer_sizes(sizes: list[int], peak: int) -> set[int]:
+    """Return the sizes to add so that the path nears single cuts around step `peak`."""
+    added: set[int] = set()
+    for above, below in zip(sizes, sizes[1:], strict=False):
+        if above > sizes[peak] - _MARGIN and below < sizes[peak] + _MARGIN:
+            added.update(np.linspace(below, above, _PIECES + 1).round().astype(int).tolist())
+    return added - set(sizes)
+
+
+def _as_function(schedule: Any) -> Callable[[int], Any]:
+    if callable(schedule):
+        return schedule
+    if isinstance(schedule, numbers.Real):
+        share = float(schedule)
+        return lambda left: math.ceil(share * left) if 0 < share < 1 else schedule
+    cuts = list(schedule) if isinstance(schedule, Iterable) else []
+    if not cuts:
+        raise ValueError(
+            "schedule must be a count, a fraction, a sequence of counts or a function of the "
+            f"number of couplings left, not {schedule!r}"
+        )
+    counts = chain(cuts, repeat(cuts[-1]))
+    return lambda _: next(counts)

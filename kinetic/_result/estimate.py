@@ -1,0 +1,126 @@
+"""The numbers behind a `Fit`. The costly ones are worked out when first asked for."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from kinetic._checks import Bools, Floats, Ints
+from kinetic._fit.curvature import variances
+from kinetic._fit.diagnosis import diverging, warn_of_fit
+from kinetic._fit.evidence import Evidence, path_through, weigh_evidence
+from kinetic._fit.lasso import lasso
+from kinetic._fit.model import Model
+from kinetic._fit.options import Settings
+from kinetic._fit.path import FitPath
+from kinetic._fit.problem import Problem
+from kinetic._fit.solve import solve
+from kinetic._machine import serial_blas
+from kinetic._warnings import warn
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a fit comes from, as plain values that a file can hold."""
+
+    method: str
+    settings: Settings
+    names: tuple[str, ...]
+    named: bool
+    bin_size: float | None
+    transitions: int
+    skipped: int
+    penalty: float
+    refit: bool = True  # False: the weights are those of ℓ1 itself
+
+
+@dataclass(eq=False)
+class Estimate:
+    """A fitted model. One from a file has no `problem`, and its cached values are filled in."""
+
+    origin: Origin
+    model: Model
+    reals: Floats  # (N, real regressors), in the user's units
+    offsets: Floats  # (N, time steps) with fields="time", else (N, 0)
+    log_likelihood: float
+    converged: bool
+    mask: Ints | None
+    problem: Problem | None = field(default=None, repr=False)
+
+    @property
+    def live(self) -> Problem:
+        assert self.problem is not None
+        return self.problem
+
+    @cached_property
+    def optimum(self) -> Model:
+        """The model at which curvatures and likelihood ratios are measured."""
+        return self.model if self.origin.refit else solve(self.live, self.model)
+
+    @cached_property
+    def stderr(self) -> Floats:
+        with serial_blas():
+            return np.sqrt(np.abs(variances(self.live, self.optimum)))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return weigh_evidence(self.live, self.optimum)
+
+    @cached_property
+    def diverging(self) -> Bools:
+        return diverging(self.live, self.optimum)
+
+    @cached_property
+    def path(self) -> FitPath:
+        empty = solve(self.live, self.live.independent_start()).log_likelihood
+        return path_through(self.live, self.model, self.evidence, empty)
+
+    @cached_property
+    def step(self) -> int:
+        return int(np.flatnonzero(self.path.n_couplings == len(self.model.couplings))[0])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.live.fingerprint()
+
+
+def conclude(
+    problem: Problem,
+    origin: Origin,
+    model: Model,
+    path: FitPath | None = None,
+    step: int = 0,
+    path_converged: bool = True,
+) -> Estimate:
+    """Turn a fitted model into an estimate, and warn of what the user should know."""
+    parts = [problem.tables(part).describe(part.weights) for part in problem.chunks(model)]
+    values, never_wrong, offsets = map(np.concatenate, zip(*parts, strict=True))
+    model = replace(model, log_likelihoods=values)
+    if (precision := problem.design.slot_precision) is not None:
+        values = values + precision * (offsets**2).sum(axis=1) / 2  # take their prior out again
+
+    converged = bool(path_converged and model.converged.all())
+    if not converged:
+        warn(
+            f"the solver did not converge in max_iter={problem.settings.max_iter} iterations; "
+            "raise max_iter, or ridge if the data are nearly deterministic"
+        )
+    if origin.refit:
+        warn_of_fit(problem, model, never_wrong, origin.names)
+
+    standard = model.weights[~model.layout.is_coupling(model.keys)].reshape(len(model.rows), -1)
+    reals = np.einsum("ia,ab->ib", standard, problem.design.to_raw)
+    estimate = Estimate(
+        origin, model, reals, offsets, float(values.sum()), converged, problem.mask, problem
+    )
+    if path is not None:
+        estimate.path, estimate.step = path, step
+    return estimate
+
+
+def at_step(problem: Problem, origin: Origin, path: FitPath, step: int, start: Model) -> Model:
+    """Fit the model of one step of a path again, from any other model."""
+    couplings = path._couplings(step)
+    if origin.refit or path.lam is None:
+        return solve(problem, start.on_support(couplings))
+    return lasso(problem, start.on_support(couplings), path.lam[step]).on_support(couplings)

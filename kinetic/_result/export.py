@@ -1,0 +1,80 @@
+"""Edge tables for other programs: CSV for spreadsheets, GraphML and NetworkX for graph tools."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+from xml.etree import ElementTree
+
+from numpy.typing import NDArray
+
+from kinetic._archive import FilePath, atomic_write
+
+Edges = NDArray[Any]
+
+# Spreadsheets run what starts with = + - or @, and turn 007, 1e3, SEPT2 or TRUE into a number, a
+# date or a truth value. A plain whole number shows as it was written.
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_SURVIVES = re.compile(
+    rf"0|[1-9]\d{{0,10}}|(?!(?:true|false)$|(?:{_MONTHS})[a-z]*[-/ .]*\d)[^\W\d].*",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def write_csv(path: FilePath, edges: Edges) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(edges.dtype.names or ())
+    for source, target, *numbers in edges.tolist():
+        writer.writerow([_as_text(str(source)), _as_text(str(target)), *numbers])
+    # Excel reads a file as UTF-8 only if it has a byte-order mark.
+    content = text.getvalue()
+    with atomic_write(path) as file:
+        file.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
+
+
+def _as_text(name: str) -> str:
+    return name if _SURVIVES.fullmatch(name) else f"'{name}"
+
+
+def write_graphml(path: FilePath, edges: Edges, nodes: Sequence[object], directed: bool) -> None:
+    def label(node: object) -> str:  # XML cannot hold control characters, even escaped
+        return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda c: repr(c[0])[1:-1], str(node))
+
+    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    for name in (edges.dtype.names or ())[2:]:
+        kind = {"f": "double", "i": "long", "b": "boolean"}[edges[name].dtype.kind]
+        declaration = {"id": name, "for": "edge", "attr.name": name, "attr.type": kind}
+        ElementTree.SubElement(root, "key", declaration)
+    graph = ElementTree.SubElement(
+        root, "graph", edgedefault="directed" if directed else "undirected"
+    )
+    for node in nodes:
+        ElementTree.SubElement(graph, "node", id=label(node))
+    for source, target, values in _records(edges):
+        edge = ElementTree.SubElement(graph, "edge", source=label(source), target=label(target))
+        for name, value in values.items():
+            ElementTree.SubElement(edge, "data", key=name).text = str(value).lower()
+    ElementTree.indent(root)
+    with atomic_write(path) as file:
+        ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
+
+
+def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any:
+    try:
+        import networkx
+    except ImportError:
+        raise ImportError(
+            'to_networkx needs networkx: pip install "kinetic-ising[networkx]"'
+        ) from None
+    graph = networkx.DiGraph() if directed else networkx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(_records(edges))
+    return graph
+
+
+def _records(edges: Edges) -> Iterator[tuple[object, object, dict[str, Any]]]:
+    columns = (edges.dtype.names or ())[2:]
+    for source, target, *values in edges.tolist():
+        yield source, target, dict(zip(columns, values, strict=True))

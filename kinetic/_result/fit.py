@@ -1,0 +1,289 @@
+"""`Fit`, which every estimator returns."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from kinetic._archive import FilePath
+from kinetic._checks import Bools, Floats, Seed, whole_number
+from kinetic._data.design import ONE_STEP, Windows
+from kinetic._data.recording import Data, as_recording
+from kinetic._fit.path import FitPath
+from kinetic._fit.problem import pose
+from kinetic._result import export, forecast, pairs
+from kinetic._result.estimate import Estimate, at_step, conclude
+from kinetic._result.storage import read_estimate, write_estimate
+from kinetic._simulation import Spins
+
+
+class Fit:
+    """An inferred network. Made by the estimators and by `load`, not directly.
+
+    `stderr`, `evidence` and `separated`, and the `path` of `infer`, are worked out on first use,
+    from the packed data that the fit keeps. With several windows, the N × N matrices describe each
+    pair's best-supported window.
+
+    Attributes
+    ----------
+    names : tuple of str
+        One per spin; "0", "1", ... if the data had none.
+    log_likelihood : float
+        The total over all spins and transitions, without the priors.
+    ebic : float
+        The log-likelihood less the penalty for the couplings; higher is better.
+    converged : bool
+        Whether every fit behind this one reached its optimum.
+    n_couplings : int
+        Couplings kept, in all windows; a symmetric pair counts once.
+    n_transitions, skipped : int
+        Transitions used, and those dropped for missing values.
+    beta : float
+    symmetric : bool
+    windows : tuple of (first, last)
+    bin_size : float or None
+        Seconds per step, where known.
+    """
+
+    def __init__(self, estimate: Estimate) -> None:
+        origin = estimate.origin
+        self._estimate = estimate
+        self.names, self.bin_size = origin.names, origin.bin_size
+        self.beta, self.symmetric = origin.settings.beta, origin.settings.symmetric
+        self.windows: Windows = origin.settings.windows
+        self.n_transitions, self.skipped = origin.transitions, origin.skipped
+        self.log_likelihood, self.converged = estimate.log_likelihood, estimate.converged
+        self.n_couplings = len(estimate.model.couplings)
+        self.ebic = estimate.model.log_likelihood - origin.penalty * self.n_couplings
+
+    @cached_property
+    def J(self) -> sparse.csr_array:
+        """Couplings, N × N: ``J[i, j]`` is the effect of spin j on spin i."""
+        return pairs.by_pair(self._estimate, self._estimate.model.weights / self.beta)
+
+    @cached_property
+    def J_by_window(self) -> tuple[sparse.csr_array, ...]:
+        """All the couplings: one N × N matrix for each of `windows`."""
+        return pairs.by_window(self._estimate, self._estimate.model.weights / self.beta)
+
+    @cached_property
+    def h(self) -> Floats:
+        """Fields: (N,), or (steps, N) with ``fields="time"``."""
+        return forecast.fields(self._estimate) / self.beta
+
+    @property
+    def covariate_weights(self) -> Floats:
+        """The field that one unit of each covariate adds, (N, covariates)."""
+        return forecast.covariate_weights(self._estimate) / self.beta
+
+    @property
+    def common_input_weights(self) -> Floats | None:
+        """The weight of log(1 + the others' activity) on each spin, if it was fitted."""
+        fitted = self._estimate.origin.settings.common_input
+        return self._estimate.reals[:, -1] / self.beta if fitted else None
+
+    @cached_property
+    def stderr(self) -> sparse.csr_array:
+        """Standard errors of `J`. They ignore that the couplings were selected."""
+        return pairs.by_pair(self._estimate, self._estimate.stderr / self.beta)
+
+    @cached_property
+    def evidence(self) -> sparse.csr_array:
+        """Log-likelihood ratios of the kept couplings and of the strongest rejected ones."""
+        return pairs.evidence_by_pair(self._estimate)
+
+    @cached_property
+    def separated(self) -> Bools:
+        """For each spin, whether only the ridge keeps its couplings finite."""
+        model = self._estimate.model
+        return np.isin(model.rows, model.keys[self._estimate.diverging] // model.layout.width)
+
+    @property
+    def path(self) -> FitPath:
+        """The sequence of models from which this one was chosen."""
+        return self._estimate.path
+
+    @property
+    def step(self) -> int:
+        """This fit's place on the `path`."""
+        return self._estimate.step
+
+    @property
+    def lam(self) -> float | None:
+        """The λ of a fit by `fit_l1`."""
+        return float(lams[self.step]) if (lams := self.path.lam) is not None else None
+
+    def select(
+        self,
+        stop: str | None = None,
+        *,
+        step: int | None = None,
+        n_couplings: int | None = None,
+        data: Data | None = None,
+        covariates: Any = None,
+    ) -> "Fit":
+        """Return the fit at another point of the path, at the cost of one refit.
+
+        Parameters
+        ----------
+        stop : {"tilted", "ebic"}, optional
+            Go to where this rule peaks.
+        step : int, optional
+            Or to this index of the path; negative ones count from the end.
+        n_couplings : int, optional
+            Or to the step nearest to this size.
+        data, covariates : optional
+            For a loaded fit only: those that it was made from, which its file does not hold.
+
+        Returns
+        -------
+        Fit
+        """
+        estimate, path = self._estimate, self.path
+        if [stop, step, n_couplings].count(None) != 2:
+            raise TypeError("select needs exactly one of stop, step and n_couplings")
+        if stop is not None:
+            step = path.best(stop)
+        elif n_couplings is not None:
+            step = int(np.abs(path.n_couplings - whole_number("n_couplings", n_couplings)).argmin())
+        step = whole_number("step", step, least=-len(path))
+        if step >= len(path):
+            raise ValueError(f"step must be below {len(path)}, the length of the path, not {step}")
+        if (step := step % len(path)) == self.step:
+            return self
+
+        problem = estimate.problem
+        if problem is None:
+            if data is None:
+                raise ValueError("a loaded fit has no data to refit; pass them again as data=")
+            recording = as_recording(data, missing="skip" if self.skipped else "error")
+            problem = pose(recording, estimate.origin.settings, covariates, estimate.mask)
+            if problem.fingerprint() != estimate.fingerprint:
+                raise ValueError("these are not the data and covariates that the fit was made from")
+        model = at_step(problem, estimate.origin, path, step, estimate.model)
+        return Fit(conclude(problem, estimate.origin, model, path, step))
+
+    def edges(self) -> NDArray[Any]:
+        """List the couplings from source to target, the best supported first.
+
+        Returns
+        -------
+        structured ndarray
+            With fields ``source`` and ``target`` (names, or indices if the data had no names),
+            ``weight``, ``stderr``, ``evidence``, ``separated``, and, in steps, ``delay`` (the
+            window's middle), ``delay_min`` and ``delay_max``. A symmetric pair appears once.
+        """
+        return pairs.edge_table(self._estimate, np.array(self._nodes))
+
+    def score(
+        self,
+        data: Data,
+        *,
+        covariates: Any = None,
+        time_axis: int | None = None,
+        missing: str = "error",
+        threads: int | None = None,
+    ) -> float:
+        """Return the mean log-likelihood per spin and transition, such as of held-out data.
+
+        Parameters
+        ----------
+        data, covariates, time_axis, missing, threads
+            As for the estimators.
+
+        Returns
+        -------
+        float
+            Higher is better; guessing scores -ln 2.
+        """
+        recording = as_recording(data, time_axis=time_axis, missing=missing)
+        return forecast.score(self._estimate, recording, covariates, threads)
+
+    def simulate(
+        self,
+        steps: int | None = None,
+        *,
+        trials: int = 1,
+        initial: ArrayLike | None = None,
+        covariates: Any = None,
+        seed: Seed = None,
+        threads: int | None = None,
+    ) -> Spins:
+        """Simulate the whole fitted model.
+
+        Parameters
+        ----------
+        steps : int
+            With ``fields="time"`` it defaults to the length of a trial.
+        trials, initial, seed, threads
+            As in `kinetic.simulate`. Windows see all spins as down before the first state.
+        covariates : (steps, covariates) array_like, optional
+            Needed if the fit had them.
+
+        Returns
+        -------
+        (trials, steps + 1, N) ndarray of int8
+        """
+        return forecast.run(self._estimate, steps, trials, initial, covariates, seed, threads)
+
+    def to_networkx(self) -> Any:
+        """Return `edges` as a graph from source to target.
+
+        Returns
+        -------
+        networkx.DiGraph, or networkx.Graph for a symmetric fit
+        """
+        return export.networkx_graph(self.edges(), self._nodes, directed=not self.symmetric)
+
+    def save_edges(self, path: FilePath) -> None:
+        """Write `edges` as GraphML if `path` ends in ``.graphml``, and as CSV otherwise.
+
+        Parameters
+        ----------
+        path : path-like
+            In CSV, a name that a spreadsheet would change or run gets a leading apostrophe.
+        """
+        if os.fspath(path).lower().endswith(".graphml"):
+            export.write_graphml(path, self.edges(), self._nodes, directed=not self.symmetric)
+        else:
+            export.write_csv(path, self.edges())
+
+    def save(self, path: FilePath) -> None:
+        """Write the fit, without its data, as an ``.npz`` file for `load`.
+
+        Parameters
+        ----------
+        path : path-like
+            Used as given. A failed write leaves an older file whole.
+        """
+        write_estimate(path, self._estimate)
+
+    @property
+    def _nodes(self) -> list[object]:
+        return list(self.names if self._estimate.origin.named else range(len(self.names)))
+
+    def __repr__(self) -> str:
+        windows = "" if self.windows == ONE_STEP else f" in {len(self.windows)} windows"
+        return (
+            f"<Fit by {self._estimate.origin.method}: {len(self.names):,} spins, "
+            f"{self.n_couplings:,} {'symmetric' if self.symmetric else 'directed'} couplings"
+            f"{windows}, {self.n_transitions:,} transitions, "
+            f"log-likelihood {self.log_likelihood:,.1f}{'' if self.converged else ', NOT converged'}>"
+        )
+
+
+def load(path: FilePath) -> Fit:
+    """Open a file written by `Fit.save`, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Fit
+    """
+    return Fit(read_estimate(path))

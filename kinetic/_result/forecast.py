@@ -1,0 +1,114 @@
+"""Use a fitted model on other data: score a recording, or simulate a new one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from kinetic._checks import Floats, Seed, whole_number
+from kinetic._data.design import ONE_STEP
+from kinetic._data.recording import Recording
+from kinetic._data.regressors import covariates_by_step
+from kinetic._fit.problem import pose
+from kinetic._machine import require_memory
+from kinetic._result.estimate import Estimate
+from kinetic._simulation import Simulator, Spins, simulate
+
+
+def covariate_weights(estimate: Estimate) -> Floats:
+    settings = estimate.origin.settings
+    return estimate.reals[:, bool(settings.fields) : -1 if settings.common_input else None]
+
+
+def fields(estimate: Estimate) -> Floats:
+    """Return βh: (N,), or (steps, N) if it depends on time."""
+    settings = estimate.origin.settings
+    h = estimate.reals[:, 0] if settings.fields else np.zeros(len(estimate.reals))
+    return h + estimate.offsets.T if settings.fields == "time" else h
+
+
+def score(estimate: Estimate, recording: Recording, covariates: Any, threads: int | None) -> float:
+    _check_can_forecast(estimate, covariates)
+    origin, model = estimate.origin, estimate.model
+    if recording.n_spins != len(origin.names):
+        raise ValueError(f"the fit has {len(origin.names)} spins, the data {recording.n_spins}")
+    if origin.named and recording._named and recording.names != origin.names:
+        raise ValueError("the data name other spins than the fit, or in another order; see names")
+    if origin.bin_size and recording.bin_size and origin.bin_size != recording.bin_size:
+        raise ValueError(
+            f"the fit has bins of {origin.bin_size} s, the data {recording.bin_size} s"
+        )
+    problem = pose(recording, origin.settings, covariates, None, threads, estimate.offsets)
+    _check_covariate_count(estimate, problem.design.n_covariates)
+    weights = model.weights.copy()
+    standard = np.einsum("ia,ab->ib", estimate.reals, np.linalg.inv(problem.design.to_raw))
+    weights[~model.layout.is_coupling(model.keys)] = standard.ravel()
+    parts = problem.chunks(replace(model, weights=weights))
+    values = np.concatenate([problem.tables(part).describe(part.weights)[0] for part in parts])
+    return float(values.mean() / problem.design.transitions)
+
+
+def run(
+    estimate: Estimate,
+    steps: int | None,
+    trials: int,
+    initial: Any,
+    covariates: Any,
+    seed: Seed,
+    threads: int | None,
+) -> Spins:
+    _check_can_forecast(estimate, covariates)
+    h, model = fields(estimate), estimate.model
+    if steps is None and h.ndim == 1:
+        raise TypeError('steps is required, unless the fit has fields="time"')
+    steps = whole_number("steps", len(h) if steps is None else steps)
+    if h.ndim == 2 and steps > len(h):
+        raise ValueError(f"the fit has fields for {len(h)} steps, not {steps}")
+    h = h[:steps] if h.ndim == 2 else h
+    if covariates is not None:
+        values = covariates_by_step(covariates, (steps + 1,))[:steps]
+        _check_covariate_count(estimate, values.shape[1])
+        h = h + np.einsum("tc,ic->ti", values, covariate_weights(estimate))
+
+    coupled = model.layout.is_coupling(model.keys)
+    shape = model.layout.n_spins, model.layout.n_inputs
+    J = sparse.csr_array((model.weights[coupled], model.layout.split(model.keys[coupled])), shape)
+    if estimate.origin.settings.windows == ONE_STEP:
+        return simulate(J, steps, trials=trials, h=h, initial=initial, seed=seed, threads=threads)
+    return _run_with_windows(
+        estimate, J, np.broadcast_to(h, (steps, shape[0])), trials, initial, seed
+    )
+
+
+def _run_with_windows(
+    estimate: Estimate, J: sparse.csr_array, h: Floats, trials: int, initial: Any, seed: Seed
+) -> Spins:
+    """Feed the windows' pull, as fields, to uncoupled spins. All are down before the start."""
+    (steps, n), windows = h.shape, estimate.origin.settings.windows
+    past = max(last for _, last in windows)
+    first = Simulator(sparse.csr_array((n, n)), trials=trials, initial=initial, seed=seed).state
+    require_memory(2 * trials * (past + steps) * n, "the trajectory", "simulate fewer steps")
+    spins = np.full((past + steps, trials, n), -1, np.int8)
+    spins[past - 1] = first
+    free = Simulator(sparse.csr_array((trials * n, trials * n)), seed=seed, threads=1)
+    for t in range(past, past + steps):
+        inputs = np.stack([spins[t - b : t - a + 1].max(axis=0) for a, b in windows], axis=-1)
+        free.set_fields((h[t - past] + (J @ inputs.reshape(trials, -1).T).T).ravel())
+        spins[t] = free.step().reshape(trials, n)
+    return np.ascontiguousarray(spins[past - 1 :].swapaxes(0, 1))
+
+
+def _check_can_forecast(estimate: Estimate, covariates: Any) -> None:
+    if estimate.origin.settings.common_input:
+        raise ValueError(
+            "a fit with common_input looks at future bins, so it cannot simulate or forecast; "
+            "fit again with common_input=False"
+        )
+    if covariates is None:
+        _check_covariate_count(estimate, 0)
+
+
+def _check_covariate_count(estimate: Estimate, count: int) -> None:
+    if count != (fitted := covariate_weights(estimate).shape[1]):
+        raise ValueError(f"the fit has {fitted} covariates, but covariates= gives {count}")
