@@ -1,0 +1,102 @@
+# The private C interface in csrc/. The public one is in kinetic/capi.pxd.
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+from kinetic.capi cimport Likelihood, Sampler, Status
+
+
+cdef extern from "sampler.h" nogil:
+    ctypedef struct kt_stream:
+        uint64_t seed, trial, time
+
+    void kt_sweep(const Sampler *, const kt_stream *, const double *h, const int8_t *now,
+                  int8_t *next, int64_t begin, int64_t end)
+
+
+cdef extern from "likelihood.h" nogil:
+    Status kt_likelihood_from_bits(int64_t n, int64_t transitions, int64_t stride,
+                                   const uint8_t *before, const uint8_t *after, Likelihood **)
+
+
+cdef extern from "fit/fit.h" nogil:
+    enum: KT_SCREEN_ROWS, KT_TILE
+    ctypedef bint flag "bool"
+    ctypedef struct kt_kernels:
+        int64_t (*count_both)(const uint8_t *, const uint8_t *, int64_t) noexcept nogil
+
+    const kt_kernels *kt_select_kernels()
+
+    ctypedef struct kt_work:
+        const kt_kernels *kernels
+        flag (*should_stop)(void *) noexcept nogil
+        void *caller
+        bint out_of_memory
+        int taken
+
+    ctypedef struct kt_design:
+        int64_t transitions, stride, n_inputs, n_covariates, n_slots
+        bint intercept
+        const uint8_t *targets
+        const uint8_t *inputs
+        const int8_t *signs
+        const int32_t *contexts
+        const double *covariates
+        const int32_t *slots
+        const double *given_offsets
+        const double *slot_precision
+        const int32_t *crowd
+        const double *levels
+        const int64_t *own_starts
+        const void *own_ranges
+
+    ctypedef struct kt_table:
+        int64_t patterns, n_slots
+        double *offsets
+
+    ctypedef struct kt_row:
+        int64_t size
+
+    ctypedef struct kt_model:
+        int64_t target, n_inputs
+        const int64_t *inputs
+        const double *weights
+
+    ctypedef struct kt_screen_data:
+        const uint8_t *tiles
+        const float *centers
+        const float *scales
+
+    ctypedef struct kt_shortlist:
+        int64_t n_allowed, length
+        const int64_t *allowed
+        int64_t *best
+
+    ctypedef struct kt_blocks:
+        int64_t rows, n_reals, n_parameters
+        const int64_t *starts
+        const int64_t *block_starts
+        const int64_t *parameters
+        const double *blocks
+
+    bint kt_halted(kt_work *)
+    void kt_release_work(kt_work *)
+    void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const void *ranges, int64_t lag,
+                        uint8_t *out)
+    void kt_build_table(kt_work *, const kt_design *, int64_t target, int64_t n_inputs,
+                        const int64_t *inputs, kt_table *, uint32_t *outcome)
+    void kt_free_table(kt_table *)
+    bint kt_open_row(kt_work *, kt_table *, kt_row *)
+    double kt_evaluate(kt_row *, const double *weights, double *gradient)
+    void kt_hessian(kt_row *, bint offsets_follow, double *hessian)
+    bint kt_predicts_all(const kt_row *)
+    void kt_invert(kt_work *, int64_t size, int64_t pivots, const double *precision,
+                   const flag *frozen, double *matrix)
+    bint kt_maximize(kt_row *, const double *precision, double tolerance, int64_t max_steps,
+                     double *weights, double *log_likelihood)
+    void kt_prune(kt_row *, const double *precision, double ridge, double limit, double exact_below,
+                  double *weights, double *losses, double *log_likelihood)
+    void kt_screen(kt_work *, const kt_design *, const kt_screen_data *, int rows,
+                   const kt_model *, const kt_shortlist *)
+    void kt_score(kt_work *, const kt_design *, const kt_model *, const double *precision,
+                  int64_t count, const int64_t *candidates, void *scores)
+    void kt_joint_step(kt_work *, const kt_blocks *, const double *gradient, const double *weights,
+                       double lam, double accuracy, double *step)

@@ -1,0 +1,12 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Floats
+
+class DenseLikelihood:
+    def __init__(
+        self, before: NDArray[np.uint8], after: NDArray[np.uint8], transitions: int
+    ) -> None: ...
+    def evaluate(
+        self, J: Floats, h: Floats, beta: float, threads: int
+    ) -> tuple[float, Floats, Floats]: ...

@@ -1,0 +1,143 @@
+"""The parallel-update dynamics, threaded over trials or over the spins of one step."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport parallel, prange
+from libc.stdint cimport int8_t, int64_t, uint64_t
+
+import numpy as np
+
+from kinetic cimport capi
+from kinetic._core.c cimport kt_stream, kt_sweep
+from kinetic._core.team cimport check
+
+from kinetic._machine import thread_count
+
+# Work is counted in couplings, a fraction of a nanosecond each.
+cdef enum:
+    SPIN_WORK = 8
+    STEP_WORK = 200
+    WORTH_A_BARRIER = 30_000
+    WORTH_THREADS = 1_000_000
+    BETWEEN_SIGNAL_CHECKS = 100_000_000
+
+
+cdef class Couplings:
+    cdef capi.Sampler *sampler
+    cdef int64_t n, work
+
+    def __cinit__(self, const int64_t[::1] starts, const int64_t[::1] columns,
+                  const double[::1] values, double beta):
+        cdef capi.Status status
+        self.n = starts.shape[0] - 1
+        self.work = STEP_WORK + SPIN_WORK * self.n + values.shape[0]
+        with nogil:
+            status = capi.sampler_create(self.n, &starts[0], &columns[0], &values[0], beta,
+                                         &self.sampler)
+        check(status, "beta * J must stay below 1e30 in size; scale J or beta down")
+
+    def __dealloc__(self):
+        capi.sampler_destroy(self.sampler)
+
+
+cdef struct Run:
+    const capi.Sampler *sampler
+    uint64_t seed
+    int64_t n
+    int8_t *spins
+    int64_t per_trial, frames  # step t of a trial is in frame t & frames
+    const double *h
+    int64_t h_stride, h_start
+
+
+cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
+                       int64_t end) noexcept nogil:
+    cdef kt_stream stream = kt_stream(run.seed, trial, t)
+    cdef int8_t *spins = run.spins + trial * run.per_trial
+    kt_sweep(run.sampler, &stream, run.h + (t - run.h_start) * run.h_stride if run.h else NULL,
+             spins + (t & run.frames) * run.n, spins + ((t + 1) & run.frames) * run.n, begin, end)
+
+
+cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
+                       int threads) noexcept nogil:
+    cdef int64_t trial, t
+    if threads == 1:  # even a team of one costs as much as a small step
+        for trial in range(trials):
+            for t in range(start, stop):
+                sweep(run, trial, t, 0, run.n)
+        return
+    for trial in prange(trials, schedule="guided", num_threads=threads):
+        for t in range(start, stop):
+            sweep(run, trial, t, 0, run.n)
+
+
+cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t stop,
+                      int threads) noexcept nogil:
+    cdef int64_t share = (run.n + 64 * threads - 1) // (64 * threads) * 64, trial, part, t = 0
+    with parallel(num_threads=threads):
+        for t in range(start, stop):
+            for part in prange(threads, schedule="static"):
+                for trial in range(trials):
+                    sweep(run, trial, t, part * share, min(run.n, (part + 1) * share))
+
+
+cdef class Chain:
+    """Trials that advance in `spins`: (trials, steps + 1, N) to record them, else (trials, 2, N)."""
+
+    cdef public Couplings couplings
+    cdef readonly int64_t time
+    cdef int8_t[:, :, ::1] spins
+    cdef const double[:, ::1] h
+    cdef int64_t h_stop
+    cdef object threads
+    cdef Run run
+
+    def __cinit__(self, Couplings couplings, int8_t[:, :, ::1] spins, uint64_t seed, int64_t time,
+                  threads):
+        self.couplings, self.spins, self.time, self.threads = couplings, spins, time, threads
+        self.run.seed, self.run.n, self.run.spins = seed, spins.shape[2], &spins[0, 0, 0]
+        self.run.per_trial = spins.shape[1] * spins.shape[2]
+        self.run.frames = 1 if spins.shape[1] == 2 else -1
+        self.set_fields(None, False)
+
+    def set_fields(self, const double[:, ::1] h, bint varying):
+        self.h = h
+        self.run.h = NULL
+        if h is not None:
+            self.run.h = &h[0, 0]
+        self.run.h_stride, self.run.h_start = self.run.n if varying else 0, self.time
+        self.h_stop = self.time + h.shape[0] if varying else (<int64_t>1) << 62
+
+    def advance(self, int64_t steps):
+        if steps > self.h_stop - self.time:
+            raise ValueError(
+                f"the fields cover only {self.h_stop - self.time} more steps, not {steps}; "
+                "call set_fields"
+            )
+        # These references keep the buffers alive if another thread replaces them.
+        cdef Couplings couplings = self.couplings
+        cdef const double[:, ::1] h = self.h
+        cdef Run run = self.run
+        run.sampler = couplings.sampler
+        cdef int64_t trials = self.spins.shape[0], work = trials * couplings.work
+        cdef int64_t start = self.time, stop = start + steps, pause
+        cdef int threads = thread_count(self.threads) if 1.0 * work * steps > WORTH_THREADS else 1
+        cdef bint by_spin = (trials % threads != 0 and trials < 8 * threads
+                             and couplings.work > threads * WORTH_A_BARRIER)
+        while start < stop:
+            pause = min(stop, start + 1 + BETWEEN_SIGNAL_CHECKS // work)
+            with nogil:
+                if by_spin:
+                    split_spins(&run, trials, start, pause, threads)
+                else:
+                    split_trials(&run, trials, start, pause, min(threads, trials))
+            self.time = start = pause
+            PyErr_CheckSignals()
+
+
+def random_states(int64_t trials, int64_t n, uint64_t seed):
+    states = np.empty((trials, n), np.int8)
+    cdef int8_t[:, ::1] out = states
+    cdef int64_t trial
+    for trial in range(trials):
+        check(capi.random_state(n, seed, trial, &out[trial, 0]), "")
+    return states

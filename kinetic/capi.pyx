@@ -1,0 +1,68 @@
+"""The C interface, exported to other Cython modules. It has nothing to call from Python."""
+
+cdef extern from "kinetic.h" nogil:
+    int kinetic_version()
+    const char *kinetic_status_message(Status)
+    const char *kinetic_instruction_set()
+    Status kinetic_sampler_create(int64_t, const int64_t *, const int64_t *, const double *, double,
+                                  Sampler **)
+    Status kinetic_sampler_create_dense(int64_t, const double *, double, Sampler **)
+    void kinetic_sampler_destroy(Sampler *)
+    Status kinetic_random_state(int64_t, uint64_t, int64_t, int8_t *)
+    Status kinetic_sampler_run(const Sampler *, uint64_t, int64_t, int64_t, int64_t, const double *,
+                               int64_t, int8_t *, int8_t *)
+    Status kinetic_likelihood_create(int64_t, int64_t, int64_t, const int8_t *, Likelihood **)
+    void kinetic_likelihood_destroy(Likelihood *)
+    Status kinetic_likelihood_evaluate(const Likelihood *, const double *, const double *, double,
+                                       int64_t, int64_t, double *, double *, double *)
+
+
+cdef int version() noexcept nogil:
+    return kinetic_version()
+
+
+cdef const char *status_message(Status status) noexcept nogil:
+    return kinetic_status_message(status)
+
+
+cdef const char *instruction_set() noexcept nogil:
+    return kinetic_instruction_set()
+
+
+cdef Status sampler_create(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                           const double *values, double beta, Sampler **sampler) noexcept nogil:
+    return kinetic_sampler_create(n, row_starts, columns, values, beta, sampler)
+
+
+cdef Status sampler_create_dense(int64_t n, const double *J, double beta,
+                                 Sampler **sampler) noexcept nogil:
+    return kinetic_sampler_create_dense(n, J, beta, sampler)
+
+
+cdef void sampler_destroy(Sampler *sampler) noexcept nogil:
+    kinetic_sampler_destroy(sampler)
+
+
+cdef Status random_state(int64_t n, uint64_t seed, int64_t trial, int8_t *state) noexcept nogil:
+    return kinetic_random_state(n, seed, trial, state)
+
+
+cdef Status sampler_run(const Sampler *sampler, uint64_t seed, int64_t trial, int64_t time,
+                        int64_t steps, const double *h, int64_t h_stride, int8_t *state,
+                        int8_t *trajectory) noexcept nogil:
+    return kinetic_sampler_run(sampler, seed, trial, time, steps, h, h_stride, state, trajectory)
+
+
+cdef Status likelihood_create(int64_t n, int64_t trials, int64_t length, const int8_t *spins,
+                              Likelihood **likelihood) noexcept nogil:
+    return kinetic_likelihood_create(n, trials, length, spins, likelihood)
+
+
+cdef void likelihood_destroy(Likelihood *likelihood) noexcept nogil:
+    kinetic_likelihood_destroy(likelihood)
+
+
+cdef Status likelihood_evaluate(const Likelihood *likelihood, const double *J, const double *h,
+                                double beta, int64_t begin, int64_t end, double *value, double *dJ,
+                                double *dh) noexcept nogil:
+    return kinetic_likelihood_evaluate(likelihood, J, h, beta, begin, end, value, dJ, dh)

@@ -1,0 +1,108 @@
+"""Build the C kernels and their Cython modules. Set KINETIC_OPENMP=0 to leave OpenMP out."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SOURCES = sorted(path.as_posix() for path in Path("csrc").rglob("*.c") if "tests" not in path.parts)
+HEADERS = sorted(path.as_posix() for path in Path("csrc").rglob("*.h"))
+INCLUDE = ["csrc", "csrc/include"]
+PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildKernels(build_ext):
+    """Compile csrc/ once, as a static library from which each module takes what it uses."""
+
+    def build_extensions(self) -> None:
+        """Choose this compiler's flags, then build the library and the modules."""
+        if self.compiler.compiler_type == "msvc":
+            flags = ["/std:c11", "/O2", "/fp:precise"]
+        else:
+            # No contraction, so that one seed gives one trajectory everywhere. No math traps or
+            # wrapping integers (Python's default): both keep loops from being vectorised.
+            flags = ["-std=gnu11", "-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
+            flags += ["-fno-wrapv"]
+        hidden = [] if self.compiler.compiler_type == "msvc" else ["-fvisibility=hidden"]
+        objects = self.compiler.compile(
+            SOURCES, self.build_temp, include_dirs=INCLUDE, extra_postargs=flags + hidden
+        )
+        library = self.compiler.library_filename("kernels", output_dir=self.build_temp)
+        Path(library).unlink(missing_ok=True)
+        self.compiler.create_static_lib(objects, "kernels", self.build_temp)
+
+        compile_flags, link_flags = self.openmp_flags()
+        for module in self.extensions:
+            module.extra_objects = [library]
+            module.extra_compile_args = [flag.replace("-O3", "-O2") for flag in flags]
+            module.extra_compile_args += compile_flags
+            module.extra_link_args = link_flags
+            module.libraries = [] if sys.platform == "win32" else ["m"]
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+    def run(self) -> None:
+        """Build, then put the public header where `kinetic.get_include` looks."""
+        super().run()
+        folder = Path(self.get_ext_fullpath("kinetic.capi")).with_name("include")
+        self.mkpath(str(folder))
+        self.copy_file("csrc/include/kinetic.h", str(folder / "kinetic.h"))
+
+    def openmp_flags(self) -> tuple[list[str], list[str]]:
+        """Return the flags with which a small OpenMP program builds, or none."""
+        if os.environ.get("KINETIC_OPENMP") == "0":
+            return [], []
+        if self.compiler.compiler_type == "msvc":
+            return ["/openmp"], []
+        choices = [(["-fopenmp"], ["-fopenmp"])]
+        if sys.platform == "darwin":  # Apple's clang needs a separate libomp
+            choices += [
+                (
+                    ["-Xpreprocessor", "-fopenmp", f"-I{prefix}/include"],
+                    [f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib", "-lomp"],
+                )
+                for prefix in (sys.prefix, "/opt/homebrew/opt/libomp", "/usr/local/opt/libomp")
+            ]
+        for compile_flags, link_flags in choices:
+            with tempfile.TemporaryDirectory() as folder:
+                probe = Path(folder, "probe.c")
+                probe.write_text(PROBE)
+                try:
+                    built = self.compiler.compile(
+                        [str(probe)], folder, extra_postargs=compile_flags
+                    )
+                    self.compiler.link_executable(built, "probe", folder, extra_postargs=link_flags)
+                except (CompileError, LinkError):
+                    continue
+            return compile_flags, link_flags
+        self.warn("this compiler has no OpenMP; kinetic will run on one thread")
+        return [], []
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        [
+            Extension(
+                ".".join(path.with_suffix("").parts),
+                [path.as_posix()],
+                include_dirs=INCLUDE,
+                depends=SOURCES + HEADERS,
+            )
+            for path in sorted(Path("kinetic").rglob("*.pyx"))
+        ],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "initializedcheck": False,
+            "cdivision": True,
+        },
+    ),
+)
