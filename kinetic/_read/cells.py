@@ -1,0 +1,79 @@
+"""The cells of a text table as numbers: NaN where one is missing, infinity where it is a word."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from kinetic._checks import Floats
+
+Row = tuple[int, list[str]]  # line number and cells
+
+WORD = math.inf  # no layout has a use for a real infinity
+_SPELLED = {
+    **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero"], 1.0),
+    **dict.fromkeys(["false", "no", "falsch", "faux", "falso"], 0.0),
+    **dict.fromkeys(["", "-", "--", "–", "—", ".", "?", "na", "n/a", "<na>", "nan"], math.nan),
+    **dict.fromkeys(["null", "none", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"], math.nan),
+}
+_NUMBER = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?P<whole>[1-9]\d{{0,2}}(?:[{group}'’\s]\d{{3}})+|\d*)"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?P<exponent>e[-+]?\d+)?(?P<percent>\s?%)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def number(cell: str, decimal: str) -> float:
+    cell = cell.strip().lower()
+    if cell in _SPELLED:
+        return _SPELLED[cell]
+    match = _NUMBER[decimal].fullmatch(cell.replace("−", "-").replace("–", "-"))
+    if not match or not (match["whole"] or match["fraction"]):
+        return WORD
+    whole = "".join(filter(str.isdecimal, match["whole"]))
+    value = float(f"{match['sign']}{whole}.{match['fraction'] or 0}{match['exponent'] or ''}")
+    return value / 100 if match["percent"] else value
+
+
+def numbers(cells: Sequence[str], decimal: str) -> Floats:
+    """Convert many cells as `number` would, but at the speed of `float` where that agrees."""
+    joined = "\n".join(cells)
+    # float reads the label 12_1 as 121, and a point as a decimal mark.
+    if "_" not in joined and (decimal == "." or "." not in joined):
+        plain = cells if decimal == "." else joined.replace(",", ".").split("\n")
+        with suppress(ValueError):
+            return np.fromiter(map(float, plain), np.float64, len(cells))
+    known = {cell: number(cell, decimal) for cell in set(cells)}
+    return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
+
+
+def is_number(cell: str) -> bool:
+    """Test for a number with either decimal mark."""
+    return any(math.isfinite(number(cell, decimal)) for decimal in ".,")
+
+
+def is_word(cell: str) -> bool:
+    return all(math.isinf(number(cell, decimal)) for decimal in ".,")
+
+
+def decimal_mark(rows: Iterable[Row], delimiter: str) -> str:
+    """Find the first number that can be read only one way; 1,234 can be read in two."""
+    doubt = None
+    for line, cells in rows:
+        joined = "".join(cells)
+        if "," not in joined and "." not in joined:
+            continue
+        for cell in cells:
+            point, comma = number(cell, "."), number(cell, ",")
+            if math.isfinite(point) != math.isfinite(comma):
+                return "." if math.isfinite(point) else ","
+            # Points group thousands only in the countries that separate with semicolons.
+            if math.isfinite(point) and point != comma and ("," in cell or delimiter == ";"):
+                doubt = doubt or f"{cell.strip()} on line {line} could be {point:g} or {comma:g}"
+    if doubt:
+        raise ValueError(f'{doubt}; pass decimal="." for the first or decimal="," for the second')
+    return "."

@@ -1,0 +1,152 @@
+"""The two things a file can hold, series and spikes, and their way to a Recording."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from kinetic._checks import Floats, Matrix
+from kinetic._data.recording import Recording, as_recording
+from kinetic._data.spikes import Train, bin_trains
+from kinetic._read.damage import check_memory
+from kinetic._read.options import Options
+
+Index = tuple[int, ...]
+
+_LONGEST_INTERVAL = 10.0  # seconds; a typical unit fires more often than this
+_LONGEST_RECORDING = 86_400.0
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values at regular steps: one array, or a list with a matrix per trial."""
+
+    values: Matrix | list[Matrix]
+    names: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """A train of times per unit, in ticks of `tick` seconds where the file states that."""
+
+    trains: list[Train]
+    names: list[str] | None = None
+    tick: float | None = None
+    epochs: Floats | None = None  # (start, stop) of each observed stretch, in ticks
+
+
+Contents = Series | Spikes
+
+
+def to_recording(contents: Contents, options: Options) -> Recording:
+    if isinstance(contents, Spikes):
+        return _bin(contents, options)
+    options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
+    values = contents.values
+    if options.time_axis is None and contents.names is None:
+        _require_time_first(values)
+    if options.binarize is not None:
+        values = _binarize(values, options.binarize, options.time_axis)
+    return as_recording(
+        values, time_axis=options.time_axis, names=contents.names, missing=options.missing
+    )
+
+
+def first_non_binary(values: Matrix) -> Index | None:
+    """Find a value that is neither missing nor part of ±1 or 0/1, whichever is in use."""
+    if sparse.issparse(values):
+        if values.nnz == values.shape[0] * values.shape[1]:  # only then can it be ±1
+            return first_non_binary(values.toarray())
+        entries = values.tocoo()
+        at = first_true((entries.data != 1) & ~np.isnan(entries.data))
+        return at and (int(entries.row[at]), int(entries.col[at]))
+    down = -1 if np.count_nonzero(values == -1) > np.count_nonzero(values == 0) else 0
+    return first_true((values != 1) & (values != down) & (values == values))
+
+
+def first_true(found: Any) -> Index | None:
+    if not found.any():
+        return None
+    return tuple(int(i) for i in np.unravel_index(np.argmax(found), found.shape))
+
+
+def require_binary(values: Matrix, place: Callable[[Index], str]) -> None:
+    if (at := first_non_binary(values)) is not None:
+        raise ValueError(
+            f"{place(at)} holds {values[at]:g}, but spins are all ±1 or all 0/1; for real values "
+            'pass binarize="sign", binarize="median" or a threshold, and for spike times '
+            'layout="events" or layout="trains"'
+        )
+
+
+def _require_time_first(values: Matrix | list[Matrix]) -> None:
+    """Take the default order of axes only where time is then longer than the spins are many."""
+    trials = values if isinstance(values, list) else [values]
+    shape = max(trial.shape for trial in trials)
+    steps, n_spins = shape[-2:]
+    same_spins = all(trial.shape[-1] == n_spins for trial in trials)
+    if same_spins and (steps > n_spins or shape == (n_spins, n_spins)):
+        return
+    last = len(shape) - 1
+    raise ValueError(
+        f"which axis of shape {shape} is time? Pass time_axis={last} for {n_spins:,} steps of "
+        f"{steps:,} spins, or time_axis={last - 1} for {steps:,} steps of {n_spins:,} spins"
+    )
+
+
+def _binarize(values: Any, rule: str | float, time_axis: int | None) -> Any:
+    trials = values if isinstance(values, list) else [values]
+    check_memory("real values", 32 * sum(np.prod(trial.shape, dtype=float) for trial in trials))
+    trials = [trial.toarray() if sparse.issparse(trial) else trial for trial in trials]
+    threshold = 0 if rule == "sign" else _medians(trials, time_axis) if rule == "median" else rule
+    spins = [np.where(np.isnan(trial), np.float32("nan"), trial > threshold) for trial in trials]
+    return spins if isinstance(values, list) else spins[0]
+
+
+def _medians(trials: list[Any], time_axis: int | None) -> Floats:
+    """Return each spin's median over all trials, shaped to broadcast against one of them."""
+    ndim = trials[0].ndim
+    time_is_last = time_axis is not None and (time_axis == -1 or time_axis >= ndim - 1)
+    spin_axis = ndim - 2 if time_is_last else ndim - 1
+    rows = [
+        np.moveaxis(trial, spin_axis, 0).reshape(trial.shape[spin_axis], -1) for trial in trials
+    ]
+    if len({len(row) for row in rows}) > 1:
+        raise ValueError("the trials have different numbers of spins")
+    known = (spin[~np.isnan(spin)] for spin in np.hstack(rows).astype(np.float64))
+    medians = np.array([np.median(spin) if len(spin) else 0.0 for spin in known])
+    return medians[:, None] if time_is_last else medians
+
+
+def _bin(spikes: Spikes, options: Options) -> Recording:
+    options.refuse("binarize", "time_axis", because="the file holds spike times")
+    tick = options.tick or spikes.tick or _evident_tick(spikes.trains)
+    trains = spikes.trains
+    if tick != 1:  # seconds keep their type, which tells the binning how they were rounded
+        with np.errstate(over="ignore"):
+            trains = [train.astype(np.float64) * tick for train in trains]
+    epochs = None if spikes.epochs is None else spikes.epochs * tick
+    return bin_trains(trains, spikes.names, options.bin_size, epochs)
+
+
+def _evident_tick(trains: list[Train]) -> float:
+    """Take unlabelled times for seconds only if no other unit is as likely."""
+    trains = [np.unique(train[np.isfinite(train)]).astype(np.float64) for train in trains]
+    times = np.concatenate([np.empty(0), *trains])
+    if len(times) == 0:
+        return 1.0
+    intervals = np.concatenate([np.diff(train) for train in trains])
+    if (times % 1 == 0).all():
+        doubt = "are whole numbers"
+    elif len(intervals) and (typical := np.median(intervals)) >= _LONGEST_INTERVAL:
+        doubt = f"are typically {typical:g} apart"
+    elif np.median(times) - times.min() > _LONGEST_RECORDING / 2:
+        doubt = "would be days of seconds"
+    else:
+        return 1.0
+    raise ValueError(
+        f"the spike times, from {times.min():g} to {times.max():g}, {doubt} and state no unit; "
+        'pass time_unit="s", time_unit="ms", time_unit="us" or the seconds per sample'
+    )

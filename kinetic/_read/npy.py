@@ -1,0 +1,76 @@
+"""NumPy's .npy and .npz, never unpickled."""
+
+import math
+import zipfile
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from scipy import sparse
+
+from kinetic._checks import sound_csr
+from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
+from kinetic._read.variables import Unusable, Value, Variables, numeric
+
+_PICKLED = Unusable(
+    "holds pickled objects, which are never loaded because they can run code; "
+    "save plain arrays instead"
+)
+
+
+def load_npy(path: Path) -> Value:
+    with path.open("rb") as file, parsing("a .npy file"):
+        return _load(file, "the array", path.stat().st_size)
+
+
+def npy_variables(path: Path) -> Variables:
+    array = load_npy(path)
+    if isinstance(array, np.ndarray) and array.dtype.names:
+        return {name: partial(numeric, array[name]) for name in array.dtype.names}
+    return {path.stem.replace(".", "_"): partial(numeric, array)}
+
+
+def npz_variables(path: Path) -> Variables:
+    with parsing("a .npz file"), zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    if not members:
+        raise ValueError("this archive holds no NumPy arrays; save a spreadsheet as CSV")
+    if {"format.npy", "shape.npy", "data.npy"} <= set(members):
+        return {"the sparse matrix": partial(_load_sparse, path, members)}
+    return {
+        member.removesuffix(".npy").replace("/", "."): partial(_load_member, path, member)
+        for member in members
+    }
+
+
+def _load_member(path: Path, member: str) -> Value:
+    with parsing("a .npz file"), zipfile.ZipFile(path) as archive, archive.open(member) as file:
+        entry = archive.getinfo(member)
+        ratio = 1 if entry.compress_type == zipfile.ZIP_STORED else DEFLATE_RATIO
+        check_claim(member, entry.file_size, ratio * path.stat().st_size)
+        return numeric(_load(file, member, entry.file_size))
+
+
+def _load_sparse(path: Path, members: list[str]) -> Value:
+    for member in members:  # SciPy believes their headers
+        _load_member(path, member)
+    with parsing("a sparse matrix saved by SciPy"):
+        matrix = sparse.load_npz(path)
+        check_memory("the sparse matrix", 8 * sum(matrix.shape))
+    return numeric(sound_csr("the file", matrix))
+
+
+def _load(file: IO[bytes], what: str, size: int) -> Value:
+    header = np.lib.format
+    short = header.read_magic(file) == (1, 0)
+    shape, _, dtype = (header.read_array_header_1_0 if short else header.read_array_header_2_0)(
+        file
+    )
+    if dtype.hasobject:
+        return _PICKLED
+    claimed = math.prod(shape) * max(dtype.itemsize, 1)
+    check_claim(f"{what} of shape {shape}", claimed, size - file.tell())
+    check_memory(what, claimed)
+    file.seek(0)
+    return header.read_array(file, allow_pickle=False)

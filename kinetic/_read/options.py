@@ -1,0 +1,68 @@
+"""The options of `read`, checked before any file is opened."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+from kinetic._checks import one_of, real_number
+
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+
+
+@dataclass(frozen=True)
+class Options:
+    variable: str | None
+    layout: str | None
+    time_axis: int | None
+    time_unit: str | float | None
+    bin_size: float | None
+    binarize: str | float | None
+    missing: str
+    encoding: str | None
+    decimal: str | None
+
+    def __post_init__(self) -> None:
+        one_of("missing", self.missing, ("error", "skip"))
+        if not isinstance(self.variable, str | None):
+            raise TypeError(f"variable must be a name or names with commas, not {self.variable!r}")
+        if self.layout is not None:
+            one_of("layout", self.layout, ("matrix", "events", "trains"))
+        if self.decimal is not None:
+            one_of("decimal", self.decimal, (".", ","))
+        if isinstance(self.time_unit, str):
+            one_of("time_unit", self.time_unit, SECONDS)
+        elif self.time_unit is not None:
+            real_number("time_unit", self.time_unit, positive=True)
+        if self.binarize not in (None, "sign", "median") and not _is_threshold(self.binarize):
+            raise ValueError(
+                f'binarize must be "sign", "median" or a number, not {self.binarize!r}'
+            )
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except LookupError:
+                raise ValueError(f'encoding="{self.encoding}" is not a text encoding') from None
+
+    @property
+    def tick(self) -> float | None:
+        """Seconds per unit of time, if the caller gave it."""
+        return SECONDS[self.time_unit] if isinstance(self.time_unit, str) else self.time_unit
+
+    def requested(self, available: list[str]) -> list[str]:
+        """Split `variable` at its commas, unless it is one name that has commas in it."""
+        if self.variable is None:
+            return []
+        if self.variable in available:
+            return [self.variable]
+        return [name.strip() for name in self.variable.split(",")]
+
+    def refuse(self, *names: str, because: str) -> None:
+        """Refuse options that would do nothing: the caller expects another kind of file."""
+        for name in names:
+            if (value := getattr(self, name)) is not None:
+                shown = f'"{value}"' if isinstance(value, str) else value
+                raise ValueError(f"{name}={shown} does not apply, because {because}")
+
+
+def _is_threshold(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,96 @@
+"""The folder that Kilosort writes and phy curates."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._data.spikes import split_units
+from kinetic._read.contents import Spikes
+from kinetic._read.curation import kept_units
+from kinetic._read.npy import load_npy
+from kinetic._read.options import Options
+from kinetic._read.text import read_lines
+from kinetic._read.variables import Unusable, numeric
+
+# In order of authority: curation first, then what the sorter itself wrote.
+_CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
+_LABEL_FILES = ("cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv")
+_NUMBERED_LABELS = {"0": "noise", "1": "mua", "2": "good", "3": "unsorted"}
+_SAMPLE_RATE = re.compile(r"sample_rate\s*=\s*([^#;]*)")
+
+
+def phy_folder(path: Path) -> Path | None:
+    """Return the folder if `path` is one, or is a file by which people open one."""
+    if path.is_dir():
+        return path
+    opens_folder = path.name in ("params.py", "spike_times.npy")
+    return path.parent if opens_folder and _first(path.parent, _CLUSTER_FILES) else None
+
+
+def read_phy(folder: Path, options: Options) -> Spikes:
+    options.refuse("layout", "decimal", because="a phy folder has only one layout")
+    times_file, clusters_file = folder / "spike_times.npy", _first(folder, _CLUSTER_FILES)
+    if not times_file.is_file() or clusters_file is None:
+        raise ValueError(
+            "a folder must be the output of Kilosort or phy, with spike_times.npy and "
+            "spike_clusters.npy; otherwise name a file"
+        )
+    samples, clusters = _vector(times_file), _vector(clusters_file)
+    if len(samples) != len(clusters):
+        raise ValueError(
+            f"spike_times.npy has {len(samples):,} spikes, but {clusters_file.name} has "
+            f"{len(clusters):,}"
+        )
+    tick = options.tick or 1 / _sample_rate(folder / "params.py", options)
+    trains, ids = split_units(samples, clusters)
+    labels = _labels(folder, options)
+    kept = kept_units([labels.get(cluster, "") for cluster in ids], options)
+    return Spikes([trains[unit] for unit in kept], [ids[unit] for unit in kept], tick)
+
+
+def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
+    return next((folder / name for name in names if (folder / name).is_file()), None)
+
+
+def _vector(path: Path) -> NDArray[Any]:
+    try:
+        array = numeric(load_npy(path))
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from error
+    if isinstance(array, Unusable):
+        raise ValueError(f"{path.name} {array.reason}")
+    return np.ravel(array)  # MATLAB saves a column
+
+
+def _sample_rate(params: Path, options: Options) -> float:
+    """Read the number from the text: params.py is code, and could do anything if it were run."""
+    lines = read_lines(params, options.encoding) if params.is_file() else []
+    stated = [match[1] for line in lines if (match := _SAMPLE_RATE.match(line.strip()))]
+    try:
+        rate = float(stated[-1].strip().strip("'\""))
+    except (IndexError, ValueError):
+        rate = 0.0
+    if not 0 < rate < np.inf:
+        raise ValueError(
+            "params.py is missing or gives no sample_rate as a plain positive number; pass the "
+            "seconds per sample, such as time_unit=0.00005 for 20 kHz"
+        )
+    return rate
+
+
+def _labels(folder: Path, options: Options) -> dict[str, str]:
+    """Map cluster to label; each file has a header, and then those two columns."""
+    if (path := _first(folder, _LABEL_FILES)) is None:
+        return {}
+    labels = {}
+    for number, line in enumerate(read_lines(path, options.encoding), start=1):
+        cells = [cell.strip("\"' \xa0") for cell in re.split(r"[\t,;]|(?<=\d) +(?=\w)", line)]
+        if cells[0].isdecimal():
+            label = cells[1] if len(cells) > 1 else ""
+            labels[cells[0].lstrip("0") or "0"] = _NUMBERED_LABELS.get(label, label)
+        elif labels and any(cells):
+            raise ValueError(f"line {number} of {path.name} does not begin with a cluster number")
+    return labels

@@ -1,0 +1,150 @@
+"""`read`: tell a file's format and hand it to the module that knows it."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from kinetic._data.recording import Recording
+from kinetic._read.contents import Contents, Spikes, to_recording
+from kinetic._read.delimited import parse_table
+from kinetic._read.hdf5 import hdf5_variables, open_hdf5
+from kinetic._read.layouts import choose_columns, interpret
+from kinetic._read.mat import mat_variables
+from kinetic._read.npy import npy_variables, npz_variables
+from kinetic._read.nwb import is_spike_file, read_nwb
+from kinetic._read.options import SECONDS, Options
+from kinetic._read.phy import phy_folder, read_phy
+from kinetic._read.text import read_lines
+from kinetic._read.variables import choose
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"MATLAB 5": "mat"}
+_SUFFIXES = {".npy": "npy", ".npz": "npz", ".mat": "mat"}
+_SUFFIXES |= dict.fromkeys([".h5", ".hdf5", ".nwb"], "hdf5")
+_VARIABLES = {"npy": npy_variables, "npz": npz_variables, "mat": mat_variables}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    layout: str | None = None,
+    time_axis: int | None = None,
+    time_unit: str | float | None = None,
+    bin_size: float | None = None,
+    binarize: str | float | None = None,
+    missing: str = "error",
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Recording:
+    """Read binary time series or spike times from a file.
+
+    Most files need no option. Where the content leaves something open, the error names the
+    option that settles it. Nothing in a file is ever unpickled or executed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text table (CSV, TSV, NEST, NeuroExplorer; gzipped or not), a .npy, .npz, .mat, HDF5
+        or NWB file, or a phy or Kilosort folder.
+    variable : str, optional
+        What to read, with commas between several: a variable (``"data.spikes"`` for a field),
+        spike times and their units (``"times,ids"``), columns of a text table by name or by
+        number from 1, or the labels of sorted units (``"good"``; by default all but noise).
+    layout : {"matrix", "events", "trains"}, optional
+        A row per time step, a row per spike with its time and unit, or a column of spike times
+        per unit.
+    time_axis : int, optional
+        The axis of a matrix along which time runs. Needed unless the data are (time, spins) or
+        (trials, time, spins) with more steps than spins.
+    time_unit : {"s", "ms", "us"} or float, optional
+        The unit of spike times, or the seconds per tick. It overrides what the file states.
+    bin_size : float, optional
+        Seconds per bin for spike times. By default bins are 1 ms, and `infer` treats the
+        recording as `infer_spikes` would.
+    binarize : {"sign", "median"} or float, optional
+        Make real values binary: up is above zero, above the spin's own median, or above this
+        threshold. A value equal to the threshold is down, and so is zero under "sign".
+    missing : {"error", "skip"}, default "error"
+        "skip" drops the transitions that touch a missing value, and warns with their number.
+    encoding : str, optional
+        The encoding of a text file. Unicode is recognised; anything else is taken for cp1252,
+        with a warning.
+    decimal : {".", ","}, optional
+        The decimal mark of a text file in which every number could be read either way.
+
+    Returns
+    -------
+    Recording
+        Data that every estimator accepts, with the names that the file gives its spins.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous or damaged, or an option does not fit it.
+    OSError
+        If the file cannot be opened.
+    ImportError
+        If the file is HDF5 (NWB and MATLAB 7.3 are) and h5py is not installed.
+
+    Examples
+    --------
+    >>> recording = read("prices.csv", binarize="sign")  # doctest: +SKIP
+    >>> recording = read("sorted/", variable="good")  # doctest: +SKIP
+    """
+    options = Options(
+        variable, layout, time_axis, time_unit, bin_size, binarize, missing, encoding, decimal
+    )
+    file = Path(path).expanduser()
+    try:
+        return to_recording(_contents(file, options), options)
+    except ValueError as error:
+        # Names and cells quoted from a file can hold line breaks.
+        message = " ".join(f"{file.name or file}: {error}".split())
+        raise ValueError(message) from error.__cause__
+
+
+def _contents(path: Path, options: Options) -> Contents:
+    if folder := phy_folder(path):
+        return read_phy(folder, options)
+    kind = _format(path)
+    if kind == "text":
+        return _text_contents(path, options)
+    options.refuse("encoding", "decimal", because="this is not a text file")
+    if kind in _VARIABLES:
+        return choose(_VARIABLES[kind](path), options)
+    with open_hdf5(path) as file:
+        if is_spike_file(file, options):
+            return read_nwb(file, options)
+        return choose(hdf5_variables(file), options)
+
+
+def _format(path: Path) -> str:
+    """Believe the first bytes before the name."""
+    if path.exists() and not path.is_file():
+        raise ValueError("a pipe or device cannot be read twice; save it to a file first")
+    with path.open("rb") as file:
+        head = file.read(520)
+    if not head:
+        raise ValueError("the file is empty")
+    if _HDF5 in (head[:8], head[512:]):  # MATLAB puts a block of its own first
+        return "hdf5"
+    signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
+    return next(signed, _SUFFIXES.get(path.suffix.lower(), "text"))
+
+
+def _text_contents(path: Path, options: Options) -> Contents:
+    table = parse_table(read_lines(path, options.encoding), options.decimal)
+    suffixes = [suffix.lower() for suffix in path.suffixes]
+    if ".nextimestamps" in suffixes:
+        options = replace(options, layout=options.layout or "trains")
+    nest_2 = ".gdf" in suffixes and table.header is None and list(table.columns) == [0, 1]
+    if nest_2:
+        table = replace(table, header=["sender", "time"])
+    if "sender" in table.names and "V_m" in table.names and options.variable is None:
+        raise ValueError("these are NEST's membrane potentials; read a spike recorder's file")
+    contents = interpret(choose_columns(table, options), options)
+    # NEST 2 writes milliseconds with decimals; whole numbers would be steps of unknown length.
+    if nest_2 and isinstance(contents, Spikes) and not table.text(1)[0].isdecimal():
+        return replace(contents, tick=SECONDS["ms"])
+    return contents
