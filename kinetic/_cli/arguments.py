@@ -1,0 +1,138 @@
+"""The command line's grammar. An option that is not given is left to the library's default."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from kinetic._config import __version__
+
+METHODS = ("infer", "decimate", "l1", "ml")
+_SWITCH = argparse.BooleanOptionalAction
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="kinetic", description="Simulate and infer kinetic Ising models.")
+    top.add_argument("--version", action="version", version=f"kinetic {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    @contextmanager
+    def command(name: str, purpose: str) -> Iterator[argparse.ArgumentParser]:
+        # No abbreviations: a later option could make one ambiguous.
+        sub = commands.add_parser(
+            name, help=purpose, description=purpose, argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )  # fmt: skip
+        yield sub
+        sub.set_defaults(flags={action.dest for action in sub._actions})
+
+    with command("infer", "find the network behind a recording") as sub:
+        sub.add_argument("file", help="a matrix of spins or spike times, or a phy folder")
+        sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
+        _add_outputs(sub)
+        _add_reading(sub.add_argument_group("reading the file"))
+        _add_model(sub.add_argument_group("the model"))
+        _add_method(sub.add_argument_group("the method"))
+    with command("show", "describe a saved fit, or export it") as sub:
+        sub.add_argument("file", metavar="FIT.npz")
+        _add_outputs(sub)
+    with command("simulate", "simulate a model (by default the 7 x 7 lattice)") as sub:
+        _add_simulation(sub)
+    with command("demo", "simulate the paper's 7 x 7 lattice and infer it") as sub:
+        sub.add_argument("--seed", type=int)
+        sub.add_argument("--threads", type=int)
+    with command("reproduce", "draw the paper's figures, with their numbers as CSV") as sub:
+        sub.add_argument("-o", "--output", metavar="FOLDER", help="default: figures")
+        sub.add_argument("--quick", action="store_true", help="fewer points and instances")
+        sub.add_argument("--threads", type=int)
+    return top
+
+
+def _add_outputs(sub: Any) -> None:
+    sub.add_argument("--edges", metavar="FILE", help="write the edges as .csv or .graphml")
+    sub.add_argument("--plot", metavar="FILE", help="draw a report, as .png, .pdf or .svg")
+    sub.add_argument("--top", type=int, metavar="N", help="edges to print (default: 10)")
+
+
+def _add_reading(group: Any) -> None:
+    add = group.add_argument
+    add("--variable", metavar="NAME", help="the variables, columns or unit labels to read")
+    add("--layout", choices=["matrix", "events", "trains"])
+    add("--time-axis", type=int, metavar="AXIS", help="the axis of time in a matrix")
+    add("--time-unit", type=_word_or_number, metavar="UNIT", help="s, ms, us or seconds per tick")
+    add("--bin-size", type=float, metavar="SECONDS", help="bin spikes, without the spike defaults")
+    add("--binarize", type=_word_or_number, metavar="HOW", help="sign, median or a threshold")
+    add("--missing", choices=["error", "skip"])
+    add("--encoding", help="of a text file")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+
+
+def _add_model(group: Any) -> None:
+    add = group.add_argument
+    add("--beta", type=float, help="the unit of the results")
+    add("--symmetric", action=_SWITCH)
+    add("--fields", nargs="?", const=True, choices=["time", True], metavar="time",
+        help="with `time`, one field per spin and step of a trial")  # fmt: skip
+    add("--no-fields", dest="fields", action="store_false")
+    add("--self-couplings", action=_SWITCH)
+    add("--windows", type=_windows, metavar="1-2,3-5", help="delays, in steps")
+    add("--common-input", action=_SWITCH, help="regress on the population's activity")
+    add("--ridge", type=float)
+    add("--gamma", type=float, help="of EBIC")
+
+
+def _add_method(group: Any) -> None:
+    add = group.add_argument
+    add("--method", choices=METHODS, help="default: infer")
+    add("--checkpoint", metavar="FILE", help="for infer: keep finished work, and resume from it")
+    add("--stop", choices=["tilted", "ebic"], help="for decimate")
+    add("--order", choices=["magnitude", "second-order"], help="for decimate")
+    add("--solver", choices=["lbfgs", "newton"], help="for decimate and ml")
+    add("--lam", type=float, help="for l1")
+    add("--max-iter", type=int)
+    add("--threads", type=int)
+    add("--progress", action=_SWITCH)
+
+
+def _add_simulation(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("-o", "--output", required=True, metavar="FILE", help="the spins, as .npy, .npz or .csv")
+    source = sub.add_mutually_exclusive_group().add_argument
+    source("--lattice", type=_shape, metavar="7x7", help="a periodic lattice")
+    source("--random", type=int, metavar="N", help="a random graph of N spins")
+    source("--model", metavar="FILE", help="a saved fit, or a matrix J as .npy")
+    add("--degree", type=float, help="of a random graph (default: 3)")
+    add("--couplings", choices=["pm1", "ferro", "gaussian"])
+    add("--symmetric", action=_SWITCH, help="default: symmetric")
+    add("--steps", type=int, help="default: 5000")
+    add("--trials", type=int)
+    add("--beta", type=float)
+    add("--seed", type=int)
+    add("--threads", type=int)
+
+
+def _word_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _windows(text: str) -> list[tuple[int, int]]:
+    try:
+        ends = [window.partition("-") for window in text.split(",")]
+        return [(int(first), int(last or first)) for first, _, last in ends]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write windows like 1-2,3-5, not {text!r}") from None
+
+
+def _shape(text: str) -> list[int]:
+    try:
+        return [int(side) for side in text.lower().replace(",", "x").split("x")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a shape like 7x7, not {text!r}") from None

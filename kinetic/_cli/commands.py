@@ -1,0 +1,157 @@
+"""What each command does."""
+
+import inspect
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import kinetic
+from kinetic._archive import atomic_write, check_writable
+from kinetic._checks import one_of, square_matrix, whole_number
+from kinetic._cli.report import describe
+
+_ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
+    "infer": kinetic.infer,
+    "decimate": kinetic.decimate,
+    "l1": kinetic.fit_l1,
+    "ml": kinetic.fit_ml,
+}
+
+
+def infer(
+    file: str,
+    method: str = "infer",
+    output: str | None = None,
+    edges: str | None = None,
+    plot: str | None = None,
+    top: int = 10,
+    **options: Any,
+) -> None:
+    reading = _taken_by(kinetic.read, options)
+    fitting = _taken_by(_ESTIMATORS[method], options)
+    _refuse(options, f"--method {method}")
+    whole_number("--top", top)
+    _check_outputs(file, output, edges, fitting.get("checkpoint"), plot=plot)
+    recording = kinetic.read(file, **reading)
+    print(repr(recording).strip("<>"))
+    fit = _ESTIMATORS[method](recording, **fitting)
+    if output:
+        fit.save(output)
+    _export(fit, recording, edges, plot)
+    print(describe(fit, top))
+
+
+def show(file: str, edges: str | None = None, plot: str | None = None, top: int = 10) -> None:
+    whole_number("--top", top)
+    _check_outputs(file, edges, plot=plot)
+    fit = kinetic.load(file)
+    _export(fit, None, edges, plot)
+    print(describe(fit, top))
+
+
+def simulate(output: str, model: str | None = None, **options: Any) -> None:
+    kind = one_of("the ending of -o", Path(output).suffix.lower(), (".npy", ".npz", ".csv"))
+    if kind == ".csv" and options.get("trials", 1) > 1:
+        raise ValueError("a .csv file holds one trial; write several to .npy or .npz")
+    _check_outputs(model, output)
+    if model and not model.lower().endswith(".npy"):
+        fit = kinetic.load(model)
+        J, run = fit.J, _taken_by(fit.simulate, options)
+        _refuse(options, "a saved fit")
+        spins = fit.simulate(**({"steps": 5000} if fit.h.ndim == 1 else {}) | run)
+    else:
+        run = {"steps": 5000} | _taken_by(kinetic.simulate, options)
+        J = np.load(model, mmap_mode="r") if model else _network(options, run.get("seed"))
+        _refuse(options, "this model")
+        spins = kinetic.simulate(J, **run)
+    with atomic_write(output) as file:
+        if kind == ".csv":
+            np.savetxt(file, spins[0], fmt="%d", delimiter=",")
+        elif kind == ".npy":
+            np.save(file, spins)
+        else:
+            np.savez_compressed(file, spins=spins, **_as_triplets(J))
+    trials, length, n = spins.shape
+    print(f"wrote {output}: {trials:,} trials x {length:,} steps x {n:,} spins")
+
+
+def demo(seed: int = 0, threads: int | None = None) -> None:
+    J = kinetic.networks.lattice((7, 7), seed=whole_number("--seed", seed))
+    start = time.perf_counter()
+    spins = kinetic.simulate(J, 500, trials=10, beta=1.5, seed=seed, threads=threads)
+    simulated = time.perf_counter()
+    fit = kinetic.infer(spins, beta=1.5, symmetric=True, threads=threads)
+    inferred = time.perf_counter()
+    counts = kinetic.metrics.confusion(J, fit.J)
+    print(
+        f"A 7 x 7 lattice with {J.nnz // 2} couplings of +1 or -1, at beta = 1.5.\n"
+        f"simulate  10 trials of 500 steps in {1000 * (simulated - start):.1f} ms\n"
+        f"infer     {fit.n_couplings} couplings in {1000 * (inferred - simulated):.1f} ms\n"
+        f"recovered {counts.true_positives} of {J.nnz // 2} couplings, "
+        f"with {fit.n_couplings - counts.true_positives} false ones\n"
+        f"P_neigh   {kinetic.metrics.neighborhood_recovery(J, fit.J):.3f} "
+        "(the share of spins whose inputs are exactly right)\n"
+        f"error     {kinetic.metrics.relative_error(J, fit.J):.3f} (relative, of the couplings)"
+    )
+
+
+def reproduce(output: str = "figures", **options: Any) -> None:
+    from kinetic import _paper  # needs matplotlib
+
+    for path in _paper.reproduce(output, **options):
+        print(f"wrote {path}")
+
+
+def _taken_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Move the options that `function` takes out of `options`."""
+    names = inspect.signature(function).parameters
+    return {name: options.pop(name) for name in list(options) if name in names}
+
+
+def _refuse(options: dict[str, Any], context: str) -> None:
+    for name in options:
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to {context}; leave it out")
+
+
+def _network(options: dict[str, Any], seed: int | None) -> Any:
+    if "random" in options:
+        build, size = kinetic.networks.erdos_renyi, options.pop("random")
+        return build(size, seed=seed, **_taken_by(build, options))
+    shape = options.pop("lattice", (7, 7))
+    return kinetic.networks.lattice(
+        shape, seed=seed, **_taken_by(kinetic.networks.lattice, options)
+    )
+
+
+def _as_triplets(J: Any) -> dict[str, Any]:
+    """Hold the true couplings as one table, which `read` cannot take for spins."""
+    entries = square_matrix("J", J).tocoo()
+    columns = [entries.col, entries.row, entries.data]
+    return {"edges": np.rec.fromarrays(columns, names=["source", "target", "weight"])}
+
+
+def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = None) -> None:
+    taken = {os.path.realpath(source)} if source else set()
+    for path in filter(None, [*outputs, plot]):
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise ValueError(f"{path} is named twice, and would be overwritten; use another name")
+        taken.add(os.path.realpath(path))
+    if plot:
+        one_of("the ending of --plot", Path(plot).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+        kinetic.plot  # noqa: B018  (fails now if matplotlib is missing)
+
+
+def _export(
+    fit: kinetic.Fit, data: kinetic.Recording | None, edges: str | None, plot: str | None
+) -> None:
+    if edges:
+        fit.save_edges(edges)
+    if plot:
+        figure = kinetic.plot.report(fit, data)
+        with atomic_write(plot) as file:
+            figure.savefig(file, format=Path(plot).suffix[1:].lower(), dpi=130)
