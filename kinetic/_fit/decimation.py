@@ -7,7 +7,6 @@ import numpy as np
 from kinetic._checks import Floats
 from kinetic._fit.curvature import variances
 from kinetic._fit.model import Model
-from kinetic._fit.path import ebic, peak, tilted
 from kinetic._fit.problem import Problem
 from kinetic._fit.schedule import finer_sizes
 from kinetic._fit.solve import move
@@ -68,9 +67,10 @@ def _refined(
                 # Once the finer path meets the old one, the rest of that still holds.
                 changed = old is None or not np.array_equal(old.keys, models[size].keys)
         k, L = np.array(sizes), np.array([models[size].log_likelihood for size in sizes])
-        peaks = sorted(map(peak, [tilted(k, L, empty=L[-1]), ebic(k, L, penalty)]))
-        # The earlier peak goes first, since going back there redoes what follows.
-        added = finer_sizes(sizes, peaks[0]) or finer_sizes(sizes, peaks[1])
+        # Each rule puts a price on a coupling. The lower one peaks earlier and goes first, since
+        # going back there redoes what follows.
+        low, high = sorted([penalty, (L[0] - L[-1]) / max(k[0], 1)])
+        added = finer_sizes(k, L, low) or finer_sizes(k, L, high)
         if not added:
             return [models[size] for size in sizes]
         sizes = sorted({*sizes, *added}, reverse=True)

@@ -37,7 +37,9 @@ def fit_and_prune_pairs(problem: Problem, model: Model) -> Model:
         losses = _weigh(problem, model, objective.tables, problem.penalty)
         if (losses >= problem.penalty).all():
             return model
-        model = model.keeping(losses >= problem.penalty)
+        # A close call is decided last, once its neighbours' useless couplings are gone.
+        clear = losses < 0.75 * problem.penalty
+        model = model.keeping(~clear if clear.any() else losses >= problem.penalty)
 
 
 def losses(problem: Problem, model: Model) -> Floats:

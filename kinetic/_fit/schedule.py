@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from kinetic._checks import Floats, Ints
+from kinetic._fit.path import peak
+
 Schedule = int | float | Iterable[int] | Callable[[int], int]
 
 _COARSE = 0.25  # share of the remaining couplings that the default schedule cuts at first
@@ -30,13 +33,18 @@ def planned_sizes(schedule: Schedule | None, full: int) -> list[int]:
     return sizes
 
 
-def finer_sizes(sizes: list[int], peak: int) -> set[int]:
-    """Return the sizes to add so that the path nears single cuts around step `peak`."""
-    added: set[int] = set()
-    for above, below in zip(sizes, sizes[1:], strict=False):
-        if above > sizes[peak] - _MARGIN and below < sizes[peak] + _MARGIN:
-            added.update(np.linspace(below, above, _PIECES + 1).round().astype(int).tolist())
-    return added - set(sizes)
+def finer_sizes(sizes: Ints, log_likelihoods: Floats, price: float) -> set[int]:
+    """Return sizes that split each cut which may have jumped the peak of L - price * size.
+
+    Cutting never raises L, so nothing inside a cut beats its upper L at its lower size.
+    """
+    scores = log_likelihoods - price * sizes
+    best = peak(scores)
+    above, below = sizes[:-1], sizes[1:]
+    could_beat = log_likelihoods[:-1] - price * (below + 1) > scores[best] + 1e-6
+    near = (above > sizes[best] - _MARGIN) & (below < sizes[best] + _MARGIN)
+    pieces = np.linspace(below, above, _PIECES + 1)[:, could_beat | near]
+    return set(pieces.round().astype(int).ravel().tolist()) - set(sizes.tolist())
 
 
 def _as_function(schedule: Any) -> Callable[[int], Any]:

@@ -12,7 +12,7 @@ from kinetic._fit.pruning import ROUGH, fit_and_prune_pairs, fit_and_prune_rows
 from kinetic._fit.solve import solve
 
 _BATCH = 4  # a row admits this many couplings in a round, or as many as it has
-_LONG_SHOTS = 2  # of these, so many may be worth less than the penalty
+_LONG_SHOTS = 4  # of these, so many may be worth less than the penalty
 _LONG_SHOT_SHARE = 0.15
 _BETTER = 0.02  # an EBIC must rise by more than the error of a rough fit
 
