@@ -35,6 +35,7 @@ def test_uncurated_folder_keeps_every_cluster(folder, entry):
     ("name", "text"),
     [
         ("cluster_group.tsv", "cluster_id\tgroup\r\n2\tgood\r\n5\tnoise\r\n11\tmua\r\n"),
+        ("cluster_group.tsv", "group;cluster_id\nGood;2.0\nnoise;5.0\nmua;11.0\n;30.0\n"),
         ("cluster_groups.csv", "2,2\n5,0\n11,1\n30,3\n"),
     ],
 )

@@ -52,6 +52,7 @@ MATRICES = {
     "blank lines": "\n" + table().replace("\n", "\r\n\r\n"),
     "empty margins": table().replace("\n", ",,\n") + ",,,,\n",
     "titles": "Session 4\nRate,1000\n\n" + table(),
+    "units row": table().replace("\n", "\n(a.u.),-,[mV]\n", 1),
     "separator hint": "sep=;\n" + table(";"),
     "commented header": "# by savetxt\n# " + table(" ") + "# end\n",
     "dates": table(index=DAYS, corner="Date"),
@@ -97,6 +98,11 @@ def test_trial_column_separates_trials(load):
     assert (recording.names, recording.lengths) == (NAMES, (5, 7))
 
 
+def test_column_of_remarks_is_left_out_with_a_warning(load):
+    with pytest.warns(KineticWarning, match="no numbers: note"):
+        assert load(table().replace("\n", ",ok\n").replace("ok", "note", 1)).names == NAMES
+
+
 def test_variable_chooses_columns(load):
     assert_array_equal(load(table(), variable="right, 1").to_array(), SPINS[:, [2, 0]])
 
@@ -112,6 +118,10 @@ def test_variable_chooses_columns(load):
 def test_binarize_puts_ties_down(load, binarize, up):
     recording = load("a;b\n-1,5;1.234,5\n0;5\n2;6\n0,5;8\n", binarize=binarize)
     assert_array_equal(recording.to_array() > 0, up)
+
+
+def test_a_series_named_t_is_not_the_time(load):
+    assert load("t,T\n1,2.5\n2,-1\n4,3\n5,-2\n", binarize="sign").names == ("T",)
 
 
 def test_ambiguous_decimal_mark_is_asked_for(load):
@@ -207,10 +217,12 @@ def test_spike_without_a_time_is_located_or_skipped(load):
         (table().encode("utf-16")[:-1], {}, "line 13 is not valid utf-16"),
         ("a,b\n1,x\n0,1\n1,1\n", {}, r"line 2, column 2 \(b\) holds 'x'"),
         ("1,0,1\n0,2,1\n1,1,0\n0,0,0\n", {}, "line 2, column 2 holds 2.*binarize="),
+        ("a,b\n1,$2.5\n-2,$1.5\n3,$0.5\n", {"binarize": 1}, r"holds '\$2.5'"),
         ("1,0\n-1,1\n-1,1\n", {}, "line 1, column 2 holds 0"),
         ("1,0\n0,1\n1,1\n1,0,1\n", {}, "line 4 has 3 values"),
         ("a,b,c\n" + "1,0,1,1\n" * 5, {}, "line 1 has 3 names"),
-        ("a,b\n" + "1,up\n0,down\n" * 3, {}, "holds 'up'"),
+        ("time,unit\nabout 1,n3\n" + events("{t},n{u}"), {}, "line 2.*holds 'about 1'"),
+        (table(index=DAYS, corner="Date") + "Total,1,1,1", {}, "line 14.*'Total'"),
         (table(index=DAYS[::-1], corner="Date"), {}, "backwards"),
         (table(index=COUNT[:6] * 2, corner="step"), {}, "backwards at line 8"),
         ("a b\n0.1 0.2\n0.3 0.4\n0.5\n", {}, "line 4 is short"),

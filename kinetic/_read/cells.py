@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from kinetic._checks import Floats
 
 Row = tuple[int, list[str]]  # line number and cells
 
+DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})")
 WORD = math.inf  # no layout has a use for a real infinity
 _SPELLED = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero"], 1.0),
@@ -25,6 +28,18 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+
+
+def filled(cells: list[str]) -> int:
+    """Count the cells up to the last that is not empty."""
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
+
+
+def columns(rows: list[list[str]]) -> Iterator[tuple[str, ...]]:
+    return zip_longest(*rows, fillvalue="")
 
 
 def number(cell: str, decimal: str) -> float:
@@ -51,11 +66,13 @@ def numbers(cells: Sequence[str], decimal: str) -> Floats:
     return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
 
 
+@lru_cache(maxsize=1024)
 def is_number(cell: str) -> bool:
     """Test for a number with either decimal mark."""
     return any(math.isfinite(number(cell, decimal)) for decimal in ".,")
 
 
+@lru_cache(maxsize=1024)
 def is_word(cell: str) -> bool:
     return all(math.isinf(number(cell, decimal)) for decimal in ".,")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from kinetic._machine import require_memory
 
@@ -21,6 +22,15 @@ def parsing(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise RefusalError(f"damaged or not {kind} ({error or type(error).__name__})") from error
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before a refusal, and keep that to one line whatever it quotes."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(" ".join(f"{path.name or path}: {error}".split())) from error.__cause__
 
 
 def check_claim(what: str, claimed: int, limit: int) -> None:

@@ -22,7 +22,7 @@ def interpret(table: Table, options: Options) -> Contents:
 
 def evident_layout(table: Table, options: Options) -> str:
     """Name the layout that the content shows; a table that shows none must be a matrix."""
-    if options.binarize is not None:
+    if options.binarize is not None or first_non_binary(table.values) is None:
         return "matrix"
     if any(map(names.is_time, table.names)) and any(map(names.is_unit, table.names)):
         return "events"

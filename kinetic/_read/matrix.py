@@ -1,16 +1,13 @@
 """A table with a row per time step, perhaps beside dates, row numbers or trial numbers."""
 
-import re
-
 import numpy as np
 
 from kinetic._read import names
+from kinetic._read.cells import DATE
 from kinetic._read.contents import Series, first_non_binary, first_true, require_binary
 from kinetic._read.options import Options
 from kinetic._read.table import Table
 from kinetic._warnings import warn
-
-_DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})")
 
 
 def to_series(table: Table, options: Options) -> Series:
@@ -18,6 +15,7 @@ def to_series(table: Table, options: Options) -> Series:
     spins = table.keep(sorted(set(range(len(table.columns))) - set(index)))
     if not spins.columns:
         spins, index = table, []  # so that the checks below name the first value
+    spins = spins.without_remarks()
     spins.require_numbers()
     if options.binarize is None:
         require_binary(spins.values, spins.place)
@@ -52,12 +50,14 @@ def index_columns(table: Table) -> list[int]:
         if name and names.is_trial(name):
             found.append(column)
         elif table.header and (name or column == 0) and names.is_index(name):
-            if first_non_binary(values) is not None or (column == 0 and list(values) == [0, 1]):
+            # T is also the name of a stock, and of a temperature.
+            counts = not 0 < len(name) <= 2 or 4 * np.sum(values[1:] < values[:-1]) < len(values)
+            if counts and first_non_binary(values) is not None:
                 found.append(column)
-        elif words[column]:
+        elif words[column] and not table.has_amounts(column):
             # Words that repeat, such as up and down, may be data that we cannot read.
             cells = table.text(column)
-            if 2 * len(set(cells)) > len(cells) or _DATE.match(cells[0]):
+            if 2 * len(set(cells)) > len(cells) or DATE.match(cells[0]):
                 found.append(column)
         elif column == 0 and len(values) > 3 and np.isfinite(values).all():
             steps = np.diff(values)
@@ -78,7 +78,11 @@ def _require_forward(table: Table, column: int, starts: list[int]) -> None:
     """Refuse rows that are out of order, which would reverse or scramble cause and effect."""
     values = table.values[:, column]
     if np.isinf(values).any():
-        cells = table.text(column)[: starts[0] if starts else None]
+        cells = table.text(column)
+        if DATE.match(cells[0]) and not DATE.match(cells[-1]):
+            place = table.place((len(cells) - 1, column))
+            raise ValueError(f"{place} holds {cells[-1][:40]!r} and no date; remove any totals")
+        cells = cells[: starts[0] if starts else None]
         row = len(cells) - 1 if _is_earlier(cells[-1], cells[0]) else None
     else:
         backward = np.setdiff1d(np.flatnonzero(np.diff(values) < 0) + 1, starts)
@@ -92,7 +96,7 @@ def _require_forward(table: Table, column: int, starts: list[int]) -> None:
 
 def _is_earlier(cell: str, other: str) -> bool:
     """Compare two dates, if the order of day and month makes no difference to the answer."""
-    matches = _DATE.match(cell), _DATE.match(other)
+    matches = DATE.match(cell), DATE.match(other)
     first, second = ([int(part) for part in match.groups()] if match else [] for match in matches)
     if not first or not second:
         return False

@@ -54,7 +54,7 @@ def _labels(units: Node, n_units: int) -> list[str]:
     quality = load_dataset(units["quality"]) if "quality" in units else np.empty(0)
     if quality.shape != (n_units,) or quality.dtype.kind not in "OS":
         return [""] * n_units
-    return [label.decode(errors="replace") for label in quality.tolist()]
+    return list(np.char.decode(quality.astype(bytes), errors="replace"))
 
 
 def _common(observed: list[Floats]) -> Floats | None:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from kinetic._data.spikes import split_units
 from kinetic._read.contents import Spikes
 from kinetic._read.curation import kept_units
+from kinetic._read.damage import naming
+from kinetic._read.delimited import parse_table
 from kinetic._read.npy import load_npy
 from kinetic._read.options import Options
 from kinetic._read.text import read_lines
@@ -56,10 +58,8 @@ def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 
 def _vector(path: Path) -> NDArray[Any]:
-    try:
+    with naming(path):
         array = numeric(load_npy(path))
-    except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from error
     if isinstance(array, Unusable):
         raise ValueError(f"{path.name} {array.reason}")
     return np.ravel(array)  # MATLAB saves a column
@@ -82,15 +82,21 @@ def _sample_rate(params: Path, options: Options) -> float:
 
 
 def _labels(folder: Path, options: Options) -> dict[str, str]:
-    """Map cluster to label; each file has a header, and then those two columns."""
+    """Map each labelled cluster to its label."""
     if (path := _first(folder, _LABEL_FILES)) is None:
         return {}
-    labels = {}
-    for number, line in enumerate(read_lines(path, options.encoding), start=1):
-        cells = [cell.strip("\"' \xa0") for cell in re.split(r"[\t,;]|(?<=\d) +(?=\w)", line)]
-        if cells[0].isdecimal():
-            label = cells[1] if len(cells) > 1 else ""
-            labels[cells[0].lstrip("0") or "0"] = _NUMBERED_LABELS.get(label, label)
-        elif labels and any(cells):
-            raise ValueError(f"line {number} of {path.name} does not begin with a cluster number")
-    return labels
+    with naming(path):
+        lines = read_lines(path, options.encoding)
+        if not any(re.search(r"\d", line) for line in lines):  # nothing is labelled yet
+            return {}
+        table = parse_table(lines, ".")
+        if len(table.columns) < 2:
+            raise ValueError("needs a column of clusters and a column of labels")
+        columns = {name.lower(): at for at, name in enumerate(table.names)}
+        clusters = table.keep([columns.get("cluster_id", 0)])
+        clusters.require_numbers()
+        labels = table.text(columns.get("group", columns.get("kslabel", 1)))
+    return {
+        f"{cluster:.0f}": _NUMBERED_LABELS.get(label, label)
+        for cluster, label in zip(clusters.values[:, 0], labels, strict=True)
+    }

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from kinetic._data.recording import Recording
+from kinetic._read import names
 from kinetic._read.contents import Contents, Spikes, to_recording
+from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_table
 from kinetic._read.hdf5 import hdf5_variables, open_hdf5
 from kinetic._read.layouts import choose_columns, interpret
@@ -96,12 +98,8 @@ def read(
         variable, layout, time_axis, time_unit, bin_size, binarize, missing, encoding, decimal
     )
     file = Path(path).expanduser()
-    try:
+    with naming(file):
         return to_recording(_contents(file, options), options)
-    except ValueError as error:
-        # Names and cells quoted from a file can hold line breaks.
-        message = " ".join(f"{file.name or file}: {error}".split())
-        raise ValueError(message) from error.__cause__
 
 
 def _contents(path: Path, options: Options) -> Contents:
@@ -138,7 +136,8 @@ def _text_contents(path: Path, options: Options) -> Contents:
     suffixes = [suffix.lower() for suffix in path.suffixes]
     if ".nextimestamps" in suffixes:
         options = replace(options, layout=options.layout or "trains")
-    nest_2 = ".gdf" in suffixes and table.header is None and list(table.columns) == [0, 1]
+    nest_2 = ".gdf" in suffixes and list(table.columns) == [0, 1]
+    nest_2 = nest_2 and not any(map(names.is_time, table.names))
     if nest_2:
         table = replace(table, header=["sender", "time"])
     if "sender" in table.names and "V_m" in table.names and options.variable is None:

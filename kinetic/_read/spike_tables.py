@@ -57,6 +57,7 @@ def from_trains(table: Table, options: Options) -> Spikes:
     table = table.keep([at for at, name in enumerate(table.names) if _is_channel(table, name)])
     if not table.columns:
         raise ValueError("no column is the spike train of a unit")
+    table = table.without_remarks()
     table.require_numbers()
     if table.source and not table.source.aligned and "" in (last := table.text(-1)):
         raise ValueError(

@@ -1,5 +1,6 @@
 """Columns of numbers that remember where in the file each came from."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Ints
 from kinetic._read.contents import Index, first_true
+from kinetic._warnings import listing, warn
+
+_AMOUNT = re.compile(r"\W*\d+[.,]\d+\D*")
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,21 @@ class Table:
         if self.source is None:
             return f"row {row}, column {self.columns[column]}{name}"
         return f"line {self.source.lines[row]}, column {self.columns[column] + 1}{name}"
+
+    def has_amounts(self, column: int) -> bool:
+        """Test for words such as "$1.50" or "2.5 mV", which are data and must not be dropped."""
+        return any(map(_AMOUNT.fullmatch, self.text(column)[:100]))
+
+    def without_remarks(self) -> Self:
+        """Leave out the columns that have words and no number, unless all are like that."""
+        remarks = np.isinf(self.values).any(axis=0) & ~np.isfinite(self.values).any(axis=0)
+        remarks[[at for at in np.flatnonzero(remarks).tolist() if self.has_amounts(at)]] = False
+        if not np.any(remarks) or np.all(remarks) or len(self.values) < 3:
+            return self
+        names = self.names
+        left_out = [names[at] or self.columns[at] + 1 for at in np.flatnonzero(remarks).tolist()]
+        warn(f"left out the columns that hold words and no numbers: {listing(left_out)}")
+        return self.keep(np.flatnonzero(~remarks).tolist())
 
     def require_numbers(self) -> None:
         if (at := first_true(np.isinf(self.values))) is not None:

@@ -180,8 +180,7 @@ def _from_variable(name: str, value: Value, options: Options) -> Contents:
         return Spikes([train.ravel() for train in value])
     if _is_dense_matrix(value) and value.size and options.layout != "matrix":
         table = _as_table(value)
-        binary = first_non_binary(value) is None
-        if options.layout or (not binary and evident_layout(table, options) != "matrix"):
+        if options.layout or evident_layout(table, options) != "matrix":
             return interpret(table, options)
     if options.layout not in (None, "matrix"):
         options.refuse("layout", because=f"{name} {_describe(value)} is not a table of times")
