@@ -50,11 +50,15 @@ static inline bool kt_cpu_has_avx512(void) { return kt_cpu_has(0xD0030028u, 0xE6
 #if defined(__GNUC__)
 #define KT_INLINE static inline __attribute__((always_inline))
 #define KT_UNROLL _Pragma("GCC unroll 16")
+#define KT_PREFETCH(address) __builtin_prefetch(address)
+#define KT_KEEP_SCALAR __asm__("") /* in a loop of lookups, which vectorising would slow */
 KT_INLINE int kt_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 #else
 #include <intrin.h>
 #define KT_INLINE static __forceinline
 #define KT_UNROLL
+#define KT_PREFETCH(address) ((void)(address))
+#define KT_KEEP_SCALAR ((void)0)
 KT_INLINE int kt_lowest_bit(uint64_t word) {
     unsigned long index;
     _BitScanForward64(&index, word);

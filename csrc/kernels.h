@@ -9,6 +9,7 @@
 
 enum {
     KT_BLOCK = 256,      /* rows of bits are padded with zeros to a multiple of this */
+    KT_BINS = 256 + 8,   /* one per code, and a few that take turns for code 0 */
     KT_TILE = 64,        /* inputs screened side by side */
     KT_SCREEN_ROWS = 4,  /* rows of J screened together, to share each load of the inputs */
     KT_SCREEN_SPAN = 128 /* bytes of time per call; 256 at most, or 16-bit sums overflow */
@@ -52,10 +53,12 @@ typedef struct kt_kernels {
     void (*tally)(const uint8_t *const rows[8], int64_t bytes, const uint32_t *outcome,
                   double (*counts)[8]);
     void (*sum_counts)(int64_t n, double (*counts)[8], const double *values, double sums[8]);
-    void (*sum_counts_by_bit)(int64_t n, double (*counts)[8], const uint8_t *codes,
-                              const double *values, double sums[8][8]);
+    void (*bin_counts)(int64_t n, double (*counts)[8], const uint8_t *codes, const double *values,
+                       double bins[KT_BINS][8]);
+    void (*fold_bins)(double bins[KT_BINS][8], double sums[8][8]);
 
     /* algebra.h */
+    double (*sum)(int64_t n, const double *x);
     double (*dot)(int64_t n, const double *x, const double *y);
     void (*axpy)(int64_t n, double a, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);

@@ -40,43 +40,53 @@ typedef struct {
     const uint8_t *targets;
     const uint8_t *inputs; /* a set bit is the input's rarer value */
     const int8_t *signs;   /* that value, +1 or -1 */
+    const int64_t *input_counts; /* of its set bits */
     bool intercept;
 
-    /* Transitions with one context share their covariates and their slot. NULL if there is none. */
+    /* Transitions with one context share their covariates and their slot. Without contexts, all
+     * are in context 0. */
     const int32_t *contexts;
-    int64_t n_covariates;
+    int64_t n_contexts, n_covariates;
+    const int64_t *context_sizes;
     const double *covariates; /* [context][covariate] */
+
+    /* Where a target's row of `exceptions` has a bit, the next of its own contexts holds instead.
+     * Those may lie beyond n_contexts. NULL if there are none. */
+    const uint8_t *exceptions;
+    const int64_t *exception_starts; /* [target] */
+    const int32_t *exception_contexts;
 
     /* Each slot adds an offset: a given one, or else the best under a Gaussian prior. */
     int64_t n_slots;
     const int32_t *slots;         /* [context] */
     const double *given_offsets;  /* [target][slot] */
     const double *slot_precision; /* [target] */
-
-    /* One more regressor, levels[crowd[t] - the target's own ranges that cover t]; or NULL. */
-    const int32_t *crowd;
-    const double *levels;
-    const int64_t *own_starts; /* [target + 1] */
-    const int32_t (*own_ranges)[2];
 } kt_design;
 
 typedef struct {
-    int64_t patterns; /* padded to a multiple of 8 with patterns that never occur */
-    int64_t n_reals, n_inputs, n_codes, n_slots;
+    int64_t target, n_inputs;
+    const int64_t *inputs; /* borrowed */
+    int64_t patterns;      /* a multiple of 8; some may never occur */
+    int64_t n_reals, n_codes, n_slots;
     bool intercept;
     double slot_precision; /* 0 if the offsets are given */
-    double *ups, *downs;   /* outcomes of each pattern; `ups` owns all the memory */
-    double *ones, *reals;  /* [real][pattern] */
+    double *ups, *downs;   /* outcomes of each pattern; `ups` owns the memory down to `codes` */
+    double *covariates;    /* [covariate][pattern] */
     double *signs, *offsets;
     int32_t *slots;
-    uint8_t *codes; /* [code][pattern] */
+    uint8_t *codes;    /* [code][pattern] */
+    uint32_t *outcome; /* if `traced`: 2 * pattern + target bit, for each transition */
 } kt_table;
 
-/* If `outcome` is not NULL, it gets 2 * pattern + target bit for each transition, and needs room
- * for whole blocks. */
+/* The table must be freed even if this fails. */
 void kt_build_table(kt_work *work, const kt_design *design, int64_t target, int64_t n_inputs,
-                    const int64_t *inputs, kt_table *table, uint32_t *outcome);
+                    const int64_t *inputs, bool traced, kt_table *table);
 void kt_free_table(kt_table *table);
+
+/* The column of real regressor r, which must not be the intercept. */
+KT_INLINE const double *kt_covariate(const kt_table *table, int64_t r) {
+    return table->covariates + (r - table->intercept) * table->patterns;
+}
 
 /* Point rows[8] at up to eight of `count` inputs, and the rest at NULL. */
 void kt_input_rows(const kt_design *design, int64_t count, const int64_t *inputs,
@@ -89,7 +99,7 @@ typedef struct {
     kt_table *table;
     int64_t size;                         /* number of weights */
     double *field, *residual, *curvature; /* per pattern, at the weights last evaluated */
-    double *spare, *slot_step, *slot_curvature, *lookup;
+    double *slot_step, *slot_curvature, *lookup;
 } kt_row;
 
 bool kt_open_row(kt_work *work, kt_table *table, kt_row *row);
@@ -98,12 +108,15 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row);
  * may be NULL. */
 double kt_evaluate(kt_row *row, const double *weights, double *gradient);
 
-/* sums[a] = values @ (column a of the row's regressors and inputs) */
-void kt_project(const kt_row *row, const double *values, double *sums);
+/* sums[a] = (values * factors) @ (column a of the row's regressors and inputs); no factors if NULL. */
+void kt_project(const kt_row *row, const double *values, const double *factors, double *sums);
 
 /* The negative Hessian at the weights last evaluated. Fitted offsets follow the weights if
  * `offsets_follow`, and are held otherwise. */
 void kt_hessian(kt_row *row, bool offsets_follow, double *hessian);
+
+/* Each pattern's tanh H, at the weights last evaluated. */
+void kt_means(const kt_row *row, double *means);
 
 /* Whether the weights last evaluated give every transition its likelier outcome. */
 bool kt_predicts_all(const kt_row *row);
@@ -128,13 +141,7 @@ bool kt_maximize(kt_row *row, const double *precision, double tolerance, int64_t
 void kt_prune(kt_row *row, const double *precision, double ridge, double limit, double exact_below,
               double *weights, double *losses, double *log_likelihood);
 
-/* ---- candidates.c: inputs that a row does not have yet --------------------------------------- */
-
-typedef struct {
-    int64_t target, n_inputs;
-    const int64_t *inputs;
-    const double *weights;
-} kt_model;
+/* ---- screen.c and score.c: inputs that a row lacks; both need traced tables ----------------- */
 
 typedef struct {
     const uint8_t *tiles;         /* the inputs as [tile][byte][KT_TILE] */
@@ -142,6 +149,8 @@ typedef struct {
 } kt_screen_data;
 
 typedef struct {
+    kt_table *table;
+    const double *weights;
     int64_t n_allowed; /* or -1 for all */
     const int64_t *allowed;
     int64_t length;
@@ -150,11 +159,11 @@ typedef struct {
 
 /* Rank all inputs against the rounded residuals of up to KT_SCREEN_ROWS rows. */
 void kt_screen(kt_work *work, const kt_design *design, const kt_screen_data *data, int rows,
-               const kt_model *models, const kt_shortlist *lists);
+               const kt_shortlist *lists);
 
 /* For each candidate, three exact derivatives of the log-likelihood in its weight: the slope, the
  * curvature left when the other weights follow, and that curvature's relative rate of change. */
-void kt_score(kt_work *work, const kt_design *design, const kt_model *model, const double *precision,
+void kt_score(kt_row *row, const kt_design *design, const double *weights, const double *precision,
               int64_t count, const int64_t *candidates, double (*scores)[3]);
 
 /* ---- joint.c: Newton steps for rows that share parameters ------------------------------------ */

@@ -96,10 +96,9 @@ static double search_line(problem *p, point *at, double gain) {
 }
 
 /* A Hessian costs several gradients, so one is kept while each step leaves under a twentieth of
- * the gain before it. */
-static bool ascend(problem *p, point *at, bool has_inverse, double tolerance, int64_t max_steps) {
+ * the gain before it. The inverse that comes with the point is kept for a gain below `acceptable`. */
+static bool ascend(problem *p, point *at, double acceptable, double tolerance, int64_t max_steps) {
     at->objective = evaluate(p, at->weights);
-    double acceptable = has_inverse ? 1 : -1;
     for (int64_t steps = 0; !kt_halted(p->row->work); steps++) {
         double gain = acceptable > 0 ? plan_step(p, at) : INFINITY;
         if (!(gain < acceptable)) {
@@ -113,7 +112,7 @@ static bool ascend(problem *p, point *at, bool has_inverse, double tolerance, in
         }
         double length = steps < max_steps ? search_line(p, at, gain) : 0;
         if (length == 0) break;
-        acceptable = length == 1 ? gain / 20 : -1;
+        acceptable = length == 1 ? gain / 20 : 0;
     }
     return false;
 }
@@ -124,7 +123,7 @@ bool kt_maximize(kt_row *row, const double *precision, double tolerance, int64_t
     problem p;
     point at = {weights, KT_TAKE(row->work, double, row->size * row->size), 0};
     if (!open_problem(row, precision, &p)) return false;
-    bool converged = ascend(&p, &at, false, tolerance, max_steps);
+    bool converged = ascend(&p, &at, 0, tolerance, max_steps);
     *log_likelihood = at.objective - log_prior(&p, weights);
     row->work->taken = mark;
     return converged;
@@ -154,7 +153,7 @@ static void refit_without(problem *p, const point *from, int64_t input, double t
     }
     to->weights[input] = 0;
     p->frozen[input] = true;
-    ascend(p, to, true, tolerance, 50);
+    ascend(p, to, 1 + quadratic_loss(from, d, input) / 10, tolerance, 50);
 }
 
 void kt_prune(kt_row *row, const double *precision, double ridge, double limit, double exact_below,
@@ -162,7 +161,6 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
     kt_work *work = row->work;
     const int64_t d = row->size, q = row->table->n_reals;
     const int mark = work->taken;
-    const double tolerance = isinf(exact_below) ? 1e-6 : 1e-2; /* to report a loss, or compare it */
     problem p;
     point at = {KT_TAKE(work, double, d), KT_TAKE(work, double, d * d), 0};
     point without = {KT_TAKE(work, double, d), KT_TAKE(work, double, d * d), 0};
@@ -183,6 +181,8 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
         losses[weakest] = fmax(quadratic_loss(&at, d, weakest), 0);
         if (losses[weakest] * least_share(at.weights[weakest]) > exact_below) continue;
 
+        /* A loss that is only compared with the limit needs fewer digits than one reported. */
+        double tolerance = isinf(exact_below) ? 1e-6 + 1e-4 * losses[weakest] : 0.05;
         refit_without(&p, &at, weakest, tolerance, &without);
         double shrunk = work->kernels->dot(d - q, at.weights + q, at.weights + q) -
                         work->kernels->dot(d - q, without.weights + q, without.weights + q);

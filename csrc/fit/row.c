@@ -5,12 +5,13 @@
 
 #include "fit.h"
 
+enum { STRIP = 512 }; /* patterns whose columns stay in the first-level cache from step to step */
+
 bool kt_open_row(kt_work *work, kt_table *table, kt_row *row) {
     *row = (kt_row){.work = work, .table = table, .size = table->n_reals + table->n_inputs};
     row->field = KT_TAKE(work, double, table->patterns);
     row->residual = KT_TAKE(work, double, table->patterns);
     row->curvature = KT_TAKE(work, double, table->patterns);
-    row->spare = KT_TAKE(work, double, table->patterns);
     row->slot_step = KT_TAKE(work, double, table->n_slots);
     row->slot_curvature = KT_TAKE(work, double, table->n_slots);
     row->lookup = KT_TAKE(work, double, 256 * table->n_codes);
@@ -27,32 +28,66 @@ static void fill_lookup(int64_t count, const double *weights, const double *sign
     }
 }
 
-KT_INLINE void add_lookups(int count, int64_t U, const uint8_t *codes, const double *lookup,
-                           double *restrict field) {
-    for (int64_t u = 0; u < U; u++) {
+KT_INLINE void add_lookups(int codes, const kt_row *row, int64_t c, int64_t first, int64_t count) {
+    const int64_t U = row->table->patterns;
+    const uint8_t *code = row->table->codes + c * U + first;
+    const double *lookup = row->lookup + 256 * c;
+    double *restrict field = row->field + first;
+    for (int64_t u = 0; u < count; u++) {
         double sum = field[u];
-        KT_UNROLL for (int c = 0; c < count; c++) sum += lookup[256 * c + codes[c * U + u]];
+        KT_UNROLL for (int k = 0; k < codes; k++) sum += lookup[256 * k + code[k * U + u]];
         field[u] = sum;
+        KT_KEEP_SCALAR;
     }
 }
 
-static void compute_fields(kt_row *row, const double *weights) {
+static void compute_fields(kt_row *row, const double *weights, int64_t first, int64_t count) {
     const kt_table *table = row->table;
-    const int64_t U = table->patterns;
     const double intercept = table->intercept ? weights[0] : 0;
-    for (int64_t u = 0; u < U; u++) row->field[u] = intercept;
+    double *field = row->field + first;
+    for (int64_t u = 0; u < count; u++) field[u] = intercept;
     for (int64_t r = table->intercept; r < table->n_reals; r++)
-        row->work->kernels->axpy(U, weights[r], table->reals + r * U, row->field);
-    for (int64_t u = 0; table->n_slots && u < U; u++) row->field[u] += table->offsets[table->slots[u]];
-
-    for (int64_t c = 0; c < table->n_codes; c++)
-        fill_lookup(kt_min(8, table->n_inputs - 8 * c), weights + table->n_reals + 8 * c,
-                    table->signs + 8 * c, row->lookup + 256 * c);
+        row->work->kernels->axpy(count, weights[r], kt_covariate(table, r) + first, field);
+    for (int64_t u = 0; table->n_slots && u < count; u++)
+        field[u] += table->offsets[table->slots[first + u]];
     int64_t c = 0;
-    for (; c + 3 <= table->n_codes; c += 3)
-        add_lookups(3, U, table->codes + c * U, row->lookup + 256 * c, row->field);
-    if (table->n_codes - c == 2) add_lookups(2, U, table->codes + c * U, row->lookup + 256 * c, row->field);
-    if (table->n_codes - c == 1) add_lookups(1, U, table->codes + c * U, row->lookup + 256 * c, row->field);
+    for (; c + 3 <= table->n_codes; c += 3) add_lookups(3, row, c, first, count);
+    if (table->n_codes - c == 2) add_lookups(2, row, c, first, count);
+    if (table->n_codes - c == 1) add_lookups(1, row, c, first, count);
+}
+
+/* sums[a] += values @ column a, over one strip. */
+static void project_strip(const kt_row *row, int64_t first, int64_t count, const double *values,
+                          double *sums) {
+    const kt_kernels *kernels = row->work->kernels;
+    const kt_table *table = row->table;
+    const double total = kernels->sum(count, values);
+    if (table->intercept) sums[0] += total;
+    for (int64_t r = table->intercept; r < table->n_reals; r++)
+        sums[r] += kernels->dot(count, values, kt_covariate(table, r) + first);
+    double by_bit[8];
+    for (int64_t j = 0; j < table->n_inputs; j++) {
+        if (j % 8 == 0)
+            kernels->sum_by_bit(count, table->codes + j / 8 * table->patterns + first, values, by_bit);
+        sums[table->n_reals + j] += table->signs[j] * (2 * by_bit[j % 8] - total);
+    }
+}
+
+void kt_project(const kt_row *row, const double *values, const double *factors, double *sums) {
+    memset(sums, 0, (size_t)row->size * sizeof *sums);
+    for (int64_t first = 0; first < row->table->patterns; first += STRIP) {
+        const int64_t count = kt_min(STRIP, row->table->patterns - first);
+        _Alignas(64) double products[STRIP];
+        for (int64_t u = 0; factors && u < count; u++)
+            products[u] = values[first + u] * factors[first + u];
+        project_strip(row, first, count, factors ? products : values + first, sums);
+    }
+}
+
+static double logistic(kt_row *row, int64_t first, int64_t count) {
+    return row->work->kernels->logistic(count, row->field + first, row->table->ups + first,
+                                        row->table->downs + first, row->residual + first,
+                                        row->curvature + first);
 }
 
 /* One Newton step in every slot's offset; false, and no step, if all are at their optimum. */
@@ -79,31 +114,26 @@ static bool improve_offsets(kt_row *row) {
 }
 
 double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
-    const kt_kernels *kernels = row->work->kernels;
     const kt_table *table = row->table;
-    compute_fields(row, weights);
-    double value;
-    int steps = 0;
-    do value = kernels->logistic(table->patterns, row->field, table->ups, table->downs,
-                                 row->residual, row->curvature);
-    while (table->slot_precision > 0 && ++steps < 50 && improve_offsets(row));
-    if (gradient) kt_project(row, row->residual, gradient);
-    return value -
-           table->slot_precision / 2 * kernels->dot(table->n_slots, table->offsets, table->offsets);
-}
-
-void kt_project(const kt_row *row, const double *values, double *sums) {
-    const kt_kernels *kernels = row->work->kernels;
-    const kt_table *table = row->table;
-    const int64_t U = table->patterns;
-    const double total = kernels->dot(U, values, table->ones);
-    for (int64_t r = 0; r < table->n_reals; r++)
-        sums[r] = r < table->intercept ? total : kernels->dot(U, values, table->reals + r * U);
-    double by_bit[8];
-    for (int64_t j = 0; j < table->n_inputs; j++) {
-        if (j % 8 == 0) kernels->sum_by_bit(U, table->codes + j / 8 * U, values, by_bit);
-        sums[table->n_reals + j] = table->signs[j] * (2 * by_bit[j % 8] - total);
+    for (int64_t c = 0; c < table->n_codes; c++)
+        fill_lookup(kt_min(8, table->n_inputs - 8 * c), weights + table->n_reals + 8 * c,
+                    table->signs + 8 * c, row->lookup + 256 * c);
+    if (gradient) memset(gradient, 0, (size_t)row->size * sizeof *gradient);
+    const bool fits_offsets = table->slot_precision > 0;
+    double value = 0;
+    for (int64_t first = 0; first < table->patterns; first += STRIP) {
+        const int64_t count = kt_min(STRIP, table->patterns - first);
+        compute_fields(row, weights, first, count);
+        value += logistic(row, first, count);
+        if (gradient && !fits_offsets) project_strip(row, first, count, row->residual + first, gradient);
     }
+    if (!fits_offsets) return value;
+
+    for (int steps = 0; steps < 50 && improve_offsets(row); steps++)
+        value = logistic(row, 0, table->patterns);
+    if (gradient) kt_project(row, row->residual, NULL, gradient);
+    const double squares = row->work->kernels->dot(table->n_slots, table->offsets, table->offsets);
+    return value - table->slot_precision / 2 * squares;
 }
 
 /* The lower triangle of the block of inputs. */
@@ -113,7 +143,7 @@ static void input_curvatures(kt_row *row, double *hessian) {
     const int64_t U = table->patterns, k = table->n_inputs, d = row->size;
     uint32_t *active = KT_TAKE(row->work, uint32_t, U);
     double *singles = KT_TAKE(row->work, double, k), *block = hessian + table->n_reals * (d + 1);
-    const double total = kernels->dot(U, row->curvature, table->ones);
+    const double total = kernels->sum(U, row->curvature);
     for (int64_t a = 0; a < table->n_codes && !kt_halted(row->work); a++) {
         const uint8_t *codes = table->codes + a * U;
         int64_t count = 0;
@@ -141,7 +171,8 @@ static void discount_offsets(kt_row *row, double *hessian) {
     memset(mixed, 0, (size_t)(table->n_slots * d) * sizeof *mixed);
     for (int64_t u = 0; u < U; u++) {
         double *sums = mixed + table->slots[u] * d, curvature = row->curvature[u];
-        for (int64_t r = 0; r < q; r++) sums[r] += curvature * table->reals[r * U + u];
+        for (int64_t r = 0; r < q; r++)
+            sums[r] += r < table->intercept ? curvature : curvature * kt_covariate(table, r)[u];
         for (int64_t c = 0; c < table->n_codes; c++)
             for (unsigned bits = table->codes[c * U + u]; bits; bits &= bits - 1)
                 sums[q + 8 * c + kt_lowest_bit(bits)] += curvature;
@@ -156,12 +187,12 @@ static void discount_offsets(kt_row *row, double *hessian) {
 
 void kt_hessian(kt_row *row, bool offsets_follow, double *hessian) {
     const kt_table *table = row->table;
-    const int64_t U = table->patterns, d = row->size;
+    const int64_t d = row->size;
     const int mark = row->work->taken;
     input_curvatures(row, hessian);
     for (int64_t r = 0; r < table->n_reals; r++) {
-        for (int64_t u = 0; u < U; u++) row->spare[u] = row->curvature[u] * table->reals[r * U + u];
-        kt_project(row, row->spare, hessian + r * d);
+        const double *factors = r < table->intercept ? NULL : kt_covariate(table, r);
+        kt_project(row, row->curvature, factors, hessian + r * d);
         for (int64_t i = r + 1; i < d; i++) hessian[i * d + r] = hessian[r * d + i];
     }
     if (offsets_follow && table->slot_precision > 0) discount_offsets(row, hessian);
@@ -176,4 +207,10 @@ bool kt_predicts_all(const kt_row *row) {
         if ((table->ups[u] > 0 && row->field[u] <= 0) || (table->downs[u] > 0 && row->field[u] >= 0))
             return false;
     return true;
+}
+
+void kt_means(const kt_row *row, double *means) {
+    const double *ups = row->table->ups, *downs = row->table->downs, *residual = row->residual;
+    for (int64_t u = 0; u < row->table->patterns; u++) /* 0 for a pattern that never occurs */
+        means[u] = (ups[u] - downs[u] - residual[u]) / (ups[u] + downs[u] + 1e-300);
 }

@@ -1,13 +1,20 @@
 /* Small dense linear algebra. */
 
-KERNEL double dot(int64_t n, const double *x, const double *y) {
-    vec sums = vec_set(0);
+/* x @ y, or the sum of x if y is NULL. Two partial sums hide the latency of an addition. */
+HELPER double weighted_sum(int64_t n, const double *x, const double *y) {
+    vec due = vec_set(0), other = due;
     int64_t i = 0;
-    for (; i + LANES <= n; i += LANES) sums = vec_fma(vec_load(x + i), vec_load(y + i), sums);
-    double sum = i ? vec_sum(sums) : 0;
-    for (; i < n; i++) sum += x[i] * y[i];
-    return sum;
+    for (; i + LANES <= n; i += LANES) {
+        vec sum = vec_fma(vec_load(x + i), y ? vec_load(y + i) : vec_set(1), due);
+        due = other, other = sum;
+    }
+    double total = i ? vec_sum(vec_add(due, other)) : 0;
+    for (; i < n; i++) total += y ? x[i] * y[i] : x[i];
+    return total;
 }
+
+KERNEL double dot(int64_t n, const double *x, const double *y) { return weighted_sum(n, x, y); }
+KERNEL double sum(int64_t n, const double *x) { return weighted_sum(n, x, NULL); }
 
 HELPER void add_multiple(int64_t n, double a, const double *x, double *y) {
     int64_t i = 0;

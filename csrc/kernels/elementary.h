@@ -3,10 +3,11 @@
 #define LN2 0.693147180559945309417
 
 HELPER double vec_sum(vec a) {
-    double lanes[LANES], sum = 0;
+    double lanes[LANES];
     vec_store(lanes, a);
-    for (int i = 0; i < LANES; i++) sum += lanes[i];
-    return sum;
+    KT_UNROLL for (int half = LANES / 2; half > 0; half /= 2)
+        KT_UNROLL for (int i = 0; i < half; i++) lanes[i] += lanes[half + i];
+    return lanes[0];
 }
 
 /* exp(-2a) for a >= 0, to 1e-14 relative. It stops falling at 1e-130, so that the product of two

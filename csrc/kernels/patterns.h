@@ -37,13 +37,14 @@ KERNEL void sum_by_bit(int64_t n, const uint8_t *codes, const double *values, do
                                            vec_add(sum[2][part], sum[3][part])));
 }
 
-/* sums[i] = the sum of the bins whose index has bit i, by folding the bins in half eight times. */
-HELPER void fold_bins(vec bins[256][PARTS], double sums[8][8]) {
+/* sums[i] = the sum of the bins whose code has bit i, by folding the bins in half eight times. */
+KERNEL void fold_bins(double bins[KT_BINS][8], double sums[8][8]) {
     for (int bit = 7, half = 128; bit >= 0; bit--, half /= 2) EACH_PART {
         vec upper = vec_set(0);
         for (int code = 0; code < half; code++) {
-            upper = vec_add(upper, bins[half + code][part]);
-            bins[code][part] = vec_add(bins[code][part], bins[half + code][part]);
+            vec bin = vec_load(bins[half + code] + at);
+            upper = vec_add(upper, bin);
+            vec_store(bins[code] + at, vec_add(vec_load(bins[code] + at), bin));
         }
         vec_store(sums[bit] + at, upper);
     }
@@ -52,13 +53,14 @@ HELPER void fold_bins(vec bins[256][PARTS], double sums[8][8]) {
 /* sums[i][j] = the sum of the values with bit i of a and bit j of b, over n chosen patterns. */
 KERNEL void sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a, const uint8_t *b,
                             const double *values, double sums[8][8]) {
-    vec bins[256][PARTS];
+    _Alignas(64) double bins[KT_BINS][8];
     memset(bins, 0, sizeof bins);
     for (int64_t i = 0; i < n; i++) {
         uint32_t u = which[i];
         unsigned bits = b[u];
-        vec *bin = bins[a[u]], value = vec_set(values[u]);
-        EACH_PART bin[part] = vec_add_where(bin[part], bits >> at, value);
+        double *bin = bins[a[u]];
+        vec value = vec_set(values[u]);
+        EACH_PART vec_store(bin + at, vec_add_where(vec_load(bin + at), bits >> at, value));
     }
     fold_bins(bins, sums);
 }
@@ -83,10 +85,10 @@ KERNEL void tally(const uint8_t *const rows[8], int64_t bytes, const uint32_t *o
     }
 }
 
-/* sums = values @ counts */
+/* sums += values @ counts */
 KERNEL void sum_counts(int64_t n, double (*counts)[8], const double *values, double sums[8]) {
     EACH_PART {
-        vec even = vec_set(0), odd = even;
+        vec even = vec_load(sums + at), odd = vec_set(0);
         for (int64_t u = 0; u < n; u += 2) {
             even = vec_fma(vec_load(counts[u] + at), vec_set(values[u]), even);
             odd = vec_fma(vec_load(counts[u + 1] + at), vec_set(values[u + 1]), odd);
@@ -95,14 +97,14 @@ KERNEL void sum_counts(int64_t n, double (*counts)[8], const double *values, dou
     }
 }
 
-/* sums[i] = values @ counts, over the patterns whose code has bit i. */
-KERNEL void sum_counts_by_bit(int64_t n, double (*counts)[8], const uint8_t *codes,
-                              const double *values, double sums[8][8]) {
-    vec bins[256][PARTS];
-    memset(bins, 0, sizeof bins);
-    for (int64_t u = 0; u < n; u++) {
-        vec *bin = bins[codes[u]], value = vec_set(values[u]);
-        EACH_PART bin[part] = vec_fma(vec_load(counts[u] + at), value, bin[part]);
+/* bins[code] += values @ counts, over the patterns with that code. Code 0 is common and of no use;
+ * spreading it over spare bins keeps each addition from waiting for the one before. */
+KERNEL void bin_counts(int64_t n, double (*counts)[8], const uint8_t *codes, const double *values,
+                       double bins[KT_BINS][8]) {
+    for (int64_t first = 0; first < n; first += 8) KT_UNROLL for (int k = 0; k < 8; k++) {
+        const int64_t u = first + k;
+        double *bin = bins[codes[u] + (codes[u] == 0) * (256 + k)];
+        vec value = vec_set(values[u]);
+        EACH_PART vec_store(bin + at, vec_fma(vec_load(counts[u] + at), value, vec_load(bin + at)));
     }
-    fold_bins(bins, sums);
 }

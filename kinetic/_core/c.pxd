@@ -1,5 +1,5 @@
 # The private C interface in csrc/. The public one is in kinetic/capi.pxd.
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
 
 from kinetic.capi cimport Likelihood, Sampler, Status
 
@@ -33,7 +33,7 @@ cdef extern from "fit/fit.h" nogil:
         int taken
 
     ctypedef struct kt_design:
-        int64_t transitions, stride, n_inputs, n_covariates, n_slots
+        int64_t transitions, stride, n_inputs, n_contexts, n_covariates, n_slots
         bint intercept
         const uint8_t *targets
         const uint8_t *inputs
@@ -43,10 +43,11 @@ cdef extern from "fit/fit.h" nogil:
         const int32_t *slots
         const double *given_offsets
         const double *slot_precision
-        const int32_t *crowd
-        const double *levels
-        const int64_t *own_starts
-        const void *own_ranges
+        const int64_t *input_counts
+        const int64_t *context_sizes
+        const uint8_t *exceptions
+        const int64_t *exception_starts
+        const int32_t *exception_contexts
 
     ctypedef struct kt_table:
         int64_t patterns, n_slots
@@ -55,17 +56,14 @@ cdef extern from "fit/fit.h" nogil:
     ctypedef struct kt_row:
         int64_t size
 
-    ctypedef struct kt_model:
-        int64_t target, n_inputs
-        const int64_t *inputs
-        const double *weights
-
     ctypedef struct kt_screen_data:
         const uint8_t *tiles
         const float *centers
         const float *scales
 
     ctypedef struct kt_shortlist:
+        kt_table *table
+        const double *weights
         int64_t n_allowed, length
         const int64_t *allowed
         int64_t *best
@@ -82,7 +80,7 @@ cdef extern from "fit/fit.h" nogil:
     void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const void *ranges, int64_t lag,
                         uint8_t *out)
     void kt_build_table(kt_work *, const kt_design *, int64_t target, int64_t n_inputs,
-                        const int64_t *inputs, kt_table *, uint32_t *outcome)
+                        const int64_t *inputs, bint traced, kt_table *)
     void kt_free_table(kt_table *)
     bint kt_open_row(kt_work *, kt_table *, kt_row *)
     double kt_evaluate(kt_row *, const double *weights, double *gradient)
@@ -95,8 +93,8 @@ cdef extern from "fit/fit.h" nogil:
     void kt_prune(kt_row *, const double *precision, double ridge, double limit, double exact_below,
                   double *weights, double *losses, double *log_likelihood)
     void kt_screen(kt_work *, const kt_design *, const kt_screen_data *, int rows,
-                   const kt_model *, const kt_shortlist *)
-    void kt_score(kt_work *, const kt_design *, const kt_model *, const double *precision,
+                   const kt_shortlist *)
+    void kt_score(kt_row *, const kt_design *, const double *weights, const double *precision,
                   int64_t count, const int64_t *candidates, void *scores)
     void kt_joint_step(kt_work *, const kt_blocks *, const double *gradient, const double *weights,
                        double lam, double accuracy, double *step)

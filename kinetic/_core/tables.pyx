@@ -4,45 +4,50 @@ Vectors hold the rows' entries end to end, and Hessians the rows' square blocks.
 """
 
 from cython.parallel cimport prange
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
 import numpy as np
 
 from kinetic._core.c cimport (
     kt_blocks, kt_build_table, kt_evaluate, kt_free_table, kt_hessian, kt_invert, kt_joint_step,
-    kt_maximize, kt_model, kt_open_row, kt_predicts_all, kt_prune, kt_row, kt_table,
+    kt_maximize, kt_open_row, kt_predicts_all, kt_prune, kt_row, kt_table,
     kt_work,
 )
-from kinetic._core.rows cimport Rows
 from kinetic._core.team cimport Team
 
 cdef enum:
     WORTH_THREADS = 8192  # patterns in all
+    ROW_OVERHEAD = 32  # in patterns
 
 
 cdef class Tables:
-    cdef kt_table *tables
-    cdef kt_row *opened  # each row, on the scratch of the thread that has it
-    cdef const int64_t[::1] starts, block_starts
-    cdef int64_t count, n_reals
-    cdef Team team
+    """Row r explains targets[r] by the entries from starts[r]: its reals, then binary inputs.
 
-    def __cinit__(self, Rows rows):
-        self.starts, self.count, self.n_reals = rows.starts, rows.count, rows.n_reals
-        self.block_starts = np.concatenate([[0], np.cumsum(np.diff(rows.starts) ** 2)])
+    A `traced` table remembers the pattern of every transition, as scoring other inputs needs.
+    """
+
+    def __cinit__(self, design, const int64_t[::1] targets, starts, inputs, bint traced, int threads):
+        self.arrays, self.design = design, unwrap(design)
+        self.starts, self.inputs, self.traced, self.threads = starts, inputs, traced, threads
+        self.count, self.n_reals = targets.shape[0], design.n_reals
+        self.block_starts = np.concatenate([[0], np.cumsum(np.diff(starts) ** 2)])
         self.tables = <kt_table *>calloc(self.count + 1, sizeof(kt_table))
         self.opened = <kt_row *>calloc(self.count + 1, sizeof(kt_row))
         if not self.tables or not self.opened:
             raise MemoryError
-        cdef int64_t r, patterns = 0
-        cdef Team team = Team(rows.threads, self.count)
+        cdef int64_t r, first, patterns = 0
+        cdef Team team = Team(threads, self.count)
         cdef int size = team.size
+        cdef kt_work *work
         for r in prange(self.count, nogil=True, schedule="dynamic", num_threads=size):
-            build(team.work(), rows, r, &self.tables[r])
-            patterns += self.tables[r].patterns
+            work, first = team.work(), self.starts[r] + self.n_reals
+            if work:
+                kt_build_table(work, &self.design, targets[r], self.starts[r + 1] - first,
+                               &self.inputs[first], traced, &self.tables[r])
+                patterns += self.tables[r].patterns + ROW_OVERHEAD
         team.finish()
-        self.team = Team(rows.threads if patterns > WORTH_THREADS else 1, self.count)
+        self.team = Team(threads if patterns > WORTH_THREADS else 1, self.count)
 
     def __dealloc__(self):
         for r in range(self.count if self.tables else 0):
@@ -164,7 +169,33 @@ cdef class Tables:
         return step
 
 
-cdef void build(kt_work *work, Rows rows, int64_t r, kt_table *table) noexcept nogil:
-    cdef kt_model model = rows.model(r, NULL)
-    if work:
-        kt_build_table(work, &rows.design, model.target, model.n_inputs, model.inputs, table, NULL)
+cdef kt_design unwrap(design) except *:
+    cdef kt_design d
+    d.transitions, d.intercept = design.transitions, design.intercept
+    d.n_inputs, d.stride = design.inputs.shape
+    d.n_contexts, d.n_slots = len(design.context_sizes), design.n_slots
+    d.n_covariates = design.n_reals - design.intercept
+    d.targets = <const uint8_t *>address(design.targets, np.uint8)
+    d.inputs = <const uint8_t *>address(design.inputs, np.uint8)
+    d.signs = <const int8_t *>address(design.signs, np.int8)
+    d.input_counts = <const int64_t *>address(design.input_counts, np.int64)
+    d.contexts = <const int32_t *>address(design.contexts, np.int32)
+    d.context_sizes = <const int64_t *>address(design.context_sizes, np.int64)
+    d.covariates = <const double *>address(design.covariates, np.float64)
+    d.slots = <const int32_t *>address(design.slots, np.int32)
+    d.given_offsets = <const double *>address(design.given_offsets, np.float64)
+    d.slot_precision = <const double *>address(design.slot_precision, np.float64)
+    d.exceptions = NULL
+    if design.exceptions is not None:
+        d.exceptions = <const uint8_t *>address(design.exceptions.bits, np.uint8)
+        d.exception_starts = <const int64_t *>address(design.exceptions.starts, np.int64)
+        d.exception_contexts = <const int32_t *>address(design.exceptions.contexts, np.int32)
+    return d
+
+
+cdef const void *address(array, dtype) except? NULL:
+    if array is None:
+        return NULL
+    if array.dtype != dtype or not array.flags.c_contiguous:
+        raise TypeError(f"expected a contiguous array of {dtype}")
+    return <const void *><size_t>array.__array_interface__["data"][0]

@@ -11,15 +11,10 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 from kinetic._core.bits import count_bits, gather_bits
+from kinetic._data.common_input import Exceptions, with_common_input
 from kinetic._data.packing import Bits, empty_bits
 from kinetic._data.recording import Recording
-from kinetic._data.regressors import (
-    Crowd,
-    covariates_by_step,
-    crowd_of,
-    distinct_rows,
-    slot_precisions,
-)
+from kinetic._data.regressors import covariates_by_step, distinct_rows, slot_precisions
 from kinetic._machine import require_memory
 
 Windows = tuple[tuple[int, int], ...]
@@ -38,21 +33,18 @@ class Design:
     input_counts: Ints
     intercept: bool
     to_raw: Floats  # weights of the standardised reals @ to_raw = weights in the user's units
+    context_sizes: Ints
     contexts: NDArray[np.int32] | None = None
+    exceptions: Exceptions | None = None
     covariates: Floats | None = None
     n_slots: int = 0
     slots: NDArray[np.int32] | None = None
     slot_precision: Floats | None = None
     given_offsets: Floats | None = None
-    crowd: Crowd | None = None
 
     @property
     def n_reals(self) -> int:
         return len(self.to_raw)
-
-    @property
-    def n_covariates(self) -> int:
-        return 0 if self.covariates is None else self.covariates.shape[1]
 
 
 def target_ranges(recording: Recording, windows: Windows = ONE_STEP) -> Ints:
@@ -104,14 +96,26 @@ def build_design(
         input_counts=np.minimum(ups, transitions - ups),
         intercept=bool(fields),
         to_raw=np.eye(int(bool(fields))),
+        context_sizes=np.array([transitions]),
     )
+    if covariates is None and fields != "time" and not common_input:
+        return design
+
+    contexts, values = np.zeros(transitions, np.int32), np.zeros((1, 1))
     if covariates is not None or fields == "time":
-        design = _with_contexts(design, recording, ranges, covariates, fields == "time", offsets)
+        table = _slots_and_covariates(recording, ranges, covariates, fields == "time")
+        contexts, example = distinct_rows(table)
+        values = table[example]
     if common_input:
-        crowd = crowd_of(recording, ranges, common_input)
-        design, levels = _with_reals(design, crowd.levels[:, None], np.bincount(crowd.counts))
-        design = replace(design, crowd=replace(crowd, levels=levels.ravel()))
-    return design
+        contexts, exceptions, old, activity = with_common_input(
+            recording, ranges, common_input, contexts
+        )
+        design, values = replace(design, exceptions=exceptions), np.c_[values[old], activity]
+    slots = values[:, 0].astype(np.int32)
+    design = replace(design, contexts=contexts, context_sizes=np.bincount(contexts), slots=slots)
+    if fields == "time":
+        design = _with_offsets(design, recording, slots[contexts], offsets)
+    return _with_covariates(design, values[:, 1:])
 
 
 def all_ones(length: int) -> Bits:
@@ -121,30 +125,19 @@ def all_ones(length: int) -> Bits:
     return bits
 
 
-def _with_contexts(
-    design: Design,
-    recording: Recording,
-    ranges: Ints,
-    covariates: Any,
-    time_fields: bool,
-    offsets: Floats | None,
-) -> Design:
+def _slots_and_covariates(
+    recording: Recording, ranges: Ints, covariates: Any, time_fields: bool
+) -> Floats:
+    """Return a row per transition: its step within the trial, if that matters, and covariates."""
     lengths = np.diff(ranges).ravel()
     steps = np.repeat(ranges[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum()) - 1
-    values = np.empty((len(steps), 0))
-    if covariates is not None:
-        values = covariates_by_step(covariates, recording.lengths)[steps]
-    slots = np.zeros(len(steps), np.int32)
-    if time_fields:
-        trial_starts = np.cumsum([0, *recording.lengths])
-        slots[:] = steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
-        design = _with_slots(design, recording, slots, offsets)
-    contexts, example = distinct_rows(np.column_stack([slots, values]))
-    design, standard = _with_reals(design, values[example], np.bincount(contexts))
-    return replace(design, contexts=contexts, covariates=standard, slots=slots[example])
+    trial_starts = np.cumsum([0, *recording.lengths])
+    slots = steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
+    given = [] if covariates is None else [covariates_by_step(covariates, recording.lengths)[steps]]
+    return np.column_stack([slots * float(time_fields), *given])
 
 
-def _with_slots(
+def _with_offsets(
     design: Design, recording: Recording, slots: NDArray[np.int32], offsets: Floats | None
 ) -> Design:
     n_slots = max(recording.lengths) - 1
@@ -159,15 +152,17 @@ def _with_slots(
     return replace(design, n_slots=n_slots, slot_precision=slot_precisions(design.targets, slots))
 
 
-def _with_reals(design: Design, values: Floats, counts: Ints) -> tuple[Design, Floats]:
-    """Standardise more regressors, so that their units affect neither the ridge nor rounding."""
-    old = design.n_reals
-    varies = np.ptp(values, axis=0) > 0
-    center = np.where(varies, counts @ values / counts.sum(), values[0]) * design.intercept
-    scale = np.sqrt(counts @ (values - center) ** 2 / counts.sum())
+def _with_covariates(design: Design, values: Floats) -> Design:
+    """Standardise each context's regressors, so that units affect neither ridge nor rounding."""
+    sizes = design.context_sizes
+    shared, share = values[: len(sizes)], sizes / sizes.sum()
+    mean = np.where(np.ptp(shared, axis=0) > 0, np.einsum("c,cr->r", share, shared), shared[0])
+    center = mean * design.intercept
+    scale = np.sqrt(np.einsum("c,cr->r", share, (shared - center) ** 2))
     scale[scale == 0] = 1
-    to_raw = np.diag(np.concatenate([np.zeros(old), 1 / scale]))
-    to_raw[:old, :old] = design.to_raw
+    to_raw = np.diag(np.r_[[1] * design.intercept, 1 / scale])
     if design.intercept:
-        to_raw[old:, 0] = -center / scale
-    return replace(design, to_raw=to_raw), np.ascontiguousarray((values - center) / scale)
+        to_raw[1:, 0] = -center / scale
+    return replace(
+        design, to_raw=to_raw, covariates=np.ascontiguousarray((values - center) / scale)
+    )

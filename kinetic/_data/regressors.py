@@ -1,47 +1,12 @@
-"""Real-valued regressors, in the compact forms that the kernels read."""
+"""What varies from step to step besides the spins: covariates, and time-dependent fields."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints, finite_array
-from kinetic._core.bits import count_bits
 from kinetic._data.packing import set_bits
-from kinetic._data.recording import Recording
-from kinetic._machine import require_memory
-
-
-@dataclass(frozen=True)
-class Crowd:
-    """The regressor log(1 + activity of the other spins around a transition's second step)."""
-
-    counts: NDArray[np.int32]  # activity of all spins, per transition
-    levels: Floats  # the regressor for each count
-    own_starts: Ints
-    own_ranges: NDArray[np.int32]  # the transitions to which each of a spin's own events adds
-
-
-def crowd_of(recording: Recording, ranges: Ints, reach: int) -> Crowd:
-    """Count activity within `reach` steps of each target step in `ranges`, inside its own run."""
-    events = count_bits(recording._bits)
-    require_memory(32 * int(events.sum()), "common_input", "it is meant for rare events")
-    runs = recording._runs
-    lengths = np.diff(ranges).ravel()
-    to_transition = np.cumsum(lengths) - ranges[:, 1]
-    own = np.empty((events.sum(), 2), np.int32)
-    own_starts = np.concatenate([[0], np.cumsum(events)])
-    for bits, spin in zip(recording._bits, np.split(own, own_starts[1:-1]), strict=True):
-        steps = set_bits(bits)
-        run = np.maximum(np.searchsorted(runs[:, 0], steps, "right") - 1, 0)
-        inside = (runs[run, 0] <= steps) & (steps < runs[run, 1])
-        near = steps[:, None] + np.outer(inside, [-reach, reach + 1])
-        spin[:] = np.clip(near, ranges[run, :1], ranges[run, 1:]) + to_transition[run, None]
-    size = int(lengths.sum()) + 1
-    change = np.bincount(own[:, 0], minlength=size) - np.bincount(own[:, 1], minlength=size)
-    counts = np.cumsum(change[:-1], dtype=np.int32)
-    return Crowd(counts, np.log1p(np.arange(counts.max() + 1.0)), own_starts, own)
 
 
 def covariates_by_step(covariates: Any, lengths: tuple[int, ...]) -> Floats:

@@ -71,7 +71,7 @@ def split_units(times: ArrayLike, units: ArrayLike) -> tuple[list[Train], list[s
             f"times and units must match, but have shapes {seconds.shape}, {ids.shape}"
         )
     if ids.dtype.kind == "f":
-        whole = (finite_array("units", ids) % 1 == 0).all()
+        whole = ((finite_array("units", ids) % 1 == 0) & (np.abs(ids) < 2.0**63)).all()
         if not whole and (seconds % 1 == 0).all():
             raise ValueError("units are fractional and times are whole; pass times first")
         ids = ids.astype(np.int64) if whole else ids
@@ -91,7 +91,7 @@ def bin_trains(
     spikes = np.concatenate([np.empty(0), *(finite_array("spike times", t) for t in trains)])
     if len(spikes) == 0:
         raise ValueError("there are no spikes to bin")
-    first, last = spikes.min(), spikes.max()
+    first, last = float(spikes.min()), float(spikes.max())
     origin = 0.0 if 0 <= first <= _LATE_START else first
     if (last - origin) / size >= MAX_STEPS - 1 or abs(origin) / size > 2.0**45:
         raise ValueError(

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
-from kinetic._core.rows import Rows
 from kinetic._core.tables import Tables
 from kinetic._data.design import Design, build_design
 from kinetic._data.recording import Recording
@@ -18,7 +17,7 @@ from kinetic._fit.model import Layout, Model, among
 from kinetic._fit.options import Settings
 from kinetic._machine import require_memory, thread_count
 
-_CHUNK_BYTES = 128 << 20
+_CHUNK_BYTES = 64 << 20
 _CONSTANT_FIELD_PRIOR = 0.01  # only for a spin that never changes, whose best field is infinite
 
 
@@ -85,7 +84,7 @@ class Problem:
     def all_keys(self, rows: Ints) -> Ints:
         """Return every allowed key of these rows."""
         n = self.layout.n_spins
-        if self.mask is None:
+        if self.mask is None or len(rows) == 0:
             return self.keys_of((n * rows[:, None] + np.arange(n)).ravel())
         pairs = self.mask[slice(*np.searchsorted(self.mask, [n * rows[0], n * (rows[-1] + 1)]))]
         return self.keys_of(pairs[among(pairs // n, rows)])
@@ -111,25 +110,22 @@ class Problem:
         keys = self.layout.key(rows[:, None], np.arange(-q, 0)).ravel()
         return Model(self.layout, rows, keys, weights.ravel(), np.zeros(n), np.zeros(n, bool))
 
-    def rows(self, model: Model) -> Rows:
-        inputs = self.layout.split(model.keys)[1]
-        return Rows(self.design, model.rows, model.starts(), inputs, thread_count(self.threads))
-
-    def tables(self, model: Model) -> Tables:
-        return Tables(self.rows(model))
+    def tables(self, model: Model, traced: bool = False) -> Tables:
+        inputs, threads = self.layout.split(model.keys)[1], thread_count(self.threads)
+        return Tables(self.design, model.rows, model.starts(), inputs, traced, threads)
 
     def row_bytes(self, degrees: Ints) -> Floats:
         """Bound the memory of each row's table and Hessians."""
         design = self.design
         patterns = np.full(len(degrees), float(design.transitions))
-        if design.contexts is None and design.crowd is None:
+        if design.contexts is None:
             patterns = np.minimum(patterns, 2.0 ** np.minimum(degrees, 40))
-        return patterns * (32 + 8 * design.n_reals + degrees / 8) + 16.0 * degrees**2
+        return patterns * (16 + 8 * design.n_reals + degrees / 8) + 16.0 * degrees**2
 
-    def chunks(self, model: Model) -> list[Model]:
-        """Split independent rows into groups whose tables take little memory."""
-        sizes = self.row_bytes(model.degrees)
-        if self.settings.symmetric or sizes.sum() <= _CHUNK_BYTES:
+    def chunks(self, model: Model, traced: bool = False) -> list[Model]:
+        """Split rows into groups whose tables take little memory. Joint fits need them all."""
+        sizes = self.row_bytes(model.degrees) + 4 * self.design.transitions * traced
+        if (self.settings.symmetric and not traced) or sizes.sum() <= _CHUNK_BYTES:
             return [model]
         return model.blocks(max(int(_CHUNK_BYTES / sizes.max()), 4 * thread_count(self.threads)))
 
@@ -151,7 +147,7 @@ class Problem:
         design = self.design
         digest = hashlib.sha256(repr((design.transitions, design.inputs.shape)).encode())
         arrays = design.targets, design.inputs, design.signs, design.contexts, design.slots
-        for array in (*arrays, design.crowd.counts if design.crowd else None):
+        for array in arrays:
             digest.update(b"-" if array is None else array.data)
         if design.covariates is not None:  # rounded, as another BLAS may standardise differently
             digest.update((design.covariates.round(5) + 0.0).tobytes())

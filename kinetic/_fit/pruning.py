@@ -4,29 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinetic._checks import Floats
+from kinetic._checks import Bools, Floats
 from kinetic._core.tables import Tables
 from kinetic._fit.curvature import cavity
 from kinetic._fit.joint import JointObjective
-from kinetic._fit.model import Model, join
+from kinetic._fit.model import Model
 from kinetic._fit.newton import newton_joint, newton_rows
 from kinetic._fit.problem import Problem
 
 ROUGH = 1e-3  # log-likelihood that a fit may leave ungained while the support still changes
 
 
-def fit_and_prune_rows(problem: Problem, model: Model) -> Model:
-    """Fit each row, then decimate it, weakest coupling first, for as long as EBIC rises."""
-    pruned = []
-    for part in problem.chunks(model):
-        tables = problem.tables(part)
-        part = newton_rows(problem, part, ROUGH, tables)
-        limit, ridge = problem.penalty, problem.settings.ridge
-        values, losses = tables.prune(
-            part.weights, problem.precision(part.keys), ridge, limit, limit
-        )
-        pruned.append(replace(part, log_likelihoods=values).keeping(losses >= limit))
-    return join(pruned)
+def fit_and_prune_rows(problem: Problem, model: Model, tables: Tables) -> tuple[Model, Bools]:
+    """Fit each row, then decimate it, weakest coupling first, for as long as EBIC rises.
+
+    Return the model with zeros for the couplings cut, and which entries are kept.
+    """
+    model = newton_rows(problem, model, ROUGH, tables)
+    limit, ridge = problem.penalty, problem.settings.ridge
+    values, losses = tables.prune(model.weights, problem.precision(model.keys), ridge, limit, limit)
+    return replace(model, log_likelihoods=values), losses >= limit
 
 
 def fit_and_prune_pairs(problem: Problem, model: Model) -> Model:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
+from kinetic._data.common_input import N_REGRESSORS
 from kinetic._data.design import ONE_STEP, Windows
 from kinetic._data.recording import Data, as_recording
 from kinetic._fit.path import FitPath
@@ -81,9 +82,12 @@ class Fit:
 
     @property
     def common_input_weights(self) -> Floats | None:
-        """The weight of log(1 + the others' activity) on each spin, if it was fitted."""
+        """Weights of the other spins' activity, (N, 4), if it was fitted.
+
+        The columns are the counts around and before the step, then log(1 + count) of each.
+        """
         fitted = self._estimate.origin.settings.common_input
-        return self._estimate.reals[:, -1] / self.beta if fitted else None
+        return self._estimate.reals[:, -N_REGRESSORS:] / self.beta if fitted else None
 
     @cached_property
     def stderr(self) -> sparse.csr_array:

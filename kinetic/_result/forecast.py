@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._checks import Floats, Seed, whole_number
+from kinetic._data.common_input import N_REGRESSORS
 from kinetic._data.design import ONE_STEP
 from kinetic._data.recording import Recording
 from kinetic._data.regressors import covariates_by_step
@@ -18,7 +19,9 @@ from kinetic._simulation import Simulator, Spins, simulate
 
 def covariate_weights(estimate: Estimate) -> Floats:
     settings = estimate.origin.settings
-    return estimate.reals[:, bool(settings.fields) : -1 if settings.common_input else None]
+    return estimate.reals[
+        :, bool(settings.fields) : -N_REGRESSORS if settings.common_input else None
+    ]
 
 
 def fields(estimate: Estimate) -> Floats:
@@ -40,7 +43,7 @@ def score(estimate: Estimate, recording: Recording, covariates: Any, threads: in
             f"the fit has bins of {origin.bin_size} s, the data {recording.bin_size} s"
         )
     problem = pose(recording, origin.settings, covariates, None, threads, estimate.offsets)
-    _check_covariate_count(estimate, problem.design.n_covariates)
+    _check_covariate_count(estimate, problem.design.n_reals - problem.design.intercept)
     weights = model.weights.copy()
     standard = np.einsum("ia,ab->ib", estimate.reals, np.linalg.inv(problem.design.to_raw))
     weights[~model.layout.is_coupling(model.keys)] = standard.ravel()

@@ -1,0 +1,115 @@
+/* A rough ranking of all inputs, by their products with a row's residuals rounded to five bits. */
+#include <math.h>
+
+#include "fit.h"
+
+/* Residuals are rounded to integers within +-LEVELS. With BIAS added, the sum of any four fits
+ * seven bits, and so the entries for the two nibbles of a byte can be added as bytes. */
+enum { LEVELS = 15, BIAS = 4 * LEVELS, FRACTION_BITS = 16 };
+
+/* fixed[outcome] = that outcome's residual, in fixed point, scaled to fill the levels. */
+static void scale_residuals(kt_work *work, const kt_shortlist *list, int32_t *fixed) {
+    const kt_table *table = list->table;
+    const int mark = work->taken;
+    kt_row row;
+    double *mean = KT_TAKE(work, double, table->patterns), largest = 1e-9;
+    if (!kt_open_row(work, list->table, &row)) return;
+    kt_evaluate(&row, list->weights, NULL);
+    kt_means(&row, mean);
+    for (int64_t u = 0; u < table->patterns; u++) {
+        double down = (table->downs[u] > 0) * (1 + mean[u]), up = (table->ups[u] > 0) * (1 - mean[u]);
+        largest = down > largest ? down : largest;
+        largest = up > largest ? up : largest;
+    }
+    const double scale = (LEVELS << FRACTION_BITS) / largest;
+    for (int64_t u = 0; u < table->patterns; u++) {
+        fixed[2 * u] = (int32_t)(scale * (table->downs[u] > 0) * (-1 - mean[u]));
+        fixed[2 * u + 1] = (int32_t)(scale * (table->ups[u] > 0) * (1 - mean[u]));
+    }
+    work->taken = mark;
+}
+
+/* Round the next `count` residuals, at most four, and tabulate the sums of all their subsets, eight
+ * at a time in the bytes of a word. Each rounding error is carried on in `running`; otherwise the
+ * many small residuals of a rare event would all round to zero. */
+KT_INLINE void fill_nibble_table(int64_t count, const uint32_t *outcome, const int32_t *fixed,
+                                 int64_t *running, uint8_t table[16]) {
+    static const uint64_t subsets_with[4] = {0x0100010001000100u, 0x0101000001010000u,
+                                             0x0101010100000000u, 0x0101010101010101u};
+    uint64_t sums = BIAS * subsets_with[3];
+    KT_UNROLL for (int k = 0; k < 4; k++) {
+        if (k == 3) kt_store64(table, sums);
+        int64_t before = *running >> FRACTION_BITS;
+        if (k < count) *running += fixed[outcome[k]];
+        sums += (uint64_t)((*running >> FRACTION_BITS) - before) * subsets_with[k];
+    }
+    kt_store64(table + 8, sums);
+}
+
+typedef uint8_t byte_tables[KT_SCREEN_ROWS][2][16];
+
+static int64_t fill_tables(int64_t bytes, int64_t left, const uint32_t *outcome, const int32_t *fixed,
+                           int64_t running, int row, byte_tables *tables) {
+    int64_t nibble = 0;
+    for (; nibble < kt_min(2 * bytes, left / 4); nibble++)
+        fill_nibble_table(4, outcome + 4 * nibble, fixed, &running, tables[nibble >> 1][row][nibble & 1]);
+    for (; nibble < 2 * bytes; nibble++)
+        fill_nibble_table(left - 4 * nibble, outcome + 4 * nibble, fixed, &running,
+                          tables[nibble >> 1][row][nibble & 1]);
+    return running;
+}
+
+static void choose_best(const kt_shortlist *list, int64_t n_inputs, float *rank, float *best_ranks) {
+    for (int64_t j = 0; j < list->table->n_inputs; j++) rank[list->table->inputs[j]] = 0;
+    for (int64_t k = 0; k < list->length; k++) list->best[k] = -1, best_ranks[k] = 0;
+    const int64_t count = list->n_allowed < 0 ? n_inputs : list->n_allowed;
+    float bar = list->length ? 0 : INFINITY;
+    for (int64_t a = 0; a < count; a++) {
+        int64_t j = list->n_allowed < 0 ? a : list->allowed[a], k = list->length - 1;
+        if (!(rank[j] > bar)) continue;
+        for (; k > 0 && best_ranks[k - 1] < rank[j]; k--)
+            list->best[k] = list->best[k - 1], best_ranks[k] = best_ranks[k - 1];
+        list->best[k] = j, best_ranks[k] = rank[j];
+        bar = best_ranks[list->length - 1];
+    }
+}
+
+void kt_screen(kt_work *work, const kt_design *design, const kt_screen_data *data, int rows,
+               const kt_shortlist *lists) {
+    const int64_t stride = design->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
+    const int mark = work->taken;
+    uint32_t *sums = KT_TAKE(work, uint32_t, KT_SCREEN_ROWS * width);
+    float *rank = KT_TAKE(work, float, 2 * width);
+    int32_t *fixed[KT_SCREEN_ROWS];
+    int64_t running[KT_SCREEN_ROWS];
+    for (int r = 0; r < rows; r++) {
+        fixed[r] = KT_TAKE(work, int32_t, 2 * lists[r].table->patterns);
+        running[r] = 1 << (FRACTION_BITS - 1);
+        scale_residuals(work, lists + r, fixed[r]);
+    }
+    if (work->out_of_memory) return;
+
+    memset(sums, 0, (size_t)(KT_SCREEN_ROWS * width) * sizeof *sums);
+    _Alignas(64) byte_tables tables[KT_SCREEN_SPAN] = {0};
+    for (int64_t first = 0; first < stride; first += KT_SCREEN_SPAN) {
+        if (first % (64 * KT_SCREEN_SPAN) == 0 && kt_halted(work)) return;
+        const int64_t bytes = kt_min(KT_SCREEN_SPAN, stride - first);
+        for (int r = 0; r < rows; r++)
+            running[r] = fill_tables(bytes, design->transitions - 8 * first,
+                                     lists[r].table->outcome + 8 * first, fixed[r], running[r], r, tables);
+        for (int64_t j = 0; j < width; j += KT_TILE)
+            work->kernels->screen(data->tiles + j * stride + first * KT_TILE, bytes,
+                                  (const uint8_t *)tables, sums + j, width);
+    }
+
+    const uint32_t bias = (uint32_t)(2 * BIAS * stride); /* wraps as the sums do */
+    for (int r = 0; r < rows; r++) {
+        const float total = (float)(running[r] >> FRACTION_BITS);
+        for (int64_t j = 0; j < design->n_inputs; j++) {
+            float sum = (float)(int32_t)(sums[r * width + j] - bias) - data->centers[j] * total;
+            rank[j] = (sum * sum + 1) * data->scales[j];
+        }
+        choose_best(lists + r, design->n_inputs, rank, rank + width);
+    }
+    work->taken = mark;
+}
