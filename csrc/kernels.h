@@ -11,7 +11,7 @@ enum {
     KT_BLOCK = 256,      /* rows of bits are padded with zeros to a multiple of this */
     KT_BINS = 256 + 8,   /* one per code, and a few that take turns for code 0 */
     KT_TILE = 64,        /* inputs screened side by side */
-    KT_SCREEN_ROWS = 4,  /* rows of J screened together, to share each load of the inputs */
+    KT_SCREEN_ROWS = 4,  /* rows of J that share each load of a tile */
     KT_SCREEN_SPAN = 128 /* bytes of time per call; 256 at most, or 16-bit sums overflow */
 };
 
@@ -63,7 +63,10 @@ typedef struct kt_kernels {
     void (*axpy)(int64_t n, double a, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);
 
-    /* screen_*.h: add to sums[row * stride + input] the table entries that each input's nibbles
+    /* screen_*.h: the first KT_TILE of `count` rows of bits, as an aligned tile[byte][row]. */
+    void (*make_tile)(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
+                      uint8_t *tile);
+    /* Add to sums[row * stride + input] the table entries that each input's nibbles
      * select, for one tile of inputs over `bytes` bytes of time. */
     void (*screen)(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
                    int64_t stride);

@@ -144,11 +144,6 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
 /* ---- screen.c and score.c: inputs that a row lacks; both need traced tables ----------------- */
 
 typedef struct {
-    const uint8_t *tiles;         /* the inputs as [tile][byte][KT_TILE] */
-    const float *centers, *scales; /* an input's rank is (sum - center * total)^2 * scale */
-} kt_screen_data;
-
-typedef struct {
     kt_table *table;
     const double *weights;
     int64_t n_allowed; /* or -1 for all */
@@ -157,9 +152,10 @@ typedef struct {
     int64_t *best; /* gets `length` inputs, ending in -1s if there are too few */
 } kt_shortlist;
 
-/* Rank all inputs against the rounded residuals of up to KT_SCREEN_ROWS rows. */
-void kt_screen(kt_work *work, const kt_design *design, const kt_screen_data *data, int rows,
-               const kt_shortlist *lists);
+enum { KT_SCREEN_BATCH = 32 }; /* rows that share the regrouping of the inputs into tiles */
+
+/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows. */
+void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortlist *lists);
 
 /* For each candidate, three exact derivatives of the log-likelihood in its weight: the slope, the
  * curvature left when the other weights follow, and that curvature's relative rate of change. */

@@ -74,14 +74,25 @@ static void choose_best(const kt_shortlist *list, int64_t n_inputs, float *rank,
     }
 }
 
-void kt_screen(kt_work *work, const kt_design *design, const kt_screen_data *data, int rows,
-               const kt_shortlist *lists) {
+/* An input ranks by (its sum - center * the sum of all residuals)^2 * scale: the score test, if all
+ * transitions had the same curvature. */
+static void weigh_inputs(const kt_design *design, float *centers, float *scales) {
+    const float per_transition = 1 / (float)design->transitions;
+    for (int64_t j = 0; j < design->n_inputs; j++) {
+        centers[j] = design->intercept ? (float)design->input_counts[j] * per_transition : 0.5f;
+        scales[j] = design->input_counts[j] > 1 ? 1 / (centers[j] * (1 - centers[j])) : 0;
+    }
+}
+
+void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortlist *lists) {
     const int64_t stride = design->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
+    const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS);
     const int mark = work->taken;
-    uint32_t *sums = KT_TAKE(work, uint32_t, KT_SCREEN_ROWS * width);
-    float *rank = KT_TAKE(work, float, 2 * width);
-    int32_t *fixed[KT_SCREEN_ROWS];
-    int64_t running[KT_SCREEN_ROWS];
+    uint32_t *sums = KT_TAKE(work, uint32_t, groups * KT_SCREEN_ROWS * width);
+    float *rank = KT_TAKE(work, float, 4 * width);
+    byte_tables(*tables)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *tables);
+    int32_t *fixed[KT_SCREEN_BATCH];
+    int64_t running[KT_SCREEN_BATCH];
     for (int r = 0; r < rows; r++) {
         fixed[r] = KT_TAKE(work, int32_t, 2 * lists[r].table->patterns);
         running[r] = 1 << (FRACTION_BITS - 1);
@@ -89,27 +100,35 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_screen_data *dat
     }
     if (work->out_of_memory) return;
 
-    memset(sums, 0, (size_t)(KT_SCREEN_ROWS * width) * sizeof *sums);
-    _Alignas(64) byte_tables tables[KT_SCREEN_SPAN] = {0};
+    memset(sums, 0, (size_t)(groups * KT_SCREEN_ROWS * width) * sizeof *sums);
+    memset(tables[groups - 1], 0, sizeof *tables);
     for (int64_t first = 0; first < stride; first += KT_SCREEN_SPAN) {
-        if (first % (64 * KT_SCREEN_SPAN) == 0 && kt_halted(work)) return;
+        if (kt_halted(work)) return;
         const int64_t bytes = kt_min(KT_SCREEN_SPAN, stride - first);
         for (int r = 0; r < rows; r++)
             running[r] = fill_tables(bytes, design->transitions - 8 * first,
-                                     lists[r].table->outcome + 8 * first, fixed[r], running[r], r, tables);
-        for (int64_t j = 0; j < width; j += KT_TILE)
-            work->kernels->screen(data->tiles + j * stride + first * KT_TILE, bytes,
-                                  (const uint8_t *)tables, sums + j, width);
+                                     lists[r].table->outcome + 8 * first, fixed[r], running[r],
+                                     r % KT_SCREEN_ROWS, tables[r / KT_SCREEN_ROWS]);
+        for (int64_t j = 0; j < width; j += KT_TILE) {
+            _Alignas(64) uint8_t tile[KT_SCREEN_SPAN * KT_TILE];
+            work->kernels->make_tile(design->inputs + j * stride + first, stride,
+                                     design->n_inputs - j, bytes, tile);
+            for (int64_t g = 0; g < groups; g++)
+                work->kernels->screen(tile, bytes, (const uint8_t *)tables[g],
+                                      sums + g * KT_SCREEN_ROWS * width + j, width);
+        }
     }
 
     const uint32_t bias = (uint32_t)(2 * BIAS * stride); /* wraps as the sums do */
+    float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
+    weigh_inputs(design, centers, scales);
     for (int r = 0; r < rows; r++) {
         const float total = (float)(running[r] >> FRACTION_BITS);
         for (int64_t j = 0; j < design->n_inputs; j++) {
-            float sum = (float)(int32_t)(sums[r * width + j] - bias) - data->centers[j] * total;
-            rank[j] = (sum * sum + 1) * data->scales[j];
+            float sum = (float)(int32_t)(sums[r * width + j] - bias) - centers[j] * total;
+            rank[j] = (sum * sum + 1) * scales[j];
         }
-        choose_best(lists + r, design->n_inputs, rank, rank + width);
+        choose_best(lists + r, design->n_inputs, rank, best_ranks);
     }
     work->taken = mark;
 }

@@ -32,5 +32,6 @@ const kt_kernels TABLE(NAME) = {
     .dot = dot,
     .axpy = axpy,
     .eliminate = eliminate,
+    .make_tile = make_tile,
     .screen = screen,
 };

@@ -1,6 +1,12 @@
 /* Screening in plain C. The rows' tables are merged into one, with 16 bits
  * for each row, so that one lookup serves all four rows. */
 
+KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
+                      uint8_t *tile) {
+    for (int r = 0; r < KT_TILE; r++)
+        for (int64_t b = 0; b < bytes; b++) tile[b * KT_TILE + r] = bits[kt_min(r, count - 1) * stride + b];
+}
+
 KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
                    int64_t stride) {
     uint64_t total[KT_TILE] = {0};

@@ -1,5 +1,30 @@
 /* Screening by byte shuffles: one instruction looks up a nibble of every input in a register.
- * The including file defines the type `bytes_t` and three macros for its width. */
+ * The including file defines the type `bytes_t` and four macros for its width. */
+
+/* Each 16 bytes of a register come from another 16 rows, and four perfect shuffles transpose all
+ * those squares of 16 x 16 bytes at once. */
+KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
+                      uint8_t *tile) {
+    const uint8_t *rows[KT_TILE];
+    for (int r = 0; r < KT_TILE; r++) rows[r] = bits + kt_min(r, count - 1) * stride;
+    for (int64_t offset = 0; offset < bytes; offset += 16) {
+        /* The processor cannot follow so many rows by itself; fetch some of the next tile. */
+        for (int64_t r = KT_TILE + offset / 2; r < kt_min(KT_TILE + offset / 2 + 8, count); r++)
+            for (int line = 0; line <= KT_SCREEN_SPAN; line += 64) KT_PREFETCH(bits + r * stride + kt_min(line, bytes - 1));
+        for (int first = 0; first < KT_TILE; first += sizeof(bytes_t)) {
+            bytes_t x[16], y[16];
+            KT_UNROLL for (int r = 0; r < 16; r++) x[r] = EVERY_16TH_ROW(rows + first + r, offset);
+            KT_UNROLL for (int round = 0; round < 4; round++) {
+                KT_UNROLL for (int r = 0; r < 8; r++) {
+                    y[2 * r] = OP(unpacklo_epi8)(x[r], x[r + 8]);
+                    y[2 * r + 1] = OP(unpackhi_epi8)(x[r], x[r + 8]);
+                }
+                KT_UNROLL for (int r = 0; r < 16; r++) x[r] = y[r];
+            }
+            KT_UNROLL for (int b = 0; b < 16; b++) *(bytes_t *)(tile + (offset + b) * KT_TILE + first) = x[b];
+        }
+    }
+}
 
 KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
                    int64_t stride) {
@@ -11,8 +36,7 @@ KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, ui
         KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++)
             pairs[row] = odds[row] = OP(set1_epi8)(0);
         for (int64_t b = 0; b < bytes; b++) {
-            bytes_t inputs;
-            memcpy(&inputs, tile + b * KT_TILE + first, WIDTH);
+            bytes_t inputs = *(const bytes_t *)(tile + b * KT_TILE + first);
             bytes_t low = LOW_NIBBLES(inputs), high = LOW_NIBBLES(OP(srli_epi16)(inputs, 4));
             KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++) {
                 const __m128i *table = (const __m128i *)tables + 2 * (b * KT_SCREEN_ROWS + row);

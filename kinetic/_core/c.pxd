@@ -18,7 +18,7 @@ cdef extern from "likelihood.h" nogil:
 
 
 cdef extern from "fit/fit.h" nogil:
-    enum: KT_SCREEN_ROWS, KT_TILE
+    enum: KT_SCREEN_BATCH, KT_SCREEN_ROWS
     ctypedef bint flag "bool"
     ctypedef struct kt_kernels:
         int64_t (*count_both)(const uint8_t *, const uint8_t *, int64_t) noexcept nogil
@@ -56,11 +56,6 @@ cdef extern from "fit/fit.h" nogil:
     ctypedef struct kt_row:
         int64_t size
 
-    ctypedef struct kt_screen_data:
-        const uint8_t *tiles
-        const float *centers
-        const float *scales
-
     ctypedef struct kt_shortlist:
         kt_table *table
         const double *weights
@@ -92,8 +87,7 @@ cdef extern from "fit/fit.h" nogil:
                      double *weights, double *log_likelihood)
     void kt_prune(kt_row *, const double *precision, double ridge, double limit, double exact_below,
                   double *weights, double *losses, double *log_likelihood)
-    void kt_screen(kt_work *, const kt_design *, const kt_screen_data *, int rows,
-                   const kt_shortlist *)
+    void kt_screen(kt_work *, const kt_design *, int rows, const kt_shortlist *)
     void kt_score(kt_row *, const kt_design *, const double *weights, const double *precision,
                   int64_t count, const int64_t *candidates, void *scores)
     void kt_joint_step(kt_work *, const kt_blocks *, const double *gradient, const double *weights,

@@ -9,16 +9,13 @@ from libc.stdint cimport int64_t, uint8_t
 import numpy as np
 
 from kinetic._core.c cimport (
-    KT_SCREEN_ROWS, KT_TILE, kt_row, kt_score, kt_screen, kt_screen_data, kt_shortlist, kt_work,
+    KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_row, kt_score, kt_screen, kt_shortlist, kt_work,
 )
 from kinetic._core.tables cimport Tables
 from kinetic._core.team cimport Team
 
-TILE = KT_TILE
 
-
-def screen(Tables rows, const double[::1] weights, const uint8_t[:, :, ::1] tiles,
-           const float[::1] centers, const float[::1] scales, const int64_t[::1] list_starts,
+def screen(Tables rows, const double[::1] weights, const int64_t[::1] list_starts,
            const int64_t[::1] allowed_starts, const int64_t[::1] allowed):
     """Return each row's most promising inputs, padded with -1. `allowed` may be None."""
     assert rows.traced
@@ -37,15 +34,15 @@ def screen(Tables rows, const double[::1] weights, const uint8_t[:, :, ::1] tile
             lists[k].n_allowed = allowed_starts[r + 1] - allowed_starts[r]
             lists[k].allowed = &allowed[allowed_starts[r]]
 
-    cdef kt_screen_data data = kt_screen_data(&tiles[0, 0, 0], &centers[0], &scales[0])
-    cdef int64_t group = KT_SCREEN_ROWS
+    cdef int64_t shares = 1 + (count - 1) // (rows.threads * KT_SCREEN_ROWS)
+    cdef int64_t group = min(<int64_t>KT_SCREEN_BATCH, max(shares, 1) * KT_SCREEN_ROWS)
     cdef Team team = Team(rows.threads, (count + group - 1) // group)
     cdef int size = team.size
     cdef kt_work *work
     for k in prange(0, count, group, nogil=True, schedule="dynamic", num_threads=size):
         work = team.work()
         if work:
-            kt_screen(work, &rows.design, &data, min(group, count - k), &lists[k])
+            kt_screen(work, &rows.design, min(group, count - k), &lists[k])
     team.finish()
     return chosen
 

@@ -1,10 +1,9 @@
 """Absent couplings: a shortlist from all of them, and what each would gain."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
-from kinetic._core.candidates import TILE, score, screen
+from kinetic._core.candidates import score, screen
 from kinetic._core.tables import Tables
 from kinetic._fit.curvature import cavity
 from kinetic._fit.model import Model, among
@@ -27,11 +26,8 @@ def shortlist_rows(problem: Problem, model: Model, tables: Tables, lengths: Ints
     if problem.mask is not None:
         keys = problem.all_keys(model.rows)
         allowed_starts, allowed = model.starts(keys), layout.split(keys)[1]
-    if "screen" not in problem.cache:
-        problem.cache["screen"] = _screen_layout(problem)
-    tiles, centers, scales = problem.cache["screen"]
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    best = screen(tables, model.weights, tiles, centers, scales, starts, allowed_starts, allowed)
+    best = screen(tables, model.weights, starts, allowed_starts, allowed)
     keys = np.sort(layout.key(np.repeat(model.rows, lengths), best)[best >= 0])
     return keys[problem.allows(keys)]
 
@@ -93,19 +89,3 @@ def gain_from(derivatives: Floats, ridge: float) -> Floats:
     x = np.maximum(skew * slope / (curvature + ridge), -0.999)
     x[np.abs(x) < 1e-4] = 1e-4
     return slope**2 / (curvature + ridge) * ((1 + x) * np.log1p(x) - x) / x**2
-
-
-def _screen_layout(
-    problem: Problem,
-) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]:
-    """Return the arrays of `kt_screen_data` in csrc/fit/fit.h."""
-    design = problem.design
-    tiles = np.zeros((-(-len(design.inputs) // TILE), design.inputs.shape[1], TILE), np.uint8)
-    for tile, first in zip(tiles, range(0, len(design.inputs), TILE), strict=True):
-        inputs = design.inputs[first : first + TILE]
-        for at in range(0, len(tile), 512):  # in pieces that stay in the cache
-            tile[at : at + 512, : len(inputs)] = inputs[:, at : at + 512].T
-    share = design.input_counts / design.transitions
-    centers = share if design.intercept else np.full(len(share), 0.5)
-    scales = (design.input_counts > 1) / np.maximum(centers * (1 - centers), 1e-12)
-    return tiles, centers.astype(np.float32), scales.astype(np.float32)

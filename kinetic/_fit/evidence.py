@@ -26,7 +26,6 @@ class Evidence(NamedTuple):
 def weigh_evidence(problem: Problem, model: Model) -> Evidence:
     layout = problem.layout
     rejected = layout.with_twins(shortlist(problem, model))
-    problem.cache.clear()
     gain = gains(problem, model, rejected)
     strongest = rank_in_row(rejected // layout.width, gain) < _REJECTED
     strongest |= strongest[np.searchsorted(rejected, layout.twin(rejected))]

@@ -32,7 +32,6 @@ def run_search(
         with workers(problem, executor) as spread:
             return search(problem, spread, size, saved, progress)
     finally:
-        problem.cache.clear()
         saved.write()
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -27,10 +27,6 @@ class Problem:
     settings: Settings
     mask: Ints | None  # sorted target * N + source of the allowed pairs
     threads: int | None
-    cache: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"cache": {}}
 
     @cached_property
     def layout(self) -> Layout:
