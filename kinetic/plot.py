@@ -1,0 +1,381 @@
+"""Pictures of fits, networks and data. They need matplotlib, which the extra ``plot`` installs.
+
+Each function but `report` draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+import numpy as np
+
+from kinetic import _checks, _drawing
+from kinetic import metrics as _metrics
+from kinetic._data import recording as _recording
+from kinetic._drawing import Axes as _Axes
+from kinetic._drawing import Figure as _Figure
+from kinetic._result.fit import Fit as _Fit
+
+__all__ = ["compare", "couplings", "histogram", "network", "path", "raster", "report", "roc"]
+
+
+def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
+    """Draw both stopping rules along the path, with their peaks and the fit's own place.
+
+    Each score is shown less its maximum, on a scale that is logarithmic below -1.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _require_fit(fit)
+    steps, ax = fit.path, _drawing.axes(ax)
+    sizes = steps.n_couplings
+    for rule, name, colour, size in (
+        ("tilted", "tilted likelihood", _drawing.RED, 11),
+        ("ebic", "EBIC", _drawing.BLUE, 6),
+    ):
+        scores, best = getattr(steps, rule), steps.best(rule)
+        label = f"{name}: best at {sizes[best]:,}"
+        drop = scores - scores[best]
+        ax.plot(sizes, drop, "o-", color=colour, label=label, markevery=[best], markersize=size)
+    lam = "" if fit.lam is None else f" (λ = {fit.lam:.4g})"
+    own = f"this fit: {fit.n_couplings:,}{lam}"
+    ax.axvline(fit.n_couplings, color="black", linestyle=":", label=own)
+
+    ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set_ylim(min(2 * ax.dataLim.ymin, -1), 1)
+    _drawing.count_on(ax.xaxis)
+    if sizes.max() > 5 * max(sizes[steps.best("ebic")], 10):  # the peaks would crowd the left edge
+        ax.set_xscale("symlog", linthresh=10, linscale=0.5)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        ax.set_xlim(0.8 * sizes.min() - 1, 1.2 * sizes.max())
+    if len(steps) == 1:
+        ax.set_xticks(sizes)
+        _drawing.remark(ax, "the only model fitted")
+    ax.set(xlabel="couplings kept", ylabel="score less its maximum")
+    _drawing.legend_below(ax)
+    return ax
+
+
+def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
+    """Draw the matrix J, with a row per target and a column per source.
+
+    Beyond 200 spins, a cell shows the strongest coupling of a square block. The colours span the
+    couplings between different spins, which self-couplings often dwarf.
+
+    Parameters
+    ----------
+    J : Fit, or (N, N) array_like or sparse matrix
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    net, ax = _drawing.as_network(J), _drawing.axes(ax)
+    cells, side = _drawing.strongest_in_blocks(net.J)
+    strongest = np.abs(cells).max()
+    limit = np.abs(net.links().data).max(initial=0) or strongest or 1
+    end, last = len(cells) * side - 0.5, len(net.names) - 0.5
+    extent = -0.5, end, end, -0.5
+    image = ax.imshow(cells, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, interpolation="none")
+    label = "coupling J" if side == 1 else f"strongest J in {side} × {side} block"
+    ax.figure.colorbar(image, ax=ax, label=label, extend="both" if strongest > limit else "neither")
+    ax.set(xlabel="source j", ylabel="target i", xlim=(-0.5, last), ylim=(last, -0.5))
+    _drawing.name_spins(ax.xaxis, net.names)
+    _drawing.name_spins(ax.yaxis, net.names)
+    return ax
+
+
+def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = None) -> _Axes:
+    """Draw the network, with arrows from source to target, or lines if it is symmetric.
+
+    Width shows a coupling's size, and colour its sign. Self-couplings are left out, and so are
+    unconnected spins if there are more than 100 spins in all.
+
+    Parameters
+    ----------
+    J : Fit, or (N, N) array_like or sparse matrix
+    most : int, default 300
+        Draw only this many couplings, the strongest.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    net = _drawing.as_network(J)
+    links = net.links()
+    shown = np.argsort(np.abs(links.data))[-_checks.whole_number("most", most, least=1) :]
+    ends, weights = np.array([links.col[shown], links.row[shown]]), links.data[shown]
+    spins = np.arange(len(net.names)) if len(net.names) <= 100 else np.unique(ends)
+    sources, targets = np.searchsorted(spins, ends)
+    points = _drawing.positions(len(spins), sources, targets)
+
+    ax = _drawing.axes(ax)
+    diameter = np.clip(50 / np.sqrt(len(spins) + 1), 2, 10)
+    ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color="#444444", linewidths=0, zorder=2)
+    if len(spins) <= _drawing.MOST_NAMES:
+        for spin, point in zip(spins.tolist(), points, strict=True):
+            _drawing.name_point(ax, point, net.names[spin])
+    widths = 0.4 + 1.2 * np.abs(weights) / np.abs(weights).max(initial=0)
+    for start, end, weight, width in zip(sources, targets, weights, widths, strict=True):
+        arrow = _drawing.patches.FancyArrowPatch(
+            points[start],
+            points[end],
+            arrowstyle="-" if net.symmetric else "-|>",
+            connectionstyle=f"arc3,rad={0 if net.symmetric else 0.12}",  # parts i → j from j → i
+            color=_drawing.RED if weight > 0 else _drawing.BLUE,
+            linewidth=width,
+            mutation_scale=4 + diameter,
+            shrinkA=diameter / 2,
+            shrinkB=diameter / 2,
+        )
+        ax.add_artist(arrow)
+    ax.plot([], color=_drawing.RED, label="J > 0")
+    ax.plot([], color=_drawing.BLUE, label="J < 0")
+    if len(shown) < links.nnz:
+        ax.set_xlabel(f"the strongest {len(shown):,} of {links.nnz:,} couplings")
+    elif links.nnz == 0:
+        ax.set_xlabel("no couplings between spins")
+    ax.set(xticks=[], yticks=[], frame_on=False, xmargin=0.08, ymargin=0.08)
+    _drawing.legend_below(ax)
+    return ax
+
+
+def compare(
+    true: _Fit | _checks.Matrix, found: _Fit | _checks.Matrix, *, ax: _Axes | None = None
+) -> _Axes:
+    """Draw inferred against true couplings, marking the false and the missed ones.
+
+    Parameters
+    ----------
+    true, found : Fit, or (N, N) array_like or sparse matrix
+        If both are symmetric, a pair is drawn once.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    truth = _drawing.as_network(true, "true")
+    guess = _drawing.as_network(found, "found", len(truth.names))
+    # As real and imaginary parts, the two matrices line up on the union of their entries.
+    both = _drawing.Network(truth.J + 1j * guess.J, (), truth.symmetric and guess.symmetric)
+    values, ax = both.entries().data, _drawing.axes(ax)
+    x, y = values.real, values.imag
+    ax.axline((0, 0), slope=1, color=_drawing.GREY, linewidth=1, zorder=0)
+    for name, which, colour, marker in (
+        ("found", (x != 0) & (y != 0), _drawing.BLUE, "."),
+        ("false", x == 0, _drawing.RED, "x"),
+        ("missed", y == 0, _drawing.GREEN, "+"),
+    ):
+        ax.plot(x[which], y[which], marker, color=colour, label=f"{which.sum():,} {name}")
+    ax.set(xlabel="true coupling", ylabel="inferred coupling")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def roc(
+    true: _Fit | _checks.Matrix,
+    scores: _Fit | _checks.Matrix,
+    *,
+    label: str | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """Draw the ROC curve of a ranking of the couplings, with its area in the legend.
+
+    Parameters
+    ----------
+    true : Fit, or (N, N) array_like or sparse matrix
+    scores : Fit, or (N, N) array_like or sparse matrix
+        As in `kinetic.metrics.roc`. A fit is ranked by its evidence, and a dot marks what it kept.
+    label : str, optional
+        Names the curve among several on the same axes.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    J = _drawing.as_network(true, "true").J
+    x, y, _ = _metrics.roc(J, scores.evidence if isinstance(scores, _Fit) else scores)
+    area = f"area {np.diff(x) @ (y[1:] + y[:-1]) / 2:.3f}"
+    ax = _drawing.axes(ax)
+    colour = _drawing.PALETTE[len(ax.lines) % len(_drawing.PALETTE)]
+    ax.plot(x, y, color=colour, label=f"{label}: {area}" if label else area)
+    if isinstance(scores, _Fit):
+        tp, fp, fn, tn = _metrics.confusion(J, scores.J)
+        ax.scatter(fp / (fp + tn), tp / (tp + fn), color=colour)
+    ax.set(xlabel="false positive rate", ylabel="true positive rate")
+    ax.legend(loc="lower right")
+    return ax
+
+
+def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
+    """Draw the histogram of the nonzero couplings, with self-couplings apart.
+
+    Parameters
+    ----------
+    J : Fit, or (N, N) array_like or sparse matrix
+        A symmetric pair counts once.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    entries, ax = _drawing.as_network(J).entries(), _drawing.axes(ax)
+    ax.set(xlabel="coupling J", ylabel="couplings")
+    _drawing.count_on(ax.yaxis)
+    if entries.nnz == 0:
+        _drawing.remark(ax, "no couplings")
+        return ax
+    own = entries.row == entries.col
+    ax.hist(
+        [entries.data[~own], entries.data[own]],
+        bins=51,
+        range=(min(entries.data.min(), 0), max(entries.data.max(), 0)),
+        stacked=True,
+        color=[_drawing.BLUE, _drawing.ORANGE],
+        label=[f"{np.sum(~own):,} between spins", f"{own.sum():,} of a spin on itself"],
+    )
+    ax.use_sticky_edges = False
+    ax.set_ylim(bottom=0)
+    _drawing.legend_below(ax)
+    return ax
+
+
+def raster(
+    data: _recording.Data,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    time_axis: int | None = None,
+    missing: str = "error",
+    ax: _Axes | None = None,
+) -> _Axes:
+    """Draw the spins over time: dark for up, orange for a gap, and trials end to end.
+
+    Beyond 800 steps or 200 spins, a cell shows the share of up states in a block.
+
+    Parameters
+    ----------
+    data, time_axis, missing
+        As for the estimators.
+    start, stop : int, optional
+        Draw only these steps, counted through all trials.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    recording = _recording.as_recording(data, time_axis=time_axis, missing=missing)
+    steps, n = sum(recording.lengths), recording.n_spins
+    start = _checks.whole_number("start", start)
+    stop = steps if stop is None else min(_checks.whole_number("stop", stop), steps)
+    if start >= stop:
+        raise ValueError(f"no steps lie from {start:,} up to {stop:,}; the data have {steps:,}")
+    shares = _drawing.activity(recording, start, stop)
+
+    ax, unit = _drawing.axes(ax), recording.bin_size or 1
+    active = shares[shares > 0]
+    lightest = np.fmin.reduce(shares, axis=None)
+    darkest = np.quantile(active, 0.99) if active.size else 1  # or one burst would bleach the rest
+    image = ax.imshow(
+        shares,
+        _drawing.colormaps["Greys"].with_extremes(bad=_drawing.ORANGE),
+        vmin=lightest if lightest < darkest else 0,
+        vmax=darkest,
+        extent=(start * unit, stop * unit, n - 0.5, -0.5),
+        aspect="auto",
+        interpolation="none",
+    )
+    if shares.shape != (n, stop - start):
+        extend = "max" if (active > darkest).any() else "neither"
+        ax.figure.colorbar(image, ax=ax, label="share of states up", extend=extend, pad=0.01)
+    joins = np.cumsum(recording.lengths)
+    if len(joins := joins[(start < joins) & (joins < stop)]) <= 50:
+        ax.vlines(joins * unit, -0.5, n - 0.5, _drawing.BLUE, linewidth=1)
+    ax.set(xlabel="time (s)" if recording.bin_size else "time step", ylabel="spin")
+    if not recording.bin_size:
+        _drawing.count_on(ax.xaxis)
+    _drawing.name_spins(ax.yaxis, recording.names)
+    return ax
+
+
+def report(
+    fit: _Fit,
+    data: _recording.Data | None = None,
+    *,
+    time_axis: int | None = None,
+    figure: _Figure | None = None,
+) -> _Figure:
+    """Draw a fit on one page: matrix, network, path, histogram, and any delays and data.
+
+    Parameters
+    ----------
+    fit : Fit
+    data : array_like, list of arrays or Recording, optional
+        Adds a raster.
+    time_axis : int, optional
+        As for the estimators.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on, such as ``pyplot.figure()`` for a window or a notebook. The
+        default is unknown to pyplot and needs no display; write it with ``savefig``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _require_fit(fit)
+    if data is not None:
+        missing = "skip" if fit.skipped else "error"
+        data = _recording.as_recording(data, time_axis=time_axis, missing=missing)
+        if data.n_spins != len(fit.names):
+            raise ValueError(
+                f"data have {data.n_spins:,} spins, but the fit has {len(fit.names):,}"
+            )
+    charts = ["Path", "Histogram", "Delays"] if len(fit.windows) > 1 else ["Path", "Histogram"]
+    rows = [["Couplings", "Network"], charts] + ([] if data is None else [["Data"]])
+    heights = [5, 3.5, 3][: len(rows)]
+    figure = _Figure() if figure is None else figure
+    figure.set(size_inches=(11, sum(heights)), layout_engine="constrained")
+    figure.suptitle(repr(fit).strip("<>"), wrap=True)
+    panels = {}
+    grid = figure.add_gridspec(len(rows), height_ratios=heights)
+    for index, titles in enumerate(rows):
+        row = figure.add_subfigure(grid[index])  # so that long names widen only their own row
+        for place, title in enumerate(titles, 1):
+            panels[title] = row.add_subplot(1, len(titles), place, title=title)
+
+    couplings(fit, ax=panels["Couplings"])
+    network(fit, ax=panels["Network"])
+    path(fit, ax=panels["Path"])
+    histogram(fit, ax=panels["Histogram"])
+    if "Delays" in panels:
+        _delays(fit, panels["Delays"])
+    if data is not None:
+        raster(data, ax=panels["Data"])
+    return figure
+
+
+def _require_fit(fit: object) -> None:
+    if not isinstance(fit, _Fit):
+        raise TypeError(f"fit must be what an estimator returns, not {type(fit).__name__}")
+
+
+def _delays(fit: _Fit, ax: _Axes) -> None:
+    """Count the couplings between different spins by their best-supported window."""
+    edges = fit.edges()
+    found = edges[edges["source"] != edges["target"]][["delay_min", "delay_max"]].tolist()
+    scale, unit = (1000 * fit.bin_size, "ms") if fit.bin_size else (1, "steps")
+    labels = ["–".join(f"{lag * scale:g}" for lag in sorted({*window})) for window in fit.windows]
+    ax.bar(labels, [found.count(window) for window in fit.windows], color=_drawing.BLUE)
+    ax.set(xlabel=f"delay ({unit})", ylabel="couplings between spins", ylim=(0, None))
+    ax.tick_params("x", labelrotation=90 if len(labels) > 5 else 0)
+    _drawing.count_on(ax.yaxis)
