@@ -70,9 +70,8 @@ def name_spins(axis: Axis, names: Sequence[str]) -> None:
 
 
 def name_point(ax: Axes, point: Floats, name: str) -> None:
-    box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
     above: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-    ax.annotate(literal(name), tuple(point), fontsize="small", bbox=box, **above)
+    ax.annotate(literal(name), tuple(point), fontsize="small", **above)
 
 
 def remark(ax: Axes, text: str) -> None:
