@@ -16,7 +16,7 @@ from kinetic._paper.table import column, groups
 SMALL = systems.Sweep(3, 2, 8, betas=(0.5,), seeds=range(2))
 RULES = [
     *[(method, rule) for method in ("decimation", "deci-o2") for rule in ("tilted", "ebic")],
-    *[("l1", "oracle"), ("l1", "ebic")],
+    *[("l1", "oracle"), ("l1", "ebic"), ("l1-cutoff", "oracle")],
 ]
 
 
@@ -111,11 +111,11 @@ def test_a_row_is_what_the_public_functions_give(tables):
 
 def test_sweep_draws_the_mean_and_range(tables):
     ax = figures.sweeps(tables["figure4"]).axes[1]
-    errors = column(tables["figure4"], "relative_error").reshape(1, 2, 6)  # β, seed, rule
+    errors = column(tables["figure4"], "relative_error").reshape(1, 2, len(RULES))  # β, seed, rule
     for rule, (line, bars) in enumerate(zip(ax.lines, ax.collections, strict=True)):
         assert line.get_ydata() == pytest.approx(errors[..., rule].mean(axis=1))
         assert np.array(bars.get_segments())[..., 1] == pytest.approx(np.sort(errors[..., rule]))
-    assert ax.lines[4].get_label() == "ℓ1, oracle λ"
+    assert ax.lines[4].get_label() == "ℓ1, oracle"
 
 
 def test_oracle_takes_the_nearest_roc_point_even_beyond_the_default_path():
@@ -132,6 +132,14 @@ def test_oracle_takes_the_nearest_roc_point_even_beyond_the_default_path():
     oracle = methods.l1(instance)["oracle"]
     assert oracle.lam < default[-1]
     assert distance(oracle) == min(distance(longer.select(step=step)) for step in range(16))
+
+
+def test_oracle_cutoff_falls_in_the_gap():
+    instance = systems.square_lattice(4).instance(0.5, seed=0)
+    uncut = kinetic.fit_l1(instance.spins, lam=30, **instance.options)
+    cut = methods.l1_with_cutoff(instance, 30)
+    assert kinetic.metrics.confusion(instance.J, uncut.J).false_positives > 10
+    assert kinetic.metrics.neighborhood_recovery(instance.J, cut.J) == 1
 
 
 def test_bad_folder_is_refused_before_any_work(tmp_path, monkeypatch):

@@ -34,8 +34,7 @@ def inferred_couplings() -> Table:
     instance = square_lattice().instance(beta=2.0, seed=0)
     decimated = methods.decimation(instance, "decimation")
     fits = {
-        # Without the weak ridge that the other methods have, this maximum does not exist.
-        ("ml", ""): fit_ml(instance.spins, solver="newton", ridge=0.25, **instance.options),
+        ("ml", ""): fit_ml(instance.spins, solver="newton", **instance.options),
         ("l1", "oracle"): methods.l1(instance)["oracle"],
         ("decimation", "tilted"): decimated["tilted"],
         ("decimation", "ebic"): decimated["ebic"],
@@ -71,7 +70,7 @@ def paths() -> Table:
     instance = square_lattice().instance(beta=1.5, seed=0)
     table = []
     for method, fits in methods.every_method(instance).items():
-        fit = fits["ebic"]
+        fit = next(iter(fits.values()))  # they share their path
         path = fit.path
         for step, counts in enumerate(methods.confusions(instance.J, fit)):
             error = None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinetic._drawing import BLUE, GREEN, GREY, RED, Axes, Figure, blank_figure, ticker
+from kinetic._drawing import BLUE, GREEN, GREY, PINK, RED, Axes, Figure, blank_figure, ticker
 from kinetic._paper.table import Table, column, groups
 
 _METHODS = {
@@ -13,10 +13,11 @@ _METHODS = {
     "decimation": "decimation",
     "deci-o2": "Deci-O2",
     "l1": "ℓ1",
+    "l1-cutoff": "ℓ1 with cut-off",
 }
-_RULES = {"tilted": "tilted rule", "oracle": "oracle λ", "ebic": "EBIC"}
-_COLOURS = {"decimation": BLUE, "deci-o2": GREEN, "l1": RED}
-_MARKERS = {"decimation": "o", "deci-o2": "s", "l1": "^"}
+_RULES = {"tilted": "tilted rule", "oracle": "oracle", "ebic": "EBIC"}
+_COLOURS = {"decimation": BLUE, "deci-o2": GREEN, "l1": RED, "l1-cutoff": PINK}
+_MARKERS = {"decimation": "o", "deci-o2": "s", "l1": "^", "l1-cutoff": "v"}
 _MEASURES = {"neighborhood_recovery": r"$P_\mathrm{neigh}$", "relative_error": "relative error ε"}
 _LETTERS = "abcd"
 
@@ -68,7 +69,7 @@ def paths(table: Table) -> Figure:
 def sweeps(table: Table) -> Figure:
     """Draw a column per system, with P_neigh above ε."""
     systems = groups(table, "system")
-    figure = blank_figure(max(7.5, 3.2 * len(systems)), 6.5)
+    figure = blank_figure(max(9, 3 * len(systems)), 6.5)
     panels = figure.subplots(2, len(systems), sharex=True, sharey="row", squeeze=False)
     for letter, pair, (system, rows) in zip(_LETTERS, panels.T, systems.items(), strict=False):
         for ax, measure in zip(pair, _MEASURES, strict=True):
@@ -78,7 +79,7 @@ def sweeps(table: Table) -> Figure:
         _log_scale(pair[1])
         for ax in pair:
             ax.label_outer()
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.suptitle(f"Mean and range of {len(groups(table, 'seed'))} instances")
     return figure
 

@@ -35,9 +35,23 @@ def l1(instance: Instance) -> dict[str, Fit]:
         fit = fit_l1(instance.spins, lam=longer, **instance.options)
 
 
+def l1_with_cutoff(instance: Instance, lam: float | None) -> Fit:
+    """Return the refitted ℓ1 model, without the estimates below the oracle's cut-off.
+
+    The paper cuts "inside the gap" between zero couplings and the rest. That may mean only the
+    rounding errors of its solver, as `l1` assumes; this is the most that it can mean.
+    """
+    shrunk = fit_l1(instance.spins, lam=lam, refit=False, **instance.options)
+    false, found, thresholds = metrics.roc(instance.J, shrunk.J)
+    best = np.hypot(false, 1 - found).argmin()
+    cutoff = thresholds[best : best + 2].mean()
+    return fit_l1(instance.spins, lam=lam, cutoff=cutoff, **instance.options)
+
+
 def every_method(instance: Instance) -> dict[str, dict[str, Fit]]:
     """Return the fits by method, then by rule; the paper's rule comes first."""
-    return {method: decimation(instance, method) for method in ORDERS} | {"l1": l1(instance)}
+    fits = {method: decimation(instance, method) for method in ORDERS} | {"l1": l1(instance)}
+    return fits | {"l1-cutoff": {"oracle": l1_with_cutoff(instance, fits["l1"]["oracle"].lam)}}
 
 
 def confusions(true: sparse.csr_array, fit: Fit) -> list[metrics.Confusion]:

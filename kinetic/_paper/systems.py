@@ -69,4 +69,4 @@ FERROMAGNET = System(
     "2D ferromagnet", partial(lattice, (7, 7), couplings="ferro"), trials=1, steps=1000
 )
 FULL = Sweep(7, 4, 50, betas=(0.5, 0.75, 1.0, 1.5, 2.0), seeds=range(5))
-QUICK = Sweep(4, 3, 16, betas=(0.5, 1.5), seeds=range(2))
+QUICK = Sweep(4, 3, 12, betas=(0.5, 1.0), seeds=range(2))
