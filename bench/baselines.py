@@ -1,0 +1,119 @@
+"""The same work in plain NumPy and SciPy, written as fast as we know how."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize
+
+
+def transitions(spins):
+    n = spins.shape[-1]
+    return (np.asarray(part.reshape(-1, n), float) for part in (spins[:, :-1], spins[:, 1:]))
+
+
+def log_cosh_and_tanh(H):
+    """Return the sum of log(2 cosh H), and tanh H in place. np.logaddexp is several times slower."""
+    size = np.abs(H)
+    np.tanh(H, out=H)
+    value = size.sum() + H.size * np.log(2)  # 2 cosh H = 2 exp|H| / (1 + |tanh H|)
+    np.abs(H, out=size)
+    return value - np.log1p(size, out=size).sum(), H
+
+
+class Likelihood:
+    """Two matrix products per evaluation; the data's own correlations are computed once."""
+
+    def __init__(self, spins):
+        self.before, after = transitions(spins)
+        self.correlations, self.sums = after.T @ self.before, after.sum(axis=0)
+
+    def value_and_grad(self, J, h):
+        H = self.before @ J.T
+        H += h
+        log_z, mean = log_cosh_and_tanh(H)
+        value = np.vdot(J, self.correlations) + h @ self.sums - log_z
+        return value, self.correlations - mean.T @ self.before, self.sums - mean.sum(axis=0)
+
+
+def simulate(J, steps, beta, seed):
+    rng = np.random.default_rng(seed)
+    J = sparse.csr_array(beta * J, dtype=np.float32)
+    spins = np.empty((steps + 1, J.shape[0]), np.int8)
+    spins[0] = state = rng.choice(np.float32([-1, 1]), J.shape[0])
+    noise = np.empty_like(state)
+    for step in spins[1:]:
+        mean = J @ state
+        np.tanh(mean, out=mean)
+        mean += 1
+        rng.random(dtype=np.float32, out=noise)
+        mean -= 2 * noise
+        state = np.sign(mean, out=mean)
+        state[state == 0] = -1
+        step[:] = state
+    return spins
+
+
+def decimate(spins, sizes, symmetric, ridge=0.25):
+    """Follow a given schedule, with warm starts; return the log-likelihood at each size.
+
+    It is spared the search for a schedule, and stops at SciPy's default, looser tolerances.
+    """
+    n = spins.shape[-1]
+    likelihood, J = Likelihood(spins), np.zeros((n, n))
+    inputs, values, path = likelihood.before.T.copy(), np.zeros(n), []
+    rows, columns = np.triu_indices(n, 1) if symmetric else np.nonzero(~np.eye(n, dtype=bool))
+
+    def maximize(objective, start):
+        def negated(w):
+            value, gradient = objective(w)
+            return ridge / 2 * w @ w - value, ridge * w - gradient
+
+        w = minimize(negated, start, jac=True, method="L-BFGS-B").x if len(start) else start
+        return w, objective(w)[0]
+
+    def all_pairs(w):
+        J[rows, columns] = J[columns, rows] = w
+        value, dJ, _ = likelihood.value_and_grad(J, np.zeros(n))
+        return value, dJ[rows, columns] + dJ[columns, rows]
+
+    def refit_row(i):
+        support = columns[rows == i]
+        X, correlations = inputs[support], likelihood.correlations[i, support]
+
+        def objective(w):
+            log_z, mean = log_cosh_and_tanh(w @ X)
+            return w @ correlations - log_z, correlations - X @ mean
+
+        J[i, support], values[i] = maximize(objective, J[i, support])
+
+    for size in sizes:
+        kept, cut = np.split(np.argsort(-np.abs(J[rows, columns]), kind="stable"), [size])
+        changed = np.unique(rows[cut]) if len(cut) else range(n)
+        J[rows[cut], columns[cut]] = 0
+        if symmetric:
+            J[columns[cut], rows[cut]] = 0
+        rows, columns = rows[kept], columns[kept]
+        if symmetric:
+            path.append(maximize(all_pairs, J[rows, columns])[1])
+        else:
+            for i in changed:
+                refit_row(i)
+            path.append(values.sum())
+    return np.array(path)
+
+
+def cross_correlogram(trains, lags=20, reach=50):
+    """Score each pair by its largest excess or lack of spikes, 1 to 3 ms wide, in z units."""
+    bins = [np.unique(np.floor(train * 1000 + 1e-6).astype(int)) for train in trains]
+    time, unit = np.concatenate(bins), np.repeat(np.arange(len(bins)), list(map(len, bins)))
+    spikes = sparse.csr_array((np.ones(len(time)), (time, unit)))
+    later = [
+        (spikes[lag:].T @ spikes[: spikes.shape[0] - lag]).toarray() for lag in range(reach + 1)
+    ]
+    counts = np.array([count.T for count in later[:0:-1]] + later)  # [reach + lag, target, source]
+    scores = []
+    for lag in range(reach + 1, reach + lags + 1):
+        expected = counts[lag - 10 : lag + 11].mean(axis=0) + 0.1  # follows slow shared drive
+        for width in (1, 2, 3):
+            excess = counts[lag : lag + width].sum(axis=0) - width * expected
+            scores.append(np.abs(excess) / np.sqrt(width * expected))
+    return np.max(scores, axis=0)

@@ -1,0 +1,81 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if "KINETIC_DATA" not in os.environ:
+        pytest.skip("set KINETIC_DATA to the folder of public data sets")
+    return Path(os.environ["KINETIC_DATA"])
+
+
+@pytest.fixture
+def measure(benchmark):
+    """Time `work` as one row of a table in the report; `note` adds to that row."""
+
+    def run(case, who, work, *, threads=1, rounds=5, share=1.0):
+        benchmark.group = case
+        benchmark.extra_info.update(who=who, threads=threads, share=share)
+        with threadpool_limits(threads):
+            return benchmark.pedantic(work, rounds=rounds)
+
+    run.note = benchmark.extra_info.update
+    return run
+
+
+@pytest.fixture
+def peer(tmp_path):
+    """Run a function of peers.py on one thread; `timer` gets the call that does the work."""
+    if "KINETIC_PEERS" not in os.environ:
+        pytest.skip("set KINETIC_PEERS to the Python of an environment with bench/peers.txt")
+
+    def run(name, data, settings, timer=lambda work: work()):
+        files = tmp_path / "data.npz", tmp_path / "result.npy"
+        np.savez(files[0], **data)
+        script = Path(__file__).with_name("peers.py")
+        with subprocess.Popen(
+            [os.environ["KINETIC_PEERS"], script, name, *files, json.dumps(settings)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        ) as process:
+
+            def work():
+                print("go", file=process.stdin, flush=True)
+                assert process.stdout.readline() == "done\n"
+
+            assert process.stdout.readline() == "ready\n"
+            timer(work)
+        return np.load(files[1])
+
+    return run
+
+
+@pytest.fixture
+def peak_memory():
+    """Return the bytes by which `work` raises the peak of a fresh process above `setup`."""
+    if sys.platform != "linux":
+        pytest.skip("memory is read from /proc")
+
+    def run(setup, work):
+        program = f"""
+import re, numpy as np, kinetic
+def resident(kind):
+    return 1024 * int(re.search(kind + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+{setup}
+open("/proc/self/clear_refs", "w").write("5")
+before = resident("VmRSS")
+{work}
+print(resident("VmHWM") - before)
+"""
+        return int(subprocess.check_output([sys.executable, "-c", program]))
+
+    return run

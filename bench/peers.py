@@ -1,0 +1,83 @@
+"""Other libraries on the same data, one logistic regression per spin.
+
+This script runs in the peers' own environment, since adelie needs NumPy 1. It prepares a peer, says
+"ready", and then runs it once for each line that it reads, saving the result after the last.
+"""
+
+import json
+import sys
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+
+def adelie(before, after, rows, lam, intercept=True):
+    import adelie as ad
+
+    X = ad.matrix.dense(np.asfortranarray(before, np.float32))
+    path = np.float32([lam])
+
+    def fit(i):
+        state = ad.grpnet(
+            X, ad.glm.binomial(np.float32(after[:, i] > 0)), lmda_path=path, intercept=intercept,
+            tol=1e-4, irls_tol=1e-4, early_exit=False, progress_bar=False,
+        )  # fmt: skip
+        return np.r_[state.betas[-1].toarray()[0], state.intercepts[-1]]
+
+    return lambda: np.array([fit(i) for i in rows]) / 2
+
+
+def liblinear(before, after, rows, C, intercept=True, rare=False):
+    from sklearn.linear_model import LogisticRegression
+
+    # Rare events are far faster as a sparse 0/1 matrix. The intercept is penalised unless scaled.
+    X = sparse.csr_matrix(before > 0, dtype=float) if rare else np.ascontiguousarray(before, float)
+    model = LogisticRegression(
+        l1_ratio=1, C=C, solver="liblinear", tol=1e-3, fit_intercept=intercept, intercept_scaling=10
+    )
+
+    def fit(i):
+        model.fit(X, after[:, i])
+        w, b = model.coef_[0], np.ravel(model.intercept_)[0]
+        return np.r_[w / 2, b + w.sum() / 2] if rare else np.r_[w, b]
+
+    return lambda: np.array([fit(i) for i in rows]) / 2
+
+
+def abess(before, after, rows, most):
+    from abess.linear import LogisticRegression
+
+    X = np.asarray(before, float)
+
+    def fit(i):
+        model = LogisticRegression(support_size=range(most + 1), ic_type="ebic", thread=1)
+        model.fit(X, (after[:, i] > 0).astype(int))
+        return np.r_[model.coef_, model.intercept_]
+
+    return lambda: np.array([fit(i) for i in rows]) / 2
+
+
+def tspe(times, units):
+    import neo
+    import quantities as pq
+    from elephant.conversion import BinnedSpikeTrain
+    from elephant.functional_connectivity import total_spiking_probability_edges
+
+    end = (times.max() + 0.01) * pq.s
+    trains = [neo.SpikeTrain(times[units == unit] * pq.s, t_stop=end) for unit in np.unique(units)]
+    return lambda: np.abs(
+        total_spiking_probability_edges(BinnedSpikeTrain(trains, bin_size=1 * pq.ms))[0]
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    name, data, result, settings = sys.argv[1:]
+    answers, sys.stdout = sys.stdout, sys.stderr
+    run = globals()[name](**np.load(data), **json.loads(settings))
+    print("ready", file=answers, flush=True)
+    for _ in sys.stdin:
+        found = run()
+        print("done", file=answers, flush=True)
+    np.save(result, found)
