@@ -1,8 +1,8 @@
-"""Regressors for drive that the spins share: how active the others are, around and before a step.
+"""Regressors for drive that the spins share: how active the others are before and after a step.
 
-Each count enters as itself and as log(1 + count). The count around the step follows the drive.
-Without the count before it, any one spin's recent spike would reveal that a burst is under way,
-and be taken for a synapse.
+Each count enters as itself and as log(1 + count). The count from the step on reveals a drive that
+has only just begun. Without the count before it, any one spin's recent spike would reveal that a
+burst is under way, and be taken for a synapse.
 """
 
 from dataclasses import dataclass
@@ -40,20 +40,20 @@ def with_common_input(
     require_memory(8 * covered + 64 * events, "common_input", "it is meant for rare events")
     spans = [
         [_counted_at(set_bits(bits), recording._runs, ranges, lags) for bits in recording._bits]
-        for lags in [(-reach, reach), (1, 2 * reach)]
+        for lags in [(-reach, 0), (1, 2 * reach)]
     ]
-    around, before = (_coverage(np.concatenate(kind), len(contexts)) for kind in spans)
-    level, counts = _levels(max(around.max(), before.max()))
+    ahead, before = (_coverage(np.concatenate(kind), len(contexts)) for kind in spans)
+    level, counts = _levels(max(ahead.max(), before.max()))
 
-    def key(base: Contexts, around: Contexts, before: Contexts) -> Ints:
-        return (base.astype(np.int64) * len(counts) + level[around]) * len(counts) + level[before]
+    def key(base: Contexts, ahead: Contexts, before: Contexts) -> Ints:
+        return (base.astype(np.int64) * len(counts) + level[ahead]) * len(counts) + level[before]
 
-    keys = key(contexts, around, before)
+    keys = key(contexts, ahead, before)
     known = [np.unique(keys)]
     bits, own_contexts = empty_bits(recording.n_spins, len(contexts)), []
-    for row, (own_around, own_before) in zip(bits, zip(*spans, strict=True), strict=True):
-        at, less_around, less_before = _own_counts(own_around, own_before)
-        own = key(contexts[at], around[at] - less_around, before[at] - less_before)
+    for row, (own_ahead, own_before) in zip(bits, zip(*spans, strict=True), strict=True):
+        at, less_ahead, less_before = _own_counts(own_ahead, own_before)
+        own = key(contexts[at], ahead[at] - less_ahead, before[at] - less_before)
         differs = own != keys[at]
         at, own = at[differs], own[differs]
         row[:] = np.bincount(at >> 3, 1 << (at & 7), len(row))
@@ -91,13 +91,13 @@ def _coverage(spans: Ints, length: int) -> Contexts:
     return np.cumsum(change[:-1], dtype=np.int32)
 
 
-def _own_counts(around: Ints, before: Ints) -> tuple[Ints, Contexts, Contexts]:
+def _own_counts(ahead: Ints, before: Ints) -> tuple[Ints, Contexts, Contexts]:
     """Return the transitions that one spin's spans cover, and how often each kind does."""
-    starts, stops = around[:, 0], before[:, 1]  # both rise, and together they hold both spans
+    starts, stops = ahead[:, 0], before[:, 1]  # both rise, and together they hold both spans
     skipped = np.cumsum(np.maximum(starts - np.r_[0, stops[:-1]], 0))
     length = int((stops - skipped).max(initial=0))
     at = np.arange(length) + np.repeat(skipped, np.diff(stops - skipped, prepend=0))
-    return at, *(_coverage(spans - skipped[:, None], length) for spans in (around, before))
+    return at, *(_coverage(spans - skipped[:, None], length) for spans in (ahead, before))
 
 
 def _levels(most: int) -> tuple[Ints, Floats]:

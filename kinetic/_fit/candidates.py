@@ -10,7 +10,6 @@ from kinetic._fit.model import Model, among
 from kinetic._fit.problem import Problem
 
 _SCORE_ALL = 64  # so few inputs are cheaper to score than to screen
-_SPARE = 16  # a whole model's shortlists have this many more inputs than its rows
 
 
 def shortlist_rows(problem: Problem, model: Model, tables: Tables, lengths: Ints) -> Ints:
@@ -32,12 +31,13 @@ def shortlist_rows(problem: Problem, model: Model, tables: Tables, lengths: Ints
     return keys[problem.allows(keys)]
 
 
-def shortlist(problem: Problem, model: Model) -> Ints:
+def shortlist(problem: Problem, model: Model, spare: int = 8) -> Ints:
+    """Shortlist, for each row, `spare` more couplings than it has."""
     if problem.layout.n_inputs <= _SCORE_ALL:
         return absent(problem, model)
     return np.concatenate(
         [
-            shortlist_rows(problem, part, problem.tables(part, traced=True), part.degrees + _SPARE)
+            shortlist_rows(problem, part, problem.tables(part, traced=True), part.degrees + spare)
             for part in problem.chunks(model, traced=True)
         ]
     )

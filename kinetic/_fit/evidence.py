@@ -13,7 +13,7 @@ from kinetic._fit.problem import Problem
 from kinetic._fit.pruning import losses
 from kinetic._fit.solve import move
 
-_REJECTED = 10  # candidates per row that keep their evidence
+_REJECTED = 24  # candidates per row that keep their evidence
 
 
 class Evidence(NamedTuple):
@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
 
 def weigh_evidence(problem: Problem, model: Model) -> Evidence:
     layout = problem.layout
-    rejected = layout.with_twins(shortlist(problem, model))
+    rejected = layout.with_twins(shortlist(problem, model, _REJECTED))
     gain = gains(problem, model, rejected)
     strongest = rank_in_row(rejected // layout.width, gain) < _REJECTED
     strongest |= strongest[np.searchsorted(rejected, layout.twin(rejected))]

@@ -46,8 +46,8 @@ class Options:
         Real regressors such as a stimulus: (time, covariates) for all trials, or one such array
         per trial. Row t drives the step from t to t + 1.
     common_input : bool or int, optional
-        Regress on the other spins' activity within this many steps on both sides (10 for True),
-        and in twice as many steps before. Such a fit cannot simulate or forecast. Off by default,
+        Regress on the other spins' activity in this many steps ahead (10 for True), and in
+        twice as many before. Such a fit cannot simulate or forecast. Off by default,
         except for spikes.
     time_axis : int, optional
         The axis of time, if data are not (time, spins) or (trials, time, spins).

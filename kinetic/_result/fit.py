@@ -84,7 +84,7 @@ class Fit:
     def common_input_weights(self) -> Floats | None:
         """Weights of the other spins' activity, (N, 4), if it was fitted.
 
-        The columns are the counts around and before the step, then log(1 + count) of each.
+        The columns are the counts ahead of and before the step, then log(1 + count) of each.
         """
         fitted = self._estimate.origin.settings.common_input
         return self._estimate.reals[:, -N_REGRESSORS:] / self.beta if fitted else None
