@@ -19,12 +19,12 @@ struct kinetic_likelihood;
 struct kinetic_sampler;
 struct kt_stream;
 
-/* The three passes of a sampler step, over `count` spins from `first`, a multiple of 16. They may
- * fill their outputs up to the next multiple of 32. */
+/* The three passes of a sampler step, over `count` spins from `first`, a multiple of 32. They may
+ * fill their outputs up to the next multiple of 32. `field` holds the external fields if `driven`. */
 typedef struct {
     void (*draw)(const struct kt_stream *stream, int64_t first, int count, uint32_t *noise);
     void (*add_inputs)(const struct kinetic_sampler *sampler, const int8_t *state, int64_t first,
-                       int count, float *field);
+                       int count, bool driven, float *field);
     void (*decide)(const float *field, const uint32_t *noise, int count, int8_t *spins);
 } kt_sweep_kernels;
 
@@ -73,7 +73,7 @@ typedef struct kt_kernels {
 } kt_kernels;
 
 extern const kt_kernels kt_kernels_portable, kt_kernels_avx2, kt_kernels_avx512;
-extern const kt_sweep_kernels kt_sweep_portable, kt_sweep_avx2;
+extern const kt_sweep_kernels kt_sweep_portable;
 
 const kt_kernels *kt_select_kernels(void);
 

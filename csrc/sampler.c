@@ -8,17 +8,17 @@ enum { CHUNK = 512 }; /* spins whose noise and fields stay in the first-level ca
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, const double *h,
               const int8_t *now, int8_t *next, int64_t begin, int64_t end) {
     const kt_sweep_kernels *kernels = sampler->kernels;
-    _Alignas(32) uint32_t noise[CHUNK];
-    _Alignas(32) float field[CHUNK];
-    _Alignas(32) int8_t spins[CHUNK];
+    _Alignas(64) uint32_t noise[CHUNK];
+    _Alignas(64) float field[CHUNK];
+    int8_t padded[CHUNK];
     for (int64_t first = begin; first < end; first += CHUNK) {
-        int count = (int)kt_min(CHUNK, end - first), set = h ? count : 0;
-        for (int i = 0; i < set; i++) field[i] = (float)(sampler->scale * h[first + i]);
-        memset(field + set, 0, (size_t)(kt_ceil_div(count, 32) * 32 - set) * sizeof *field);
-        kernels->add_inputs(sampler, now, first, count, field);
+        const int count = (int)kt_min(CHUNK, end - first);
+        if (count % 32) memset(field + count / 32 * 32, 0, 32 * sizeof *field);
+        for (int i = 0; h && i < count; i++) field[i] = (float)(sampler->scale * h[first + i]);
+        kernels->add_inputs(sampler, now, first, count, h != NULL, field);
         kernels->draw(stream, first, count, noise);
-        kernels->decide(field, noise, count, spins);
-        memcpy(next + first, spins, (size_t)count);
+        kernels->decide(field, noise, count, count % 32 ? padded : next + first);
+        if (count % 32) memcpy(next + first, padded, (size_t)count);
     }
 }
 

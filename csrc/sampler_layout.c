@@ -30,75 +30,74 @@ static void open_slice(const matrix *J, int64_t first, cursor lanes[KT_SLICE]) {
     }
 }
 
-/* Take one entry from every lane, or, if `shared`, from those at the lowest column. Returns false
- * when the slice is finished. Lanes that give nothing get weight 0 and column -1. */
-static bool next_term(const matrix *J, cursor lanes[KT_SLICE], bool shared, double weights[KT_SLICE],
-                      int32_t columns[KT_SLICE]) {
+/* Take the next term of a slice of this kind; false when there is none. Lanes that have no entry in
+ * it get weight 0. For the kinds with one index per term, that index is indices[0]. */
+static bool next_term(const matrix *J, cursor lanes[KT_SLICE], kt_slice_kind kind,
+                      double weights[KT_SLICE], int32_t indices[KT_SLICE]) {
+    const int slope = kind == KT_ADJACENT;
     int64_t lowest = FINISHED;
-    for (int lane = 0; lane < KT_SLICE; lane++) lowest = kt_min(lowest, lanes[lane].column);
+    for (int lane = 0; lane < KT_SLICE; lane++)
+        if (lanes[lane].column != FINISHED) lowest = kt_min(lowest, lanes[lane].column - slope * lane);
     if (lowest == FINISHED) return false;
     for (int lane = 0; lane < KT_SLICE; lane++) {
         cursor *c = &lanes[lane];
-        bool gives = shared ? c->column == lowest : c->column != FINISHED;
-        weights[lane] = gives ? J->values[c->at++] : 0;
-        columns[lane] = gives ? (int32_t)c->column : -1;
+        bool own = kind == KT_SCATTERED && c->column != FINISHED;
+        indices[lane] = (int32_t)(own ? c->column : lowest + slope * lane);
+        weights[lane] = c->column == indices[lane] ? J->values[c->at++] : 0;
         settle(J, c);
     }
     return true;
 }
 
-static int64_t count_terms(const matrix *J, int64_t first, bool shared) {
+/* The terms that a slice of this kind needs, or -1 if over `most` or it would read out of bounds. */
+static int64_t count_terms(const matrix *J, int64_t first, kt_slice_kind kind, int64_t most) {
     cursor lanes[KT_SLICE];
     double weights[KT_SLICE];
-    int32_t columns[KT_SLICE];
+    int32_t indices[KT_SLICE];
     int64_t count = 0;
-    for (open_slice(J, first, lanes); next_term(J, lanes, shared, weights, columns);) count++;
+    for (open_slice(J, first, lanes); next_term(J, lanes, kind, weights, indices);)
+        if (++count > most || indices[0] < 0 || indices[KT_SLICE - 1] >= J->n) return -1;
     return count;
 }
 
-/* Find the cheapest way to load a term's inputs, and point its idle lanes at a real spin. */
-static kt_term classify(int64_t n, int32_t columns[KT_SLICE]) {
-    int lead = 0;
-    while (columns[lead] < 0) lead++;
-    const int32_t column = columns[lead], base = column - lead;
-    bool shared = true, adjacent = base >= 0 && base + KT_SLICE <= n;
-    for (int lane = 0; lane < KT_SLICE; lane++) {
-        shared &= columns[lane] < 0 || columns[lane] == column;
-        adjacent &= columns[lane] < 0 || columns[lane] == base + lane;
-        if (columns[lane] < 0) columns[lane] = column;
+/* A term with one index costs under a third of a scattered one. */
+static kt_slice plan_slice(const matrix *J, int64_t first) {
+    const int64_t scattered = count_terms(J, first, KT_SCATTERED, J->n);
+    for (kt_slice_kind kind = KT_ADJACENT; kind < KT_SCATTERED; kind++) {
+        int64_t terms = count_terms(J, first, kind, kt_min(3 * scattered, J->n));
+        if (terms >= 0) return (kt_slice){.kind = kind, .terms = (int32_t)terms};
     }
-    if (shared) return (kt_term){KT_SHARED, column};
-    return (kt_term){adjacent ? KT_ADJACENT : KT_SCATTERED, base};
+    return (kt_slice){.kind = KT_SCATTERED, .terms = (int32_t)scattered};
 }
 
-static kinetic_status lay_out(const matrix *J, double beta, kinetic_sampler *sampler) {
-    const int64_t slices = kt_ceil_div(J->n, KT_SLICE);
-    int64_t *starts = sampler->slice_starts = kt_allocate(slices + 1, sizeof *starts);
-    if (!starts) return KINETIC_ERROR_MEMORY;
-    starts[0] = 0;
-    for (int64_t s = 0; s < slices; s++) {
-        /* A shared term costs under half of a scattered one. */
-        int64_t shared = count_terms(J, s * KT_SLICE, true);
-        int64_t separate = count_terms(J, s * KT_SLICE, false);
-        starts[s + 1] = starts[s] + (shared <= 2 * separate ? shared : separate);
-    }
-    sampler->terms = kt_allocate(starts[slices], sizeof *sampler->terms);
-    sampler->weights = kt_allocate(starts[slices], sizeof *sampler->weights);
-    sampler->columns = kt_allocate(starts[slices], sizeof *sampler->columns);
-    if (!sampler->terms || !sampler->weights || !sampler->columns) return KINETIC_ERROR_MEMORY;
+static int indices_per_term(const kt_slice *slice) { return slice->kind == KT_SCATTERED ? KT_SLICE : 1; }
 
-    for (int64_t s = 0; s < slices; s++) {
-        bool shared = starts[s + 1] - starts[s] == count_terms(J, s * KT_SLICE, true);
+static kinetic_status lay_out(const matrix *J, double beta, kinetic_sampler *sampler) {
+    const int64_t count = kt_ceil_div(J->n, KT_SLICE);
+    kt_slice *slices = sampler->slices = kt_allocate(count, sizeof *slices);
+    if (!slices) return KINETIC_ERROR_MEMORY;
+    int64_t n_terms = 0, n_indices = 0;
+    for (int64_t s = 0; s < count; s++) {
+        slices[s] = plan_slice(J, s * KT_SLICE);
+        n_terms += slices[s].terms;
+        n_indices += (int64_t)slices[s].terms * indices_per_term(slices + s);
+    }
+    float(*weight)[KT_SLICE] = sampler->weights = kt_allocate(n_terms, sizeof *weight);
+    int32_t *index = sampler->indices = kt_allocate(n_indices, sizeof *index);
+    if (!weight || !index) return KINETIC_ERROR_MEMORY;
+
+    for (kt_slice *slice = slices; slice < slices + count; slice++) {
         cursor lanes[KT_SLICE];
-        open_slice(J, s * KT_SLICE, lanes);
-        for (int64_t k = starts[s]; k < starts[s + 1]; k++) {
-            double weights[KT_SLICE];
-            next_term(J, lanes, shared, weights, sampler->columns[k]);
-            sampler->terms[k] = classify(J->n, sampler->columns[k]);
+        double weights[KT_SLICE];
+        int32_t indices[KT_SLICE];
+        slice->weights = weight, slice->indices = index;
+        open_slice(J, (slice - slices) * KT_SLICE, lanes);
+        for (; next_term(J, lanes, slice->kind, weights, indices); weight++) {
             for (int lane = 0; lane < KT_SLICE; lane++) {
                 if (!(fabs(beta * weights[lane]) <= 1e30)) return KINETIC_ERROR_VALUE;
-                sampler->weights[k][lane] = (float)(sampler->scale * weights[lane]);
+                (*weight)[lane] = (float)(sampler->scale * weights[lane]);
             }
+            for (int k = 0; k < indices_per_term(slice); k++) *index++ = indices[k];
         }
     }
     return KINETIC_OK;
@@ -143,9 +142,8 @@ kinetic_status kinetic_sampler_create_dense(int64_t n, const double *J, double b
 
 void kinetic_sampler_destroy(kinetic_sampler *sampler) {
     if (!sampler) return;
-    kt_free(sampler->slice_starts);
-    kt_free(sampler->terms);
+    kt_free(sampler->slices);
     kt_free(sampler->weights);
-    kt_free(sampler->columns);
+    kt_free(sampler->indices);
     free(sampler);
 }

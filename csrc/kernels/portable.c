@@ -4,7 +4,7 @@
 #include "../simd/portable.h"
 
 #define NAME portable
-#define SWEEP kt_sweep_portable
+#define SWEEP kt_sweep_portable /* in sweep_portable.c */
 enum { CODE_BITS = 8, CODES_PER_PASS = 3 };
 
 #include "screen_portable.h"

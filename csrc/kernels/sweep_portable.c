@@ -4,7 +4,7 @@
 #include "../sampler.h"
 
 static void draw(const kt_stream *stream, int64_t first, int count, uint32_t *noise) {
-    for (int i = 0; i < (count + 15) / 16 * 4; i++) {
+    for (int i = 0; i < (count + 31) / 32 * 8; i++) {
         uint32_t x0 = (uint32_t)(first / 4 + i), x1 = (uint32_t)stream->trial;
         uint32_t x2 = (uint32_t)stream->time, x3 = (uint32_t)(stream->time >> 32);
         uint32_t key0 = (uint32_t)stream->seed, key1 = (uint32_t)(stream->seed >> 32);
@@ -14,23 +14,26 @@ static void draw(const kt_stream *stream, int64_t first, int count, uint32_t *no
             x2 = (uint32_t)(p0 >> 32) ^ x3 ^ key1, x3 = (uint32_t)p0;
             key0 += KT_PHILOX_W0, key1 += KT_PHILOX_W1;
         }
-        uint32_t *words = noise + i / 4 * 16 + i % 4 * 2;
-        words[0] = x0, words[1] = x1, words[8] = x2, words[9] = x3;
+        uint32_t *words = noise + i / 8 * 32 + i % 8 * 2;
+        words[0] = x0, words[1] = x1, words[16] = x2, words[17] = x3;
     }
 }
 
 /* Terms go to two sums in turn, which halves the chain of additions in a dense row. */
 static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first, int count,
-                       float *field) {
-    const int64_t *starts = sampler->slice_starts + first / KT_SLICE;
-    for (int i = 0; i < count; i++) {
-        const int slice = i / KT_SLICE, lane = i % KT_SLICE;
-        float due = field[i], other = 0;
-        for (int64_t k = starts[slice]; k < starts[slice + 1]; k++) {
-            float sum = due + sampler->weights[k][lane] * (float)state[sampler->columns[k][lane]];
-            due = other, other = sum;
+                       bool driven, float *field) {
+    const kt_slice *slice = sampler->slices + first / KT_SLICE;
+    for (; count > 0; count -= KT_SLICE, field += KT_SLICE, slice++) {
+        float sums[2][KT_SLICE] = {{0}};
+        if (driven) memcpy(sums[0], field, sizeof sums[0]);
+        for (int64_t k = 0; k < slice->terms; k++) {
+            int8_t spins[KT_SLICE];
+            if (slice->kind == KT_ADJACENT) memcpy(spins, state + slice->indices[k], KT_SLICE);
+            else if (slice->kind == KT_SHARED) memset(spins, state[slice->indices[k]], KT_SLICE);
+            else for (int i = 0; i < KT_SLICE; i++) spins[i] = state[slice->indices[k * KT_SLICE + i]];
+            for (int i = 0; i < KT_SLICE; i++) sums[k % 2][i] += slice->weights[k][i] * (float)spins[i];
         }
-        field[i] = due + other;
+        for (int i = 0; i < KT_SLICE; i++) field[i] = sums[0][i] + sums[1][i];
     }
 }
 
@@ -39,15 +42,15 @@ static void decide(const float *field, const uint32_t *noise, int count, int8_t 
         float size = fabsf(field[i]) < KT_MAX_BITS ? fabsf(field[i]) : KT_MAX_BITS;
         float rounded = KT_ROUND - size, whole = KT_ROUND - rounded, f = whole - size;
         float odds = KT_EXP2[0];
-        KT_UNROLL for (int k = 1; k < 7; k++) odds = odds * f + KT_EXP2[k];
+        KT_UNROLL for (int k = 1; k < KT_EXP2_TERMS; k++) odds = odds * f + KT_EXP2[k];
         uint32_t bits, exponent;
         memcpy(&bits, &odds, 4), memcpy(&exponent, &rounded, 4);
         bits += exponent << 23;
         memcpy(&odds, &bits, 4);
 
-        float uniform = (float)(int32_t)(noise[i] >> 1 | 1) * 0x1p-31f;
-        bool against = uniform * (1 + odds) < odds;
-        spins[i] = (field[i] < 0) != against ? -1 : 1;
+        float uniform = (float)(int32_t)(noise[i] >> 1 | 1); /* between 0 and 2^31 */
+        bool against = uniform - odds * (0x1p31f - uniform) < 0;
+        spins[i] = (signbit(field[i]) != 0) != against ? -1 : 1;
     }
 }
 

@@ -33,3 +33,37 @@ HELPER vec vec_scale(vec a, vec exponent) {
     __m256i n = _mm256_slli_epi64(_mm256_castpd_si256(exponent), 52);
     return _mm256_castsi256_pd(_mm256_add_epi64(_mm256_castpd_si256(a), n));
 }
+
+/* ---- Integers and floats of the same width, for the kernels that exist only for x86 ---------- */
+
+typedef __m256i ints;
+typedef __m256 floats;
+#define OP(name) _mm256_##name
+#define BITWISE(name) _mm256_##name##_si256
+#define AS_INTS _mm256_castps_si256
+#define AS_FLOATS _mm256_castsi256_ps
+
+HELPER ints each_word(int64_t x) { return _mm256_set1_epi64x(x); }
+HELPER ints repeat_16_bytes(const void *p) { return _mm256_broadcastsi128_si256(_mm_loadu_si128(p)); }
+
+/* 16 bytes from each of rows[0], rows[16], ... */
+HELPER ints every_16th_row(const uint8_t *const *rows, int64_t at) {
+    return _mm256_loadu2_m128i((const __m128i *)(rows[16] + at), (const __m128i *)(rows[0] + at));
+}
+
+/* The low halves of the 64-bit words of a and b, in turn. */
+HELPER ints interleave_halves(ints a, ints b) {
+    return _mm256_blend_epi32(a, _mm256_slli_epi64(b, 32), 0xAA);
+}
+
+/* Signed bytes as 32-bit lanes: those from p on, or the first ones of a register. */
+HELPER ints widen(__m128i bytes) { return _mm256_cvtepi8_epi32(bytes); }
+HELPER ints load_widened(const int8_t *p) { return widen(_mm_loadl_epi64((const void *)p)); }
+
+/* The signs of 32 lanes, as bytes of -1 or +1. */
+HELPER void store_signs(const ints x[4], int8_t *signs) {
+    ints bytes = _mm256_packs_epi16(_mm256_packs_epi32(x[0], x[1]), _mm256_packs_epi32(x[2], x[3]));
+    bytes = _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    bytes = _mm256_blendv_epi8(_mm256_set1_epi8(1), _mm256_set1_epi8(-1), bytes);
+    _mm256_storeu_si256((ints *)signs, bytes);
+}

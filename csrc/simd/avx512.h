@@ -32,3 +32,36 @@ HELPER vec vec_scale(vec a, vec exponent) {
     __m512i n = _mm512_slli_epi64(_mm512_castpd_si512(exponent), 52);
     return _mm512_castsi512_pd(_mm512_add_epi64(_mm512_castpd_si512(a), n));
 }
+
+/* ---- Integers and floats of the same width, for the kernels that exist only for x86 ---------- */
+
+typedef __m512i ints;
+typedef __m512 floats;
+#define OP(name) _mm512_##name
+#define BITWISE(name) _mm512_##name##_si512
+#define AS_INTS _mm512_castps_si512
+#define AS_FLOATS _mm512_castsi512_ps
+
+/* avx2.h describes these. */
+HELPER ints each_word(int64_t x) { return _mm512_set1_epi64(x); }
+HELPER ints repeat_16_bytes(const void *p) { return _mm512_broadcast_i32x4(_mm_loadu_si128(p)); }
+
+HELPER ints every_16th_row(const uint8_t *const *rows, int64_t at) {
+    ints x = _mm512_castsi128_si512(_mm_loadu_si128((const __m128i *)(rows[0] + at)));
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(rows[16] + at)), 1);
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(rows[32] + at)), 2);
+    return _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(rows[48] + at)), 3);
+}
+
+HELPER ints interleave_halves(ints a, ints b) {
+    return _mm512_mask_shuffle_epi32(a, 0xAAAA, b, _MM_PERM_CDAB);
+}
+
+HELPER ints widen(__m128i bytes) { return _mm512_cvtepi8_epi32(bytes); }
+HELPER ints load_widened(const int8_t *p) { return widen(_mm_loadu_si128((const void *)p)); }
+
+HELPER void store_signs(const ints x[2], int8_t *signs) {
+    __mmask32 negative = _mm512_kunpackw(_mm512_movepi32_mask(x[1]), _mm512_movepi32_mask(x[0]));
+    __m256i bytes = _mm256_mask_blend_epi8(negative, _mm256_set1_epi8(1), _mm256_set1_epi8(-1));
+    _mm256_storeu_si256((__m256i *)signs, bytes);
+}
