@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -10,10 +11,20 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
-SOURCES = sorted(path.as_posix() for path in Path("csrc").rglob("*.c") if "tests" not in path.parts)
-HEADERS = sorted(path.as_posix() for path in Path("csrc").rglob("*.h"))
+FILES = sorted(
+    path.as_posix()
+    for path in Path("csrc").rglob("*.[ch]")
+    if not {"tests", "CMakeFiles"} & set(path.parts)
+)
+SOURCES = [name for name in FILES if name.endswith(".c")]
+HEADER = "csrc/include/kinetic.h"
 INCLUDE = ["csrc", "csrc/include"]
 PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+if sys.platform == "darwin":  # the first macOS with aligned_alloc and timespec_get
+    MACOS = str(sysconfig.get_config_var("MACOSX_DEPLOYMENT_TARGET") or 0)
+    if [int(part) for part in MACOS.split(".")] < [10, 15]:
+        os.environ.setdefault("MACOSX_DEPLOYMENT_TARGET", "10.15")
 
 
 class BuildKernels(build_ext):
@@ -24,10 +35,12 @@ class BuildKernels(build_ext):
         if self.compiler.compiler_type == "msvc":
             flags = ["/std:c11", "/O2", "/fp:precise"]
         else:
-            # No contraction, so that one seed gives one trajectory everywhere. No math traps or
-            # wrapping integers (Python's default): both keep loops from being vectorised.
-            flags = ["-std=gnu11", "-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
-            flags += ["-fno-wrapv"]
+            # Round as written, whatever CFLAGS says, so that one seed gives one trajectory.
+            flags = ["-std=gnu11", "-fno-fast-math", "-ffp-contract=off"]
+            # Math traps and wrapping integers (Python's default) keep loops from being vectorised.
+            flags += ["-fno-trapping-math", "-fno-wrapv"]
+            debugging = {"-O0", "-O1", "-Og"} & set(os.environ.get("CFLAGS", "").split())
+            flags += [] if debugging else ["-O3", "-g0"]
         hidden = [] if self.compiler.compiler_type == "msvc" else ["-fvisibility=hidden"]
         objects = self.compiler.compile(
             SOURCES, self.build_temp, include_dirs=INCLUDE, extra_postargs=flags + hidden
@@ -51,7 +64,12 @@ class BuildKernels(build_ext):
         super().run()
         folder = Path(self.get_ext_fullpath("kinetic.capi")).with_name("include")
         self.mkpath(str(folder))
-        self.copy_file("csrc/include/kinetic.h", str(folder / "kinetic.h"))
+        self.copy_file(HEADER, str(folder))
+
+    def get_output_mapping(self) -> dict[str, str]:
+        """Name the header too, for strict editable installs, which link each file."""
+        header = Path(self.build_lib, "kinetic", "include", "kinetic.h")
+        return super().get_output_mapping() | {str(header): HEADER}
 
     def openmp_flags(self) -> tuple[list[str], list[str]]:
         """Return the flags with which a small OpenMP program builds, or none."""
@@ -92,7 +110,7 @@ setup(
                 ".".join(path.with_suffix("").parts),
                 [path.as_posix()],
                 include_dirs=INCLUDE,
-                depends=SOURCES + HEADERS,
+                depends=FILES,
             )
             for path in sorted(Path("kinetic").rglob("*.pyx"))
         ],
