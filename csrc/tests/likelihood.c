@@ -31,7 +31,8 @@ static double plain_row(problem p, int64_t i, double *dJ, double *dh) {
     for (int64_t trial = 0; trial < p.trials; trial++)
         for (int64_t t = 0; t + 1 < p.length; t++) {
             const int8_t *now = p.spins + (trial * p.length + t) * p.n, *next = now + p.n;
-            double x = BETA * local_field(p.n, p.J, p.h, now, i), slope = BETA * (next[i] - tanh(x));
+            double x = BETA * local_field(p.n, p.J, p.h, now, i);
+            double slope = BETA * (next[i] - tanh(x));
             value += log_probability(next[i] * x);
             dh[i] += slope;
             for (int64_t j = 0; j < p.n; j++) dJ[i * p.n + j] += slope * now[j];
