@@ -50,13 +50,15 @@ static inline bool kt_cpu_has_avx512(void) { return kt_cpu_has(0xD0030028u, 0xE6
 #if defined(__GNUC__)
 #define KT_INLINE static inline __attribute__((always_inline))
 #define KT_UNROLL _Pragma("GCC unroll 16")
+#define KT_VECTORIZE _Pragma("GCC unroll 1") /* a short loop, before it is unrolled to scalars */
 #define KT_PREFETCH(address) __builtin_prefetch(address)
-#define KT_KEEP_SCALAR __asm__("") /* in a loop of lookups, which vectorising would slow */
+#define KT_KEEP_SCALAR __asm__("") /* in a loop that vectorising would only slow */
 KT_INLINE int kt_lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 #else
 #include <intrin.h>
 #define KT_INLINE static __forceinline
 #define KT_UNROLL
+#define KT_VECTORIZE
 #define KT_PREFETCH(address) ((void)(address))
 #define KT_KEEP_SCALAR ((void)0)
 KT_INLINE int kt_lowest_bit(uint64_t word) {

@@ -50,8 +50,9 @@ typedef struct kt_kernels {
     void (*sum_by_bit)(int64_t n, const uint8_t *codes, const double *values, double sums[8]);
     void (*sum_by_bit_pair)(int64_t n, const uint32_t *which, const uint8_t *a, const uint8_t *b,
                             const double *values, double sums[8][8]);
-    void (*tally)(const uint8_t *const rows[8], int64_t bytes, const uint32_t *outcome,
-                  double (*counts)[8]);
+    void (*tally)(const uint8_t *const rows[8], int64_t transitions, const uint32_t *outcome,
+                  uint32_t (*counts)[8]);
+    void (*take_counts)(int64_t n, uint32_t *counts, double *values);
     void (*sum_counts)(int64_t n, double (*counts)[8], const double *values, double sums[8]);
     void (*bin_counts)(int64_t n, double (*counts)[8], const uint8_t *codes, const double *values,
                        double bins[KT_BINS][8]);
@@ -61,6 +62,7 @@ typedef struct kt_kernels {
     double (*sum)(int64_t n, const double *x);
     double (*dot)(int64_t n, const double *x, const double *y);
     void (*axpy)(int64_t n, double a, const double *x, double *y);
+    void (*multiply)(int64_t n, int64_t stride, const double *A, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);
 
     /* screen_*.h: the first KT_TILE of `count` rows of bits, as an aligned tile[byte][row]. */

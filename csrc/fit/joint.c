@@ -18,7 +18,7 @@ static block block_of(const kt_blocks *H, int64_t row) {
                    H->blocks + H->block_starts[row]};
 }
 
-/* product = (the Hessian of the couplings) @ x; `local` has room for any row. */
+/* product = (the Hessian of the couplings) @ x; `local` has room for any row twice. */
 static void multiply(const kt_kernels *kernels, const kt_blocks *H, const double *x, double *local,
                      double *product) {
     const int64_t q = H->n_reals;
@@ -26,8 +26,9 @@ static void multiply(const kt_kernels *kernels, const kt_blocks *H, const double
     for (int64_t row = 0; row < H->rows; row++) {
         block b = block_of(H, row);
         for (int64_t a = q; a < b.size; a++) local[a] = x[b.parameters[a]];
-        for (int64_t a = q; a < b.size; a++)
-            product[b.parameters[a]] += kernels->dot(b.size - q, b.matrix + a * b.size + q, local + q);
+        double *pull = local + b.size;
+        kernels->multiply(b.size - q, b.size, b.matrix + q * (b.size + 1), local + q, pull + q);
+        for (int64_t a = q; a < b.size; a++) product[b.parameters[a]] += pull[a];
     }
 }
 
@@ -36,11 +37,12 @@ static void conjugate_gradients(kt_work *work, const kt_blocks *H, const double 
     const kt_kernels *kernels = work->kernels;
     const int64_t n = H->n_parameters;
     double *direction = KT_TAKE(work, double, n), *product = KT_TAKE(work, double, n);
-    double *local = KT_TAKE(work, double, n), goal = 0, previous = INFINITY;
+    double *local = KT_TAKE(work, double, 2 * n), goal = 0, previous = INFINITY;
+    double *scale = KT_TAKE(work, double, n);
     if (work->out_of_memory) return;
-    memset(direction, 0, (size_t)n * sizeof *direction);
+    for (int64_t p = 0; p < n; p++) direction[p] = 0, scale[p] = diagonal[p] > 0 ? 1 / diagonal[p] : 0;
     for (int64_t iteration = 0; iteration < 1000 && !kt_halted(work); iteration++) {
-        for (int64_t p = 0; p < n; p++) product[p] = diagonal[p] > 0 ? residual[p] / diagonal[p] : 0;
+        for (int64_t p = 0; p < n; p++) product[p] = residual[p] * scale[p];
         double size = kernels->dot(n, residual, product), carry = size / previous;
         if (iteration == 0) goal = accuracy * accuracy * size;
         if (size <= goal) break;

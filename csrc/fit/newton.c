@@ -28,7 +28,7 @@ void kt_invert(kt_work *work, int64_t size, int64_t pivots, const double *precis
 typedef struct {
     kt_row *row;
     const double *precision;
-    double *tilt, *gradient, *step, *trial;
+    double *tilt, *gradient, *step, *trial, *change;
     bool *frozen;
 } problem;
 
@@ -42,9 +42,10 @@ static bool open_problem(kt_row *row, const double *precision, problem *p) {
     kt_work *work = row->work;
     const int64_t d = row->size;
     *p = (problem){.row = row, .precision = precision, .frozen = KT_TAKE(work, bool, d)};
-    p->tilt = KT_TAKE(work, double, 4 * d);
+    p->tilt = KT_TAKE(work, double, 5 * d);
     if (work->out_of_memory) return false;
     p->gradient = p->tilt + d, p->step = p->tilt + 2 * d, p->trial = p->tilt + 3 * d;
+    p->change = p->tilt + 4 * d;
     for (int64_t i = 0; i < d; i++) p->tilt[i] = 0, p->frozen[i] = false;
     return true;
 }
@@ -72,7 +73,7 @@ static void refresh_inverse(problem *p, point *at) {
 static double plan_step(problem *p, const point *at) {
     const kt_kernels *kernels = p->row->work->kernels;
     const int64_t d = p->row->size;
-    for (int64_t i = 0; i < d; i++) p->step[i] = kernels->dot(d, at->inverse + i * d, p->gradient);
+    kernels->multiply(d, d, at->inverse, p->gradient, p->step);
     return kernels->dot(d, p->step, p->gradient) / 2;
 }
 
@@ -95,7 +96,23 @@ static double search_line(problem *p, point *at, double gain) {
     return 0;
 }
 
-/* A Hessian costs several gradients, so one is kept while each step leaves under a twentieth of
+/* The BFGS update, for the step just taken and the change of gradient that it caused. */
+static void update_inverse(problem *p, point *at) {
+    const kt_kernels *kernels = p->row->work->kernels;
+    const int64_t d = p->row->size;
+    double *s = p->step, *y = p->change, *u = p->trial;
+    kernels->axpy(d, -1, p->gradient, y);
+    const double sy = kernels->dot(d, s, y);
+    if (!(sy > 0)) return;
+    kernels->multiply(d, d, at->inverse, y, u);
+    kernels->axpy(d, -(1 + kernels->dot(d, u, y) / sy) / 2, s, u);
+    for (int64_t i = 0; i < d; i++) {
+        kernels->axpy(d, -s[i] / sy, u, at->inverse + i * d);
+        kernels->axpy(d, -u[i] / sy, s, at->inverse + i * d);
+    }
+}
+
+/* A Hessian costs several gradients, so one is only updated while each step leaves under a fifth of
  * the gain before it. The inverse that comes with the point is kept for a gain below `acceptable`. */
 static bool ascend(problem *p, point *at, double acceptable, double tolerance, int64_t max_steps) {
     at->objective = evaluate(p, at->weights);
@@ -110,9 +127,11 @@ static bool ascend(problem *p, point *at, double acceptable, double tolerance, i
             at->objective += gain;
             return true;
         }
+        memcpy(p->change, p->gradient, (size_t)p->row->size * sizeof *p->change);
         double length = steps < max_steps ? search_line(p, at, gain) : 0;
         if (length == 0) break;
-        acceptable = length == 1 ? gain / 20 : 0;
+        acceptable = length == 1 ? gain / 5 : 0;
+        if (length == 1) update_inverse(p, at);
     }
     return false;
 }

@@ -3,7 +3,7 @@
 
 #include "fit.h"
 
-enum { STRIP = 256 }; /* patterns whose counts stay in the first-level cache */
+enum { STRIP = 128 }; /* patterns whose counts stay in the first-level cache */
 
 typedef struct {
     kt_row *row;
@@ -11,7 +11,7 @@ typedef struct {
     double *inverse;       /* of the row's negative Hessian */
     double *column_totals; /* curvature @ each column */
     double residual_total, curvature_total, bend_total; /* bend: the derivative of the curvature */
-    double (*counts)[8];                                /* all zero between uses */
+    uint32_t (*counts)[8];                              /* all zero between uses */
     double (*bins)[KT_BINS][8], (*mixed)[8], *column;
 } scorer;
 
@@ -28,7 +28,8 @@ static octet_sums drain_counts(scorer *s) {
     for (int64_t first = 0; first < table->patterns; first += STRIP) {
         const int64_t n = kt_min(STRIP, table->patterns - first);
         const double *unit = s->unit + first, *mean = s->mean + first;
-        double(*counts)[8] = s->counts + first, products[STRIP];
+        _Alignas(64) double counts[STRIP][8], products[STRIP];
+        kernels->take_counts(8 * n, (uint32_t *)(s->counts + first), (double *)counts);
         kernels->sum_counts(n, counts, mean, sums.mean);
         kernels->sum_counts(n, counts, unit, sums.curvature);
         for (int64_t u = 0; u < n; u++) products[u] = -2 * mean[u] * unit[u];
@@ -40,7 +41,6 @@ static octet_sums drain_counts(scorer *s) {
         }
         for (int64_t c = 0; c < table->n_codes; c++)
             kernels->bin_counts(n, counts, table->codes + c * table->patterns + first, unit, s->bins[c]);
-        memset(counts, 0, (size_t)n * sizeof *counts);
     }
     if (table->intercept) memcpy(s->mixed[0], sums.curvature, sizeof sums.curvature);
     double by_bit[8][8];
@@ -57,9 +57,9 @@ static octet_sums drain_counts(scorer *s) {
 static double curvature_left(scorer *s, int i) {
     const int64_t d = s->row->size;
     for (int64_t a = 0; a < d; a++) s->column[a] = 2 * s->mixed[a][i] - s->column_totals[a];
-    double left = s->curvature_total;
-    for (int64_t a = 0; a < d; a++)
-        left -= s->column[a] * s->row->work->kernels->dot(d, s->inverse + a * d, s->column);
+    const kt_kernels *kernels = s->row->work->kernels;
+    kernels->multiply(d, d, s->inverse, s->column, s->column + d);
+    double left = s->curvature_total - kernels->dot(d, s->column, s->column + d);
     return fmax(left, 1e-9 * s->curvature_total + 1e-12);
 }
 
@@ -78,7 +78,7 @@ static void score_eight(scorer *s, const kt_design *design, int64_t count, const
     const kt_kernels *kernels = s->row->work->kernels;
     const uint8_t *rows[8], *ups = design->targets + s->row->table->target * design->stride;
     kt_input_rows(design, count, candidates, rows);
-    kernels->tally(rows, design->stride, s->row->table->outcome, s->counts);
+    kernels->tally(rows, design->transitions, s->row->table->outcome, s->counts);
     const octet_sums sums = drain_counts(s);
     for (int i = 0; i < 8 && rows[i]; i++) {
         const double sign = design->signs[candidates[i]];
@@ -99,7 +99,7 @@ void kt_score(kt_row *row, const kt_design *design, const double *weights, const
     scorer s = {.row = row};
     s.mean = KT_TAKE(work, double, U), s.unit = KT_TAKE(work, double, U);
     s.inverse = KT_TAKE(work, double, d * d);
-    s.column_totals = KT_TAKE(work, double, d), s.column = KT_TAKE(work, double, d);
+    s.column_totals = KT_TAKE(work, double, d), s.column = KT_TAKE(work, double, 2 * d);
     s.counts = kt_take(work, U, sizeof *s.counts), s.mixed = kt_take(work, d, sizeof *s.mixed);
     s.bins = kt_take(work, table->n_codes, sizeof *s.bins);
     if (work->out_of_memory) return;

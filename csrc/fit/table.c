@@ -147,7 +147,18 @@ static void write_codes(kt_work *work, const kt_design *design, const kt_table *
     }
 }
 
-static void count_by_hashing(kt_work *work, const kt_design *design, const kt_table *table,
+/* Whether the inputs, were they independent, would rarely show a pattern twice. */
+static bool too_varied(const kt_design *design, const kt_table *table) {
+    double repeats = (double)design->transitions;
+    for (int64_t j = 0; j < table->n_inputs && repeats > 0.5; j++) {
+        double share = (double)design->input_counts[table->inputs[j]] / (double)design->transitions;
+        repeats *= 1 - 2 * share * (1 - share);
+    }
+    return repeats <= 0.5;
+}
+
+/* Gives up, returning false, if the first block confirms that there is little to merge. */
+static bool count_by_hashing(kt_work *work, const kt_design *design, const kt_table *table,
                              patterns *found) {
     static const int32_t one_context[KT_BLOCK] = {0};
     const int64_t M = design->transitions, S = design->n_contexts;
@@ -160,9 +171,9 @@ static void count_by_hashing(kt_work *work, const kt_design *design, const kt_ta
     pattern_set set = {found, S, KT_TAKE(work, uint32_t, (int64_t)2 << bits), 0};
     uint64_t *keys = KT_TAKE(work, uint64_t, KT_BLOCK * words);
     if (S + M > INT32_MAX) work->out_of_memory = true;
-    if (work->out_of_memory) return;
+    if (work->out_of_memory) return true;
 
-    resize(&set, (int)kt_min(bits + 1, 17));
+    resize(&set, 10);
     memset(found->keys, 0, (size_t)(S * words) * sizeof *keys);
     for (int64_t s = 0; s < S; s++) {
         found->keys[s * words + words - 1] = (uint64_t)s << 32;
@@ -170,6 +181,10 @@ static void count_by_hashing(kt_work *work, const kt_design *design, const kt_ta
     }
     int64_t exception = design->exceptions ? design->exception_starts[table->target] : 0;
     for (int64_t first = 0; first < M; first += KT_BLOCK) {
+        if (first == KT_BLOCK) {
+            if (found->count > 0.9 * KT_BLOCK && !design->contexts && too_varied(design, table)) return false;
+            resize(&set, (int)kt_min(bits + 1, 17));
+        }
         if (2 * (found->count - S + KT_BLOCK) > (int64_t)1 << set.bits) resize(&set, set.bits + 2);
         const int64_t own = table->target * design->stride + first / 8;
         const int32_t *contexts = design->contexts ? design->contexts + first : one_context;
@@ -198,6 +213,7 @@ static void count_by_hashing(kt_work *work, const kt_design *design, const kt_ta
                 traced[base + kt_lowest_bit(up)]++;
         for (int i = 0; i < count; i++) traced[active[i]] = outcome[i];
     }
+    return true;
 }
 
 /* ---- The table ------------------------------------------------------------------------------- */
@@ -222,11 +238,13 @@ static void drop_unseen(kt_work *work, int64_t transitions, patterns *found, uin
         outcome[t] = renumbered[outcome[t]];
 }
 
-static bool allocate_columns(const kt_design *design, int64_t count, kt_table *table) {
+static bool allocate_columns(kt_work *work, const kt_design *design, int64_t count, kt_table *table) {
     const int64_t U = table->patterns = kt_ceil_div(count, 8) * 8;
     const int64_t doubles = (2 + design->n_covariates) * U + table->n_inputs + table->n_slots;
     const int64_t slots = table->n_slots ? U : 0, bytes = 8 * doubles + 4 * slots + table->n_codes * U;
-    if (!(table->ups = kt_allocate(bytes, 1))) return false;
+    table->ups = work->out_of_memory ? NULL : kt_allocate(bytes, 1);
+    work->out_of_memory = !table->ups;
+    if (!table->ups) return false;
     memset(table->ups, 0, (size_t)bytes);
     table->downs = table->ups + U;
     table->covariates = table->downs + U;
@@ -234,6 +252,7 @@ static bool allocate_columns(const kt_design *design, int64_t count, kt_table *t
     table->offsets = table->signs + table->n_inputs;
     table->slots = (int32_t *)(table->offsets + table->n_slots);
     table->codes = (uint8_t *)(table->slots + slots);
+    for (int64_t j = 0; j < table->n_inputs; j++) table->signs[j] = design->signs[table->inputs[j]];
     return true;
 }
 
@@ -252,11 +271,25 @@ static void fill_columns(const kt_design *design, const patterns *found, kt_tabl
             table->covariates[r * U + u] = design->covariates[context * design->n_covariates + r];
         if (table->n_slots) table->slots[u] = design->slots[context];
     }
-    for (int64_t j = 0; j < table->n_inputs; j++) table->signs[j] = design->signs[table->inputs[j]];
     if (design->given_offsets)
         memcpy(table->offsets, design->given_offsets + table->target * table->n_slots,
                (size_t)table->n_slots * sizeof *table->offsets);
     else if (table->n_slots) table->slot_precision = design->slot_precision[table->target];
+}
+
+/* Make every transition its own pattern. */
+static void list_transitions(kt_work *work, const kt_design *design, kt_table *table) {
+    const int64_t M = design->transitions, blocks = kt_ceil_div(M, KT_BLOCK);
+    uint8_t *up = KT_TAKE(work, uint8_t, blocks * KT_BLOCK);
+    if (!allocate_columns(work, design, blocks * KT_BLOCK, table)) return;
+    const uint8_t *rows[8] = {design->targets + table->target * design->stride};
+    work->kernels->transpose(rows, 0, blocks, up);
+    for (int64_t t = 0; t < M; t++) table->ups[t] = up[t], table->downs[t] = 1 - up[t];
+    for (int64_t t = 0; table->outcome && t < M; t++) table->outcome[t] = (uint32_t)(2 * t + up[t]);
+    for (int64_t c = 0; c < table->n_codes; c++) {
+        kt_input_rows(design, table->n_inputs - 8 * c, table->inputs + 8 * c, rows);
+        work->kernels->transpose(rows, 0, blocks, table->codes + c * table->patterns);
+    }
 }
 
 void kt_build_table(kt_work *work, const kt_design *design, int64_t target, int64_t n_inputs,
@@ -270,11 +303,14 @@ void kt_build_table(kt_work *work, const kt_design *design, int64_t target, int6
     };
     patterns found;
     work->out_of_memory |= traced && !table->outcome;
+    bool merged = true;
     if (n_inputs <= DIRECT_INPUTS && !design->contexts) count_directly(work, design, table, &found);
-    else count_by_hashing(work, design, table, &found);
-    if (!work->out_of_memory) drop_unseen(work, design->transitions, &found, table->outcome);
-    if (!work->out_of_memory) work->out_of_memory = !allocate_columns(design, found.count, table);
-    if (!work->out_of_memory) fill_columns(design, &found, table);
+    else merged = count_by_hashing(work, design, table, &found);
+    if (!merged) list_transitions(work, design, table);
+    else if (!work->out_of_memory) {
+        drop_unseen(work, design->transitions, &found, table->outcome);
+        if (allocate_columns(work, design, found.count, table)) fill_columns(design, &found, table);
+    }
     work->taken = mark;
 }
 

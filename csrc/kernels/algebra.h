@@ -25,6 +25,27 @@ HELPER void add_multiple(int64_t n, double a, const double *x, double *y) {
 
 KERNEL void axpy(int64_t n, double a, const double *x, double *y) { add_multiple(n, a, x, y); }
 
+/* y = x @ A, for n x n values of A whose rows are `stride` apart. */
+KERNEL void multiply(int64_t n, int64_t stride, const double *A, const double *x, double *y) {
+    for (int64_t j = 0; n < LANES && j < n; j++) {
+        double total = 0;
+        for (int64_t i = 0; i < n; i++) {
+            total += x[i] * A[i * stride + j];
+            KT_KEEP_SCALAR;
+        }
+        y[j] = total;
+    }
+    for (int64_t first = 0; n >= LANES && first < n; first += 3 * LANES) {
+        int64_t at[3]; /* at the right edge, these overlap */
+        vec sums[3];
+        KT_UNROLL for (int k = 0; k < 3; k++)
+            at[k] = kt_min(first + k * LANES, n - LANES), sums[k] = vec_set(0);
+        for (int64_t i = 0; i < n; i++) KT_UNROLL for (int k = 0; k < 3; k++)
+            sums[k] = vec_fma(vec_set(x[i]), vec_load(A + i * stride + at[k]), sums[k]);
+        KT_UNROLL for (int k = 0; k < 3; k++) vec_store(y + at[k], sums[k]);
+    }
+}
+
 /* One Gauss-Jordan step, in place. After the steps for a set P of pivots, with R the rest,
  *
  *     [A_PP  A_PR]    has become    [ A_PP^-1         A_PP^-1 A_PR             ]

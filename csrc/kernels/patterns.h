@@ -55,7 +55,7 @@ KERNEL void sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a, 
                             const double *values, double sums[8][8]) {
     _Alignas(64) double bins[KT_BINS][8];
     memset(bins, 0, sizeof bins);
-    for (int64_t i = 0; i < n; i++) {
+    KT_UNROLL for (int64_t i = 0; i < n; i++) {
         uint32_t u = which[i];
         unsigned bits = b[u];
         double *bin = bins[a[u]];
@@ -65,24 +65,35 @@ KERNEL void sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a, 
     fold_bins(bins, sums);
 }
 
+HELPER void count_bits(uint32_t code, uint32_t *restrict counts) {
+    static const uint32_t bits[8] = {1, 2, 4, 8, 16, 32, 64, 128};
+    KT_VECTORIZE for (int i = 0; i < 8; i++) counts[i] += (code & bits[i]) == bits[i];
+}
+
 /* counts[u][i] += the transitions of pattern u at which row i of bits is set. */
-KERNEL void tally(const uint8_t *const rows[8], int64_t bytes, const uint32_t *outcome,
-                  double (*counts)[8]) {
-    for (int64_t offset = 0; offset < bytes; offset += BLOCK_BYTES, outcome += KT_BLOCK) {
+KERNEL void tally(const uint8_t *const rows[8], int64_t transitions, const uint32_t *outcome,
+                  uint32_t (*counts)[8]) {
+    for (int64_t first = 0; first < transitions; first += KT_BLOCK, outcome += KT_BLOCK) {
         uint8_t codes[KT_BLOCK];
-        transpose(rows, offset, 1, codes);
+        transpose(rows, first / 8, 1, codes);
         for (int base = 0; base < KT_BLOCK; base += 64) {
             uint64_t active = 0;
-            for (int r = 0; r < 8 && rows[r]; r++) active |= kt_load64(rows[r] + offset + base / 8);
+            for (int r = 0; r < 8 && rows[r]; r++) active |= kt_load64(rows[r] + (first + base) / 8);
+            if (kt_popcount(active) > 48 && first + base + 64 <= transitions) {
+                KT_UNROLL for (int t = base; t < base + 64; t++) count_bits(codes[t], counts[outcome[t] / 2]);
+                continue;
+            }
             for (; active; active &= active - 1) {
                 int t = base + kt_lowest_bit(active);
-                unsigned bits = codes[t];
-                double *count = counts[outcome[t] / 2];
-                EACH_PART vec_store(count + at,
-                                    vec_add_where(vec_load(count + at), bits >> at, vec_set(1)));
+                count_bits(codes[t], counts[outcome[t] / 2]);
             }
         }
     }
+}
+
+/* Move counts into doubles, leaving zeros. */
+KERNEL void take_counts(int64_t n, uint32_t *restrict counts, double *restrict values) {
+    for (int64_t i = 0; i < n; i++) values[i] = (int32_t)counts[i], counts[i] = 0;
 }
 
 /* sums += values @ counts */

@@ -9,7 +9,8 @@ cdef class Tables:
     cdef kt_design design
     cdef kt_table *tables
     cdef kt_row *opened  # each row, on the scratch of the thread that has it
-    cdef const int64_t[::1] starts, block_starts, inputs
+    cdef const int64_t[::1] starts, inputs
+    cdef readonly const int64_t[::1] block_starts
     cdef int64_t count, n_reals
     cdef int threads
     cdef bint traced

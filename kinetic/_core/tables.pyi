@@ -1,8 +1,11 @@
+from collections.abc import Sequence
 from typing import Any
 
 from kinetic._checks import Bools, Floats, Ints
 
 class Tables:
+    @property
+    def block_starts(self) -> Sequence[int]: ...
     def __init__(
         self, design: Any, targets: Ints, starts: Ints, inputs: Ints, traced: bool, threads: int
     ) -> None: ...

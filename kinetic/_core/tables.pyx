@@ -31,7 +31,7 @@ cdef class Tables:
         self.arrays, self.design = design, unwrap(design)
         self.starts, self.inputs, self.traced, self.threads = starts, inputs, traced, threads
         self.count, self.n_reals = targets.shape[0], design.n_reals
-        self.block_starts = np.concatenate([[0], np.cumsum(np.diff(starts) ** 2)])
+        self.block_starts = np.concatenate([[0], (np.diff(starts) ** 2).cumsum()])
         self.tables = <kt_table *>calloc(self.count + 1, sizeof(kt_table))
         self.opened = <kt_row *>calloc(self.count + 1, sizeof(kt_row))
         if not self.tables or not self.opened:

@@ -24,7 +24,7 @@ def shortlist_rows(problem: Problem, model: Model, tables: Tables, lengths: Ints
     allowed_starts = allowed = None
     if problem.mask is not None:
         keys = problem.all_keys(model.rows)
-        allowed_starts, allowed = model.starts(keys), layout.split(keys)[1]
+        allowed_starts, allowed = model.starts_in(keys), layout.split(keys)[1]
     starts = np.concatenate([[0], np.cumsum(lengths)])
     best = screen(tables, model.weights, starts, allowed_starts, allowed)
     keys = np.sort(layout.key(np.repeat(model.rows, lengths), best)[best >= 0])
@@ -50,7 +50,7 @@ def absent(problem: Problem, model: Model) -> Ints:
 
 def row_derivatives(model: Model, tables: Tables, keys: Ints, precision: Floats) -> Floats:
     """Return each row's own slope, curvature and skew in these absent couplings, in key order."""
-    return score(tables, model.weights, precision, model.starts(keys), model.layout.split(keys)[1])
+    return score(tables, model.weights, precision, model.starts_in(keys), model.layout.split(keys)[1])
 
 
 def derivatives(problem: Problem, model: Model, keys: Ints, precision: Floats) -> Floats:

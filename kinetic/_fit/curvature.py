@@ -53,7 +53,7 @@ def _joint_variances(objective: JointObjective) -> Floats:
     blocks, _ = objective.curvature(objective.start)
     index = (np.cumsum(objective.is_coupling) - 1)[objective.parameter]
     hessian, at = np.zeros((count, count)), 0
-    for entries in np.split(index, model.starts()[1:-1]):
+    for entries in np.split(index, model.starts[1:-1]):
         block = blocks[at : at + len(entries) ** 2].reshape(len(entries), len(entries))
         hessian[entries[q:, None], entries[q:]] += block[q:, q:]
         at += block.size

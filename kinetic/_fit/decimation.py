@@ -1,15 +1,16 @@
 """Decelle and Zhang's decimation: fit, cut the least important couplings, and fit again."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._fit.curvature import variances
-from kinetic._fit.model import Model
+from kinetic._fit.model import Model, among
 from kinetic._fit.problem import Problem
 from kinetic._fit.schedule import finer_sizes
-from kinetic._fit.solve import move
+from kinetic._fit.solve import refit
 from kinetic._progress import Advance
 
 
@@ -37,9 +38,11 @@ def decimation(
     """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
 
     def cut(model: Model, size: int) -> Model:
-        importance = ORDERS[order](problem, model)[model.layout.counts_once(model.keys)]
-        kept = model.couplings[np.argsort(-importance, kind="stable")[:size]]
-        smaller = move(problem, model, kept, solver)
+        entries = np.flatnonzero(model.layout.counts_once(model.keys))
+        importance = ORDERS[order](problem, model)[entries]
+        weakest = model.keys[entries[np.argsort(-importance, kind="stable")[size:]]]
+        smaller = model.keeping(~among(model.keys, model.layout.with_twins(weakest)))
+        smaller = refit(problem, smaller, smaller.sizes < model.sizes, solver)
         advance(1)
         return smaller
 
@@ -61,7 +64,7 @@ def _refined(
     models = {sizes[0]: full}
     while True:
         changed = False
-        for above, size in zip(sizes, sizes[1:], strict=False):
+        for above, size in pairwise(sizes):
             if changed or size not in models:
                 old, models[size] = models.get(size), cut(models[above], size)
                 # Once the finer path meets the old one, the rest of that still holds.

@@ -45,7 +45,7 @@ def diverging(problem: Problem, model: Model) -> Bools:
     Such a weight grows like the logarithm of 1 / ridge between the two fits here, while any
     other has long settled.
     """
-    starts = model.starts()
+    starts = model.starts
     reach = np.diff(np.concatenate([[0], np.cumsum(np.abs(model.weights))])[starts])
     suspect = reach > 0.5  # a weaker row is never sure of an outcome
     if problem.settings.symmetric or not suspect.any():

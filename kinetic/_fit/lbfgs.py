@@ -22,78 +22,96 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 _ROW_RESTART = 10
 _JOINT_RESTART = 100
-_HANDOVER = 1e-6  # L-BFGS-B compares values, so rounding stalls it; one Newton step finishes
+_HANDOVER = 1e4  # tolerances from the optimum; rounding stalls L-BFGS-B, so a Newton step ends
+_TRUSTED = 0.1  # a Hessian still holds after the weights have moved this far
 
 
-def lbfgs_rows(problem: Problem, model: Model, tables: Tables) -> Model:
+def lbfgs_rows(problem: Problem, model: Model, tolerance: float, tables: Tables) -> Model:
+    goal = _HANDOVER * tolerance
     weights, precision = model.weights.copy(), problem.precision(model.keys)
-    starts = model.starts()
-    block_starts = np.concatenate([[0], np.cumsum(np.diff(starts) ** 2)])
     budget = np.full(len(model.rows), problem.settings.max_iter)
     converged = np.zeros(len(model.rows), bool)
-    while len(pending := np.flatnonzero(~converged & (budget >= 0))):
-        _, gradient, inverses = tables.evaluate(weights, hessian=True)
-        gradient -= precision * weights
+    while (pending := ~converged & (budget > 0)).any():
+        values, gradient, inverses = tables.evaluate(weights, hessian=True)
         tables.invert(inverses, precision)
-        for row in pending:
-            own = slice(starts[row], starts[row + 1])
-            size = own.stop - own.start
-            inverse = inverses[block_starts[row] : block_starts[row + 1]].reshape(size, size)
-            step = inverse @ gradient[own]
-            converged[row] = step @ gradient[own] / 2 < _HANDOVER
-            if converged[row]:
-                weights[own] += step
-            elif budget[row] == 0:
-                budget[row] = -1
-            else:
+        for row in np.flatnonzero(pending).tolist():
+            own, size = slice(*model.starts[row : row + 2]), model.sizes[row]
+            inverse = inverses[tables.block_starts[row] :][: size * size].reshape(size, size)
+            start = point = weights[own]
+            value, slope = _with_prior(values[row], gradient[own], precision[own], start)
+            if slope @ inverse @ slope / 2 > goal:
                 objective = partial(_row_objective, tables, row, precision[own])
-                most = min(_ROW_RESTART, budget[row])
-                weights[own], spent = _climb(
-                    objective, weights[own], gradient[own], _square_root(inverse), most, 1e-4
-                )
+                basis, most = _square_root(inverse), min(_ROW_RESTART, budget[row])
+                point, slope, spent = _climb(objective, start, value, slope, basis, most, goal)
                 budget[row] -= spent
+            step = inverse @ slope
+            trusted = np.abs(point - start).max(initial=0) < _TRUSTED
+            converged[row] = trusted and step @ slope / 2 <= goal
+            weights[own] = point + step if converged[row] else point
     values = tables.evaluate(weights)[0]
     return replace(model, weights=weights, log_likelihoods=values, converged=converged)
 
 
-def lbfgs_joint(objective: JointObjective, max_iter: int) -> Model:
-    point, budget = objective.start, max_iter
+def lbfgs_joint(objective: JointObjective, tolerance: float, max_iter: int) -> Model:
+    point, budget, goal = objective.start, max_iter, _HANDOVER * tolerance
     while True:
-        gradient = objective(point)[1]
+        value, gradient = objective(point)
         blocks, diagonals = objective.curvature(point)
         step, gain = objective.newton_step(blocks, point, gradient)
-        if gain < _HANDOVER:
+        if gain < goal:
             return objective.fitted(point + step, converged=True)
         if budget == 0:
             return objective.fitted(point, converged=False)
-        basis = _centred_basis(objective, blocks, diagonals)
-        point, spent = _climb(objective, point, gradient, basis, min(_JOINT_RESTART, budget), 2e-5)
+        # This basis leaves the couplings correlated, so a small slope says less.
+        basis, most = _centred_basis(objective, blocks, diagonals), min(_JOINT_RESTART, budget)
+        point, _, spent = _climb(objective, point, value, gradient, basis, most, goal / 10)
         budget -= spent
 
 
 def _climb(
-    objective: Objective, start: Floats, gradient: Floats, basis: Any, most: int, slope: float
-) -> tuple[Floats, int]:
-    """Maximise over ``start + basis @ u`` until no slope in u is above `slope`."""
+    objective: Objective,
+    start: Floats,
+    value: float,
+    gradient: Floats,
+    basis: Any,
+    most: int,
+    goal: float,
+) -> tuple[Floats, Floats, int]:
+    """Maximise over ``start + basis @ u`` until about `goal` is left to gain.
+
+    Return the point, its gradient and the number of iterations.
+    """
     from scipy.optimize import minimize  # slow to import, and `infer` does without
 
     # The first trial step of L-BFGS-B has length 1; make that the Newton step.
-    transposed = basis.T
-    size = np.linalg.norm(transposed @ gradient)
+    size = np.linalg.norm(basis.T @ gradient)
+    basis, origin = size * basis, np.zeros(len(start))
+    downhill, last = -basis.T, {origin.tobytes(): (value, gradient)}
 
-    def negated(u: Floats) -> tuple[float, Floats]:
-        value, gradient = objective(start + basis @ (size * u))
-        return -value, -size * (transposed @ gradient)
+    def at(u: Floats) -> tuple[float, Floats]:  # SciPy's own cache takes longer than a row
+        if (key := u.tobytes()) not in last:
+            last.clear()
+            last[key] = objective(start + basis @ u)
+        return last[key]
 
-    options = {"maxiter": most, "ftol": 0.0, "gtol": size * min(slope, size / len(start) / 10)}
-    result = minimize(negated, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
-    return start + basis @ (size * result.x), max(result.nit, 1)
+    slope = min(np.sqrt(2 * goal), size / 2) / np.sqrt(len(start))
+    result = minimize(
+        lambda u: -at(u)[0],
+        origin,
+        jac=lambda u: downhill @ at(u)[1],
+        method="L-BFGS-B",
+        options={"maxiter": most, "ftol": 0.0, "gtol": size * slope},
+    )
+    return start + basis @ result.x, at(result.x)[1], max(result.nit, 1)
 
 
 def _row_objective(
     tables: Tables, row: int, precision: Floats, weights: Floats
 ) -> tuple[float, Floats]:
-    value, gradient = tables.evaluate_row(row, weights)
+    return _with_prior(*tables.evaluate_row(row, weights), precision, weights)
+
+
+def _with_prior(value: float, gradient: Floats, precision: Floats, weights: Floats) -> tuple[float, Floats]:
     pull = precision * weights
     return value - pull @ weights / 2, gradient - pull
 
@@ -112,12 +130,11 @@ def _centred_basis(objective: JointObjective, blocks: Floats, diagonals: Floats)
     total = objective.total(diagonals)  # curvature of a coupling, variance of a real
     scale = np.maximum(total, 1e-12) ** np.where(objective.is_coupling, -0.5, 0.5)
 
-    starts = model.starts()
-    sizes = np.diff(starts)
+    starts, sizes = model.starts, model.sizes
     entries = np.flatnonzero(objective.is_coupling[parameter])[:, None]
     row = np.searchsorted(starts, entries, "right") - 1
     reals = np.arange(model.layout.n_reals)
-    at = (np.cumsum(sizes**2) - sizes**2)[row] + reals * sizes[row] + entries - starts[row]
+    at = np.asarray(objective.tables.block_starts)[row] + reals * sizes[row] + entries - starts[row]
     follower, leader = np.broadcast_arrays(parameter[starts[row] + reals], parameter[entries])
     every = np.arange(len(scale))
     values = np.r_[scale, (-blocks[at] * scale[leader]).ravel()]

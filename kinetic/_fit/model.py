@@ -1,6 +1,7 @@
 """Weights on a sparse support, for some or all rows of J."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -53,7 +54,7 @@ class Layout:
     def with_twins(self, keys: Ints) -> Ints:
         """Sort distinct keys, adding the other half of each symmetric pair."""
         keys = np.sort(np.concatenate([keys, self.twin(keys)]) if self.symmetric else keys)
-        return keys[np.diff(keys, prepend=-1) > 0]
+        return np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
 
     def counts_once(self, keys: Ints) -> Bools:
         """Mark the couplings, and of a symmetric pair only the first."""
@@ -75,29 +76,43 @@ class Model:
     def log_likelihood(self) -> float:
         return float(self.log_likelihoods.sum())
 
-    @property
+    @cached_property
     def couplings(self) -> Ints:
         """Keys of the couplings, a symmetric pair counting once."""
         return self.keys[self.layout.counts_once(self.keys)]
 
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each row's entries begin, and then their end."""
+        return self.starts_in(self.keys)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
     @property
     def degrees(self) -> Ints:
-        return np.diff(self.starts()) - self.layout.n_reals
+        return self.sizes - self.layout.n_reals
 
-    def starts(self, keys: Ints | None = None) -> Ints:
-        """Where each row begins among its own keys, or other sorted ones; then their end."""
-        keys = self.keys if keys is None else keys
-        return np.append(np.searchsorted(keys, self.rows * self.layout.width), len(keys))
+    def starts_in(self, keys: Ints) -> Ints:
+        return np.concatenate([keys.searchsorted(self.rows * self.layout.width), [len(keys)]])
 
     def take(self, chosen: Bools) -> Self:
         """Keep the chosen rows."""
         if chosen.all():
             return self
-        return self._part(chosen, np.repeat(chosen, np.diff(self.starts())))
+        return self._part(chosen, np.repeat(chosen, self.sizes))
+
+    def updating(self, chosen: Bools, part: Self) -> Self:
+        """Put back the rows that `take` gave, after a fit on the same support."""
+        weights, values, converged = (getattr(self, name).copy() for name in ARRAYS[2:])
+        weights[chosen.repeat(self.sizes)] = part.weights
+        values[chosen], converged[chosen] = part.log_likelihoods, part.converged
+        return replace(self, weights=weights, log_likelihoods=values, converged=converged)
 
     def blocks(self, size: int) -> list[Self]:
         """Split into models of `size` consecutive rows."""
-        starts, count = self.starts(), len(self.rows)
+        starts, count = self.starts, len(self.rows)
         bounds = [(first, min(first + size, count)) for first in range(0, count, size)]
         return [self._part(slice(a, b), slice(starts[a], starts[b])) for a, b in bounds]
 
@@ -130,17 +145,15 @@ class Model:
 
     def adding(self, keys: Ints) -> Self:
         """Add absent couplings, at weight zero."""
-        keys = self.layout.with_twins(keys)
-        at = np.searchsorted(self.keys, keys)
-        return replace(
-            self, keys=np.insert(self.keys, at, keys), weights=np.insert(self.weights, at, 0)
-        )
+        if len(keys) == 0:
+            return self
+        keys = np.concatenate([self.keys, self.layout.with_twins(keys)])
+        weights = np.concatenate([self.weights, np.zeros(len(keys) - len(self.keys))])
+        order = keys.argsort(kind="stable")  # merges the two sorted runs
+        return replace(self, keys=keys[order], weights=weights[order])
 
     def keeping(self, entries: Bools) -> Self:
         return replace(self, keys=self.keys[entries], weights=self.weights[entries])
-
-    def without(self, keys: Ints) -> Self:
-        return self.keeping(~among(self.keys, self.layout.with_twins(keys)))
 
     def on_support(self, keys: Ints) -> Self:
         """Move to exactly these couplings, keeping the weights that are already there."""
@@ -171,7 +184,7 @@ def among(keys: Ints, ordered: Ints) -> Bools:
     """`np.isin` for a sorted second argument, several times faster."""
     if len(ordered) == 0:
         return np.zeros(len(keys), bool)
-    return ordered.take(np.searchsorted(ordered, keys), mode="clip") == keys
+    return ordered.take(ordered.searchsorted(keys), mode="clip") == keys
 
 
 def rank_in_row(rows: Ints, scores: Floats) -> Ints:

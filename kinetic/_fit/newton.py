@@ -22,7 +22,7 @@ def newton_rows(problem: Problem, model: Model, tolerance: float, tables: Tables
 def newton_joint(
     objective: JointObjective, tolerance: float, max_iter: int, lam: float = 0.0
 ) -> Model:
-    """Maximise the objective less ``lam * sum(|couplings|)``, by the rules of csrc/fit/newton.c."""
+    """Maximise the objective less ``lam * sum(|couplings|)``, keeping a Hessian while it serves."""
 
     def evaluate(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(point)

@@ -108,7 +108,7 @@ class Problem:
 
     def tables(self, model: Model, traced: bool = False) -> Tables:
         inputs, threads = self.layout.split(model.keys)[1], thread_count(self.threads)
-        return Tables(self.design, model.rows, model.starts(), inputs, traced, threads)
+        return Tables(self.design, model.rows, model.starts, inputs, traced, threads)
 
     def row_bytes(self, degrees: Ints) -> Floats:
         """Bound the memory of each row's table and Hessians."""

@@ -1,6 +1,6 @@
 """Maximise the likelihood, with its prior, on a given support."""
 
-from kinetic._checks import Ints
+from kinetic._checks import Bools, Ints
 from kinetic._fit.joint import JointObjective
 from kinetic._fit.lbfgs import lbfgs_joint, lbfgs_rows
 from kinetic._fit.model import Model, among, join
@@ -10,6 +10,7 @@ from kinetic._progress import Advance
 
 SOLVERS = ("lbfgs", "newton")
 TOLERANCE = 1e-10  # log-likelihood that may be left ungained
+_PATH_TOLERANCE = 1e-7  # the step that is chosen is fitted again
 
 
 def solve(
@@ -24,9 +25,9 @@ def solve(
     for part in problem.chunks(model):
         match solver, problem.settings.symmetric:
             case "lbfgs", False:
-                fitted.append(lbfgs_rows(problem, part, problem.tables(part)))
+                fitted.append(lbfgs_rows(problem, part, tolerance, problem.tables(part)))
             case "lbfgs", True:
-                fitted.append(lbfgs_joint(JointObjective(problem, part), max_iter))
+                fitted.append(lbfgs_joint(JointObjective(problem, part), tolerance, max_iter))
             case "newton", False:
                 fitted.append(newton_rows(problem, part, tolerance, problem.tables(part)))
             case "newton", True:
@@ -35,14 +36,17 @@ def solve(
     return join(fitted)
 
 
-def move(problem: Problem, fitted: Model, couplings: Ints, solver: str = "newton") -> Model:
-    """Refit a fitted model on other couplings, sparing the rows that this cannot change."""
+def move(problem: Problem, fitted: Model, couplings: Ints) -> Model:
+    """Refit a fitted model on other couplings."""
     model = fitted.on_support(couplings)
-    differ = (a[~among(a, b)] for a, b in [(model.keys, fitted.keys), (fitted.keys, model.keys)])
-    gained, lost = (keys // model.layout.width for keys in differ)
-    changed = among(model.rows, gained) | among(model.rows, lost)
+    added = model.keys[~among(model.keys, fitted.keys)] // model.layout.width
+    return refit(problem, model, (model.sizes != fitted.sizes) | among(model.rows, added))
+
+
+def refit(problem: Problem, model: Model, changed: Bools, solver: str = "newton") -> Model:
+    """Fit a step of a path, sparing the rows that the changed ones cannot affect."""
     if not changed.any():
-        return fitted
+        return model
     if problem.settings.symmetric or changed.all():
-        return solve(problem, model, solver)
-    return join([model.take(~changed), solve(problem, model.take(changed), solver)])
+        return solve(problem, model, solver, _PATH_TOLERANCE)
+    return model.updating(changed, solve(problem, model.take(changed), solver, _PATH_TOLERANCE))
