@@ -10,6 +10,7 @@
 enum {
     KT_BLOCK = 256,      /* rows of bits are padded with zeros to a multiple of this */
     KT_BINS = 256 + 8,   /* one per code, and a few that take turns for code 0 */
+    KT_FEW_ROWS = 6,     /* whose 2^6 codes are faster to count by popcount than one by one */
     KT_TILE = 64,        /* inputs screened side by side */
     KT_SCREEN_ROWS = 4,  /* rows of J that share each load of a tile */
     KT_SCREEN_SPAN = 128 /* bytes of time per call; 256 at most, or 16-bit sums overflow */
@@ -20,7 +21,7 @@ struct kinetic_sampler;
 struct kt_stream;
 
 /* The three passes of a sampler step, over `count` spins from `first`, a multiple of 32. They may
- * fill their outputs up to the next multiple of 32. `field` holds the external fields if `driven`. */
+ * fill their outputs up to the next multiple of 32. If `driven`, `field` starts as h. */
 typedef struct {
     void (*draw)(const struct kt_stream *stream, int64_t first, int count, uint32_t *noise);
     void (*add_inputs)(const struct kinetic_sampler *sampler, const int8_t *state, int64_t first,
@@ -42,6 +43,8 @@ typedef struct kt_kernels {
     /* transpose.h: `blocks` blocks of eight rows of bits, from byte `offset`, to one code per
      * transition. A NULL row counts as zeros. */
     void (*transpose)(const uint8_t *const rows[8], int64_t offset, int64_t blocks, uint8_t *codes);
+    /* counts[code] = how often the first `n` rows of bits, up to KT_FEW_ROWS, spell that code. */
+    void (*count_codes)(int n, const uint8_t *const *rows, int64_t bytes, uint32_t *counts);
     int64_t (*count_both)(const uint8_t *a, const uint8_t *b, int64_t bytes);
 
     /* patterns.h: one row of J on its distinct patterns; n is a multiple of 8. */
@@ -49,14 +52,14 @@ typedef struct kt_kernels {
                        double *residual, double *curvature);
     void (*sum_by_bit)(int64_t n, const uint8_t *codes, const double *values, double sums[8]);
     void (*sum_by_bit_pair)(int64_t n, const uint32_t *which, const uint8_t *a, const uint8_t *b,
-                            const double *values, double sums[8][8]);
+                            const double *values, int a_bits, double sums[8][8]);
     void (*tally)(const uint8_t *const rows[8], int64_t transitions, const uint32_t *outcome,
                   uint32_t (*counts)[8]);
     void (*take_counts)(int64_t n, uint32_t *counts, double *values);
     void (*sum_counts)(int64_t n, double (*counts)[8], const double *values, double sums[8]);
     void (*bin_counts)(int64_t n, double (*counts)[8], const uint8_t *codes, const double *values,
                        double bins[KT_BINS][8]);
-    void (*fold_bins)(double bins[KT_BINS][8], double sums[8][8]);
+    void (*fold_bins)(int bits, double bins[KT_BINS][8], double sums[8][8]);
 
     /* algebra.h */
     double (*sum)(int64_t n, const double *x);

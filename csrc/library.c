@@ -9,7 +9,8 @@ const char *kinetic_status_message(kinetic_status status) {
     case KINETIC_OK: return "no error";
     case KINETIC_ERROR_NULL: return "a required pointer is NULL";
     case KINETIC_ERROR_SIZE: return "a size, count or index is out of range";
-    case KINETIC_ERROR_VALUE: return "a number is not finite or too large, or a spin is not +1 or -1";
+    case KINETIC_ERROR_VALUE:
+        return "a number is not finite or too large, or a spin is not +1 or -1";
     case KINETIC_ERROR_MEMORY: return "out of memory";
     }
     return "unknown status";

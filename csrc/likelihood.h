@@ -5,7 +5,7 @@
 #include "kernels.h"
 #include "kinetic.h"
 
-enum { KT_DENSE_SPAN = 2560 }; /* transitions whose fields stay in the second-level cache */
+enum { KT_DENSE_SPAN = 5120 }; /* transitions whose fields stay in the second-level cache */
 
 struct kinetic_likelihood {
     const kt_kernels *kernels;

@@ -1,7 +1,7 @@
 /* The sampler's layout of J, and the arithmetic that every instruction set must repeat exactly.
  *
- * Sixteen consecutive spins form a slice and are updated together. A slice's couplings are a list of
- * terms, each with one weight and one input for every lane. Fields are float32 in units of bits:
+ * Sixteen consecutive spins form a slice and are updated together. A slice's couplings are a list
+ * of terms, each with one weight and one input for every lane. Fields are float32 in units of bits:
  * x = 2 beta H / ln 2, so that a spin goes against its field with odds 2^-|x|. */
 #ifndef KT_SAMPLER_H
 #define KT_SAMPLER_H
@@ -50,7 +50,8 @@ typedef struct kt_stream { uint64_t seed, trial, time; } kt_stream;
 
 /* 2^f for |f| <= 1/2, to 2e-7: least squares at Chebyshev points, highest power first. */
 enum { KT_EXP2_TERMS = 6 };
-static const float KT_EXP2[KT_EXP2_TERMS] = {0.00132669704f, 0.00967545975f, 0.0555074262f, 0.240221218f, 0.693146949f, 1.00000007f};
+static const float KT_EXP2[KT_EXP2_TERMS] = {0.00132669704f, 0.00967545975f, 0.0555074262f,
+                                             0.240221218f,   0.693146949f,   1.00000007f};
 
 /* One step for spins `begin`, a multiple of 32, to `end` - 1. Nothing is checked; h may be NULL. */
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, const double *h,

@@ -37,7 +37,8 @@ static bool next_term(const matrix *J, cursor lanes[KT_SLICE], kt_slice_kind kin
     const int slope = kind == KT_ADJACENT;
     int64_t lowest = FINISHED;
     for (int lane = 0; lane < KT_SLICE; lane++)
-        if (lanes[lane].column != FINISHED) lowest = kt_min(lowest, lanes[lane].column - slope * lane);
+        if (lanes[lane].column != FINISHED)
+            lowest = kt_min(lowest, lanes[lane].column - slope * lane);
     if (lowest == FINISHED) return false;
     for (int lane = 0; lane < KT_SLICE; lane++) {
         cursor *c = &lanes[lane];
@@ -49,7 +50,7 @@ static bool next_term(const matrix *J, cursor lanes[KT_SLICE], kt_slice_kind kin
     return true;
 }
 
-/* The terms that a slice of this kind needs, or -1 if over `most` or it would read out of bounds. */
+/* The terms that a slice of this kind needs, or -1 if over `most` or out of bounds. */
 static int64_t count_terms(const matrix *J, int64_t first, kt_slice_kind kind, int64_t most) {
     cursor lanes[KT_SLICE];
     double weights[KT_SLICE];
@@ -70,7 +71,9 @@ static kt_slice plan_slice(const matrix *J, int64_t first) {
     return (kt_slice){.kind = KT_SCATTERED, .terms = (int32_t)scattered};
 }
 
-static int indices_per_term(const kt_slice *slice) { return slice->kind == KT_SCATTERED ? KT_SLICE : 1; }
+static int indices_per_term(const kt_slice *slice) {
+    return slice->kind == KT_SCATTERED ? KT_SLICE : 1;
+}
 
 static kinetic_status lay_out(const matrix *J, double beta, kinetic_sampler *sampler) {
     const int64_t count = kt_ceil_div(J->n, KT_SLICE);

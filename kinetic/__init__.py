@@ -20,9 +20,9 @@ from kinetic._warnings import KineticWarning
 
 __all__ = [
     "Fit",
+    "FitPath",
     "KineticWarning",
     "Likelihood",
-    "FitPath",
     "Recording",
     "Simulator",
     "__version__",

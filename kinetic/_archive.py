@@ -61,8 +61,9 @@ def write_archive(
     path: FilePath, kind: str, version: int, header: Mapping[str, Any], arrays: Arrays
 ) -> None:
     entries: dict[str, Any] = {"format": kind, "version": version, "header": json.dumps(header)}
+    entries.update(arrays)
     with atomic_write(path) as file:
-        np.savez_compressed(file, **entries, **arrays)
+        np.savez_compressed(file, **entries)
 
 
 @contextmanager

@@ -216,7 +216,7 @@ def fit_l1(
     least = real_number("cutoff", cutoff) * origin.settings.beta
     empty, trace, used = _empty(problem), Trace(), []
     with progress_bar(
-        options.get("progress"), "fit_l1", lams and len(lams), "values of λ"
+        options.get("progress"), "fit_l1", None if lams is None else len(lams), "values of λ"
     ) as advance:
         for value, refitted in lasso_path(problem, empty, lams, least):
             used.append(value)

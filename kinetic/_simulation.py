@@ -18,6 +18,7 @@ from kinetic._checks import (
 )
 from kinetic._core.sampler import Chain, Couplings, random_states
 from kinetic._machine import require_memory, thread_count
+from kinetic._warnings import counted
 
 Spins = NDArray[np.int8]
 
@@ -109,7 +110,7 @@ class Simulator:
         self.set_fields(h)
 
     def _start(self, frames: Spins, couplings: Couplings, time: int) -> None:
-        self._frames = frames
+        self._frames, self._states = frames, list(frames[:, :2].swapaxes(0, 1))
         self._chain = Chain(couplings, frames, self._seed, time, self._threads)
         self.set_fields(self._h)
 
@@ -121,7 +122,7 @@ class Simulator:
     @property
     def state(self) -> Spins:
         """A copy of the present spins, (trials, N) int8. Assign to it to set them."""
-        return self._frames[:, self._chain.time % 2].copy()
+        return self._states[self.time % 2].copy()
 
     @state.setter
     def state(self, spins: ArrayLike) -> None:
@@ -154,8 +155,7 @@ class Simulator:
         """
         if type(n) is not int or n < 0:  # the full check takes as long as a small step
             n = whole_number("the number of steps", n)
-        self._chain.advance(n)
-        return self.state
+        return self._states[self._chain.advance(n) % 2].copy()
 
     def set_fields(self, h: ArrayLike | None) -> None:
         """Use a copy of `h` from the next step on.
@@ -201,7 +201,7 @@ class Simulator:
 
     def __repr__(self) -> str:
         trials, _, n = self._frames.shape
-        return f"<Simulator: {n:,} spins, {trials:,} trials, at step {self.time:,}>"
+        return f"<Simulator: {counted(n, 'spin')}, {counted(trials, 'trial')}, step {self.time:,}>"
 
 
 def _compile(J: sparse.csr_array, beta: float) -> Couplings:

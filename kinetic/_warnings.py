@@ -1,4 +1,4 @@
-"""The library's warning category, reported at the caller's line."""
+"""The library's warning category, reported at the caller's line, and words for messages."""
 
 import sys
 import warnings
@@ -23,3 +23,7 @@ def listing(items: Sequence[object], most: int = 10) -> str:
     """Join the first few items for a message, and count the rest."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

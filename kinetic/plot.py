@@ -5,11 +5,14 @@ Each function but `report` draws on `ax`, or on a new pyplot figure, and returns
 
 import numpy as np
 
-from kinetic import _checks, _drawing
+from kinetic import _checks
 from kinetic import metrics as _metrics
 from kinetic._data import recording as _recording
-from kinetic._drawing import Axes as _Axes
-from kinetic._drawing import Figure as _Figure
+from kinetic._drawing import canvas as _canvas
+from kinetic._drawing import layout as _layout
+from kinetic._drawing import reduce as _reduce
+from kinetic._drawing.canvas import Axes as _Axes
+from kinetic._drawing.canvas import Figure as _Figure
 from kinetic._result.fit import Fit as _Fit
 
 __all__ = ["compare", "couplings", "histogram", "network", "path", "raster", "report", "roc"]
@@ -30,11 +33,11 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     matplotlib.axes.Axes
     """
     _require_fit(fit)
-    steps, ax = fit.path, _drawing.axes(ax)
+    steps, ax = fit.path, _canvas.axes(ax)
     sizes = steps.n_couplings
     for rule, name, colour, size in (
-        ("tilted", "tilted likelihood", _drawing.RED, 11),
-        ("ebic", "EBIC", _drawing.BLUE, 6),
+        ("tilted", "tilted likelihood", _canvas.RED, 11),
+        ("ebic", "EBIC", _canvas.BLUE, 6),
     ):
         scores, best = getattr(steps, rule), steps.best(rule)
         label = f"{name}: best at {sizes[best]:,}"
@@ -47,16 +50,16 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     ax.set_yscale("symlog", linthresh=1, linscale=0.5)
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylim(min(2 * ax.dataLim.ymin, -1), 1)
-    _drawing.count_on(ax.xaxis)
+    _canvas.count_on(ax.xaxis)
     if sizes.max() > 5 * max(sizes[steps.best("ebic")], 10):  # the peaks would crowd the left edge
         ax.set_xscale("symlog", linthresh=10, linscale=0.5)
         ax.xaxis.set_major_formatter("{x:,.0f}")
         ax.set_xlim(0.8 * sizes.min() - 1, 1.2 * sizes.max())
     if len(steps) == 1:
         ax.set_xticks(sizes)
-        _drawing.remark(ax, "the only model fitted")
+        _canvas.remark(ax, "the only model fitted")
     ax.set(xlabel="couplings kept", ylabel="score less its maximum")
-    _drawing.legend_below(ax)
+    _canvas.legend_below(ax)
     return ax
 
 
@@ -75,8 +78,8 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     -------
     matplotlib.axes.Axes
     """
-    net, ax = _drawing.as_network(J), _drawing.axes(ax)
-    cells, side = _drawing.strongest_in_blocks(net.J)
+    net, ax = _reduce.as_network(J), _canvas.axes(ax)
+    cells, side = _reduce.strongest_in_blocks(net.J)
     strongest = np.abs(cells).max()
     limit = np.abs(net.links().data).max(initial=0) or strongest or 1
     end, last = len(cells) * side - 0.5, len(net.names) - 0.5
@@ -85,8 +88,8 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     label = "coupling J" if side == 1 else f"strongest J in {side} × {side} block"
     ax.figure.colorbar(image, ax=ax, label=label, extend="both" if strongest > limit else "neither")
     ax.set(xlabel="source j", ylabel="target i", xlim=(-0.5, last), ylim=(last, -0.5))
-    _drawing.name_spins(ax.xaxis, net.names)
-    _drawing.name_spins(ax.yaxis, net.names)
+    _canvas.name_spins(ax.xaxis, net.names)
+    _canvas.name_spins(ax.yaxis, net.names)
     return ax
 
 
@@ -107,42 +110,42 @@ def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = Non
     -------
     matplotlib.axes.Axes
     """
-    net = _drawing.as_network(J)
+    net = _reduce.as_network(J)
     links = net.links()
     shown = np.argsort(np.abs(links.data))[-_checks.whole_number("most", most, least=1) :]
     ends, weights = np.array([links.col[shown], links.row[shown]]), links.data[shown]
     spins = np.arange(len(net.names)) if len(net.names) <= 100 else np.unique(ends)
     sources, targets = np.searchsorted(spins, ends)
-    points = _drawing.positions(len(spins), sources, targets)
+    points = _layout.positions(len(spins), sources, targets)
 
-    ax = _drawing.axes(ax)
+    ax = _canvas.axes(ax)
     diameter = np.clip(50 / np.sqrt(len(spins) + 1), 2, 10)
     ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color="#444444", linewidths=0, zorder=2)
-    if len(spins) <= _drawing.MOST_NAMES:
+    if len(spins) <= _canvas.MOST_NAMES:
         for spin, point in zip(spins.tolist(), points, strict=True):
-            _drawing.name_point(ax, point, net.names[spin])
+            _canvas.name_point(ax, point, net.names[spin])
     widths = 0.4 + 1.2 * np.abs(weights) / np.abs(weights).max(initial=0)
     for start, end, weight, width in zip(sources, targets, weights, widths, strict=True):
-        arrow = _drawing.patches.FancyArrowPatch(
+        arrow = _canvas.patches.FancyArrowPatch(
             points[start],
             points[end],
             arrowstyle="-" if net.symmetric else "-|>",
             connectionstyle=f"arc3,rad={0 if net.symmetric else 0.12}",  # parts i → j from j → i
-            color=_drawing.RED if weight > 0 else _drawing.BLUE,
+            color=_canvas.RED if weight > 0 else _canvas.BLUE,
             linewidth=width,
             mutation_scale=4 + diameter,
             shrinkA=diameter / 2,
             shrinkB=diameter / 2,
         )
         ax.add_artist(arrow)
-    ax.plot([], color=_drawing.RED, label="J > 0")
-    ax.plot([], color=_drawing.BLUE, label="J < 0")
+    ax.plot([], color=_canvas.RED, label="J > 0")
+    ax.plot([], color=_canvas.BLUE, label="J < 0")
     if len(shown) < links.nnz:
         ax.set_xlabel(f"the strongest {len(shown):,} of {links.nnz:,} couplings")
     elif links.nnz == 0:
         ax.set_xlabel("no couplings between spins")
     ax.set(xticks=[], yticks=[], frame_on=False, xmargin=0.08, ymargin=0.08)
-    _drawing.legend_below(ax)
+    _canvas.legend_below(ax)
     return ax
 
 
@@ -161,17 +164,17 @@ def compare(
     -------
     matplotlib.axes.Axes
     """
-    truth = _drawing.as_network(true, "true")
-    guess = _drawing.as_network(found, "found", len(truth.names))
+    truth = _reduce.as_network(true, "true")
+    guess = _reduce.as_network(found, "found", len(truth.names))
     # As real and imaginary parts, the two matrices line up on the union of their entries.
-    both = _drawing.Network(truth.J + 1j * guess.J, (), truth.symmetric and guess.symmetric)
-    values, ax = both.entries().data, _drawing.axes(ax)
+    both = _reduce.Network(truth.J + 1j * guess.J, (), truth.symmetric and guess.symmetric)
+    values, ax = both.entries().data, _canvas.axes(ax)
     x, y = values.real, values.imag
-    ax.axline((0, 0), slope=1, color=_drawing.GREY, linewidth=1, zorder=0)
+    ax.axline((0, 0), slope=1, color=_canvas.GREY, linewidth=1, zorder=0)
     for name, which, colour, marker in (
-        ("found", (x != 0) & (y != 0), _drawing.BLUE, "."),
-        ("false", x == 0, _drawing.RED, "x"),
-        ("missed", y == 0, _drawing.GREEN, "+"),
+        ("found", (x != 0) & (y != 0), _canvas.BLUE, "."),
+        ("false", x == 0, _canvas.RED, "x"),
+        ("missed", y == 0, _canvas.GREEN, "+"),
     ):
         ax.plot(x[which], y[which], marker, color=colour, label=f"{which.sum():,} {name}")
     ax.set(xlabel="true coupling", ylabel="inferred coupling")
@@ -201,11 +204,11 @@ def roc(
     -------
     matplotlib.axes.Axes
     """
-    J = _drawing.as_network(true, "true").J
+    J = _reduce.as_network(true, "true").J
     x, y, _ = _metrics.roc(J, scores.evidence if isinstance(scores, _Fit) else scores)
     area = f"area {np.diff(x) @ (y[1:] + y[:-1]) / 2:.3f}"
-    ax = _drawing.axes(ax)
-    colour = _drawing.PALETTE[len(ax.lines) % len(_drawing.PALETTE)]
+    ax = _canvas.axes(ax)
+    colour = _canvas.PALETTE[len(ax.lines) % len(_canvas.PALETTE)]
     ax.plot(x, y, color=colour, label=f"{label}: {area}" if label else area)
     if isinstance(scores, _Fit):
         tp, fp, fn, tn = _metrics.confusion(J, scores.J)
@@ -228,11 +231,11 @@ def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     -------
     matplotlib.axes.Axes
     """
-    entries, ax = _drawing.as_network(J).entries(), _drawing.axes(ax)
+    entries, ax = _reduce.as_network(J).entries(), _canvas.axes(ax)
     ax.set(xlabel="coupling J", ylabel="couplings")
-    _drawing.count_on(ax.yaxis)
+    _canvas.count_on(ax.yaxis)
     if entries.nnz == 0:
-        _drawing.remark(ax, "no couplings")
+        _canvas.remark(ax, "no couplings")
         return ax
     own = entries.row == entries.col
     ax.hist(
@@ -240,12 +243,12 @@ def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
         bins=51,
         range=(min(entries.data.min(), 0), max(entries.data.max(), 0)),
         stacked=True,
-        color=[_drawing.BLUE, _drawing.ORANGE],
+        color=[_canvas.BLUE, _canvas.ORANGE],
         label=[f"{np.sum(~own):,} between spins", f"{own.sum():,} of a spin on itself"],
     )
     ax.use_sticky_edges = False
     ax.set_ylim(bottom=0)
-    _drawing.legend_below(ax)
+    _canvas.legend_below(ax)
     return ax
 
 
@@ -280,15 +283,15 @@ def raster(
     stop = steps if stop is None else min(_checks.whole_number("stop", stop), steps)
     if start >= stop:
         raise ValueError(f"no steps lie from {start:,} up to {stop:,}; the data have {steps:,}")
-    shares = _drawing.activity(recording, start, stop)
+    shares = _reduce.activity(recording, start, stop)
 
-    ax, unit = _drawing.axes(ax), recording.bin_size or 1
+    ax, unit = _canvas.axes(ax), recording.bin_size or 1
     active = shares[shares > 0]
     lightest = np.fmin.reduce(shares, axis=None)
     darkest = np.quantile(active, 0.99) if active.size else 1  # or one burst would bleach the rest
     image = ax.imshow(
         shares,
-        _drawing.colormaps["Greys"].with_extremes(bad=_drawing.ORANGE),
+        _canvas.colormaps["Greys"].with_extremes(bad=_canvas.ORANGE),
         vmin=lightest if lightest < darkest else 0,
         vmax=darkest,
         extent=(start * unit, stop * unit, n - 0.5, -0.5),
@@ -300,11 +303,11 @@ def raster(
         ax.figure.colorbar(image, ax=ax, label="share of states up", extend=extend, pad=0.01)
     joins = np.cumsum(recording.lengths)
     if len(joins := joins[(start < joins) & (joins < stop)]) <= 50:
-        ax.vlines(joins * unit, -0.5, n - 0.5, _drawing.BLUE, linewidth=1)
+        ax.vlines(joins * unit, -0.5, n - 0.5, _canvas.BLUE, linewidth=1)
     ax.set(xlabel="time (s)" if recording.bin_size else "time step", ylabel="spin")
     if not recording.bin_size:
-        _drawing.count_on(ax.xaxis)
-    _drawing.name_spins(ax.yaxis, recording.names)
+        _canvas.count_on(ax.xaxis)
+    _canvas.name_spins(ax.yaxis, recording.names)
     return ax
 
 
@@ -375,7 +378,7 @@ def _delays(fit: _Fit, ax: _Axes) -> None:
     found = edges[edges["source"] != edges["target"]][["delay_min", "delay_max"]].tolist()
     scale, unit = (1000 * fit.bin_size, "ms") if fit.bin_size else (1, "steps")
     labels = ["–".join(f"{lag * scale:g}" for lag in sorted({*window})) for window in fit.windows]
-    ax.bar(labels, [found.count(window) for window in fit.windows], color=_drawing.BLUE)
+    ax.bar(labels, [found.count(window) for window in fit.windows], color=_canvas.BLUE)
     ax.set(xlabel=f"delay ({unit})", ylabel="couplings between spins", ylim=(0, None))
     ax.tick_params("x", labelrotation=90 if len(labels) > 5 else 0)
-    _drawing.count_on(ax.yaxis)
+    _canvas.count_on(ax.yaxis)

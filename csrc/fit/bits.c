@@ -1,8 +1,8 @@
 /* Copy ranges of bits that start anywhere within a byte. */
 #include "fit.h"
 
-void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const int64_t (*ranges)[2], int64_t lag,
-                    uint8_t *out) {
+void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const int64_t (*ranges)[2],
+                    int64_t lag, uint8_t *out) {
     int64_t to = 0;
     for (int64_t r = 0; r < n_ranges; r++) {
         int64_t from = ranges[r][0] - lag, stop = ranges[r][1] - lag;

@@ -30,8 +30,8 @@ void kt_release_work(kt_work *work);
 /* ---- bits.c ---------------------------------------------------------------------------------- */
 
 /* OR the ranges [start - lag, stop - lag) of `source`, end to end, into `out`. */
-void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const int64_t (*ranges)[2], int64_t lag,
-                    uint8_t *out);
+void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const int64_t (*ranges)[2],
+                    int64_t lag, uint8_t *out);
 
 /* ---- table.c: a row's transitions, merged into distinct patterns ----------------------------- */
 
@@ -88,9 +88,28 @@ KT_INLINE const double *kt_covariate(const kt_table *table, int64_t r) {
     return table->covariates + (r - table->intercept) * table->patterns;
 }
 
+KT_INLINE int kt_code_bits(const kt_table *table, int64_t code) {
+    return (int)kt_min(8, table->n_inputs - 8 * code);
+}
+
 /* Point rows[8] at up to eight of `count` inputs, and the rest at NULL. */
 void kt_input_rows(const kt_design *design, int64_t count, const int64_t *inputs,
                    const uint8_t *rows[8]);
+
+/* ---- count.c --------------------------------------------------------------------------------- */
+
+/* A pattern's key is a few 64-bit words: the codes of its inputs, eight to a word, and if the
+ * design has contexts, its context in the upper half of the last word. */
+typedef struct {
+    int64_t count, words;
+    uint64_t *keys;     /* [pattern][word] */
+    uint32_t *outcomes; /* [pattern][down, up] */
+} kt_patterns;
+
+/* Fills `found`, in buffers of `work`, and table->outcome. False if memory runs out, or if too few
+ * transitions are alike to repay merging them. */
+bool kt_count_patterns(kt_work *work, const kt_design *design, const kt_table *table,
+                       kt_patterns *found);
 
 /* ---- row.c: the log-likelihood of one row and its derivatives -------------------------------- */
 
@@ -108,7 +127,7 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row);
  * may be NULL. */
 double kt_evaluate(kt_row *row, const double *weights, double *gradient);
 
-/* sums[a] = (values * factors) @ (column a of the row's regressors and inputs); no factors if NULL. */
+/* sums[a] = (values * factors) @ (column a of the row); `factors` may be NULL. */
 void kt_project(const kt_row *row, const double *values, const double *factors, double *sums);
 
 /* The negative Hessian at the weights last evaluated. Fitted offsets follow the weights if

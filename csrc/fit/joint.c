@@ -40,7 +40,8 @@ static void conjugate_gradients(kt_work *work, const kt_blocks *H, const double 
     double *local = KT_TAKE(work, double, 2 * n), goal = 0, previous = INFINITY;
     double *scale = KT_TAKE(work, double, n);
     if (work->out_of_memory) return;
-    for (int64_t p = 0; p < n; p++) direction[p] = 0, scale[p] = diagonal[p] > 0 ? 1 / diagonal[p] : 0;
+    for (int64_t p = 0; p < n; p++)
+        direction[p] = 0, scale[p] = diagonal[p] > 0 ? 1 / diagonal[p] : 0;
     for (int64_t iteration = 0; iteration < 1000 && !kt_halted(work); iteration++) {
         for (int64_t p = 0; p < n; p++) product[p] = residual[p] * scale[p];
         double size = kernels->dot(n, residual, product), carry = size / previous;
@@ -82,7 +83,8 @@ static void coordinate_descent(kt_work *work, const kt_blocks *H, const double *
         for (int64_t p = 0; p < n; p++) {
             if (!(diagonal[p] > 0)) continue;
             const place *pair = places[p];
-            double slope = gradient[p] - pull[pair[0].entry] - (pair[1].line ? pull[pair[1].entry] : 0);
+            double slope =
+                gradient[p] - pull[pair[0].entry] - (pair[1].line ? pull[pair[1].entry] : 0);
             double now = weights[p] + step[p], unpenalised = now + slope / diagonal[p];
             double size = fabs(unpenalised) - lam / diagonal[p];
             double next = size > 0 ? copysign(size, unpenalised) : 0, change = next - now;
@@ -120,8 +122,9 @@ void kt_joint_step(kt_work *work, const kt_blocks *H, const double *gradient, co
         block b = block_of(H, row);
         for (int64_t r = 0; r < q; r++)
             for (int64_t a = 0; a < b.size; a++)
-                step[b.parameters[r]] += b.matrix[r * b.size + a] *
-                                         (a < q ? gradient[b.parameters[a]] : -step[b.parameters[a]]);
+                step[b.parameters[r]] +=
+                    b.matrix[r * b.size + a] *
+                    (a < q ? gradient[b.parameters[a]] : -step[b.parameters[a]]);
     }
     work->taken = mark;
 }

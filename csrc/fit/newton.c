@@ -15,7 +15,8 @@ void kt_invert(kt_work *work, int64_t size, int64_t pivots, const double *precis
         matrix[i * (size + 1)] += precision[i] + least[i];
     }
     for (int64_t i = 0; frozen && i < size; i++)
-        for (int64_t j = 0; frozen[i] && j < size; j++) matrix[i * size + j] = matrix[j * size + i] = 0;
+        for (int64_t j = 0; frozen[i] && j < size; j++)
+            matrix[i * size + j] = matrix[j * size + i] = 0;
     for (int64_t i = 0; i < pivots && !(i % 64 == 63 && kt_halted(work)); i++) {
         if (frozen && frozen[i]) continue;
         matrix[i * (size + 1)] = fmax(matrix[i * (size + 1)], least[i]);
@@ -82,7 +83,8 @@ static double search_line(problem *p, point *at, double gain) {
     const int64_t d = p->row->size;
     /* A weight that moves by 1 changes the odds 55-fold: no quadratic model reaches further. */
     double longest = 1;
-    for (int64_t i = p->row->table->intercept; i < d; i++) longest = fmax(longest, fabs(p->step[i]));
+    for (int64_t i = p->row->table->intercept; i < d; i++)
+        longest = fmax(longest, fabs(p->step[i]));
     const double rounding = 1e-12 * (1 + fabs(at->objective));
     for (double length = 1 / longest; length * longest > 1e-12; length /= 2) {
         for (int64_t i = 0; i < d; i++) p->trial[i] = at->weights[i] + length * p->step[i];
@@ -113,7 +115,7 @@ static void update_inverse(problem *p, point *at) {
 }
 
 /* A Hessian costs several gradients, so one is only updated while each step leaves under a fifth of
- * the gain before it. The inverse that comes with the point is kept for a gain below `acceptable`. */
+ * the gain before it. The point's own inverse is kept for a first gain below `acceptable`. */
 static bool ascend(problem *p, point *at, double acceptable, double tolerance, int64_t max_steps) {
     at->objective = evaluate(p, at->weights);
     for (int64_t steps = 0; !kt_halted(p->row->work); steps++) {
@@ -162,7 +164,8 @@ static double least_share(double weight) {
 }
 
 /* The optimum without `input`, from the start that the quadratic model suggests. */
-static void refit_without(problem *p, const point *from, int64_t input, double tolerance, point *to) {
+static void refit_without(problem *p, const point *from, int64_t input, double tolerance,
+                          point *to) {
     const int64_t d = p->row->size;
     memcpy(to->inverse, from->inverse, (size_t)(d * d) * sizeof *to->inverse);
     p->row->work->kernels->eliminate(d, to->inverse, input);

@@ -68,7 +68,8 @@ static void project_strip(const kt_row *row, int64_t first, int64_t count, const
     double by_bit[8];
     for (int64_t j = 0; j < table->n_inputs; j++) {
         if (j % 8 == 0)
-            kernels->sum_by_bit(count, table->codes + j / 8 * table->patterns + first, values, by_bit);
+            kernels->sum_by_bit(count, table->codes + j / 8 * table->patterns + first, values,
+                                by_bit);
         sums[table->n_reals + j] += table->signs[j] * (2 * by_bit[j % 8] - total);
     }
 }
@@ -116,7 +117,7 @@ static bool improve_offsets(kt_row *row) {
 double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
     const kt_table *table = row->table;
     for (int64_t c = 0; c < table->n_codes; c++)
-        fill_lookup(kt_min(8, table->n_inputs - 8 * c), weights + table->n_reals + 8 * c,
+        fill_lookup(kt_code_bits(table, c), weights + table->n_reals + 8 * c,
                     table->signs + 8 * c, row->lookup + 256 * c);
     if (gradient) memset(gradient, 0, (size_t)row->size * sizeof *gradient);
     const bool fits_offsets = table->slot_precision > 0;
@@ -125,7 +126,8 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
         const int64_t count = kt_min(STRIP, table->patterns - first);
         compute_fields(row, weights, first, count);
         value += logistic(row, first, count);
-        if (gradient && !fits_offsets) project_strip(row, first, count, row->residual + first, gradient);
+        if (gradient && !fits_offsets)
+            project_strip(row, first, count, row->residual + first, gradient);
     }
     if (!fits_offsets) return value;
 
@@ -150,7 +152,8 @@ static void input_curvatures(kt_row *row, double *hessian) {
         for (int64_t u = 0; u < U; u++) active[count] = (uint32_t)u, count += codes[u] != 0;
         for (int64_t b = a; b >= 0; b--) {
             double both[8][8];
-            kernels->sum_by_bit_pair(count, active, codes, table->codes + b * U, row->curvature, both);
+            kernels->sum_by_bit_pair(count, active, codes, table->codes + b * U, row->curvature,
+                                     kt_code_bits(table, a), both);
             for (int64_t i = 8 * a; i < kt_min(8 * a + 8, k); i++) {
                 if (a == b) singles[i] = both[i % 8][i % 8];
                 for (int64_t j = 8 * b; j < kt_min(8 * b + 8, i + 1); j++) {
@@ -181,7 +184,8 @@ static void discount_offsets(kt_row *row, double *hessian) {
         double *sums = mixed + s * d, total = row->slot_curvature[s] - table->slot_precision;
         for (int64_t j = q; j < d; j++) sums[j] = table->signs[j - q] * (2 * sums[j] - total);
         for (int64_t i = 0; i < d; i++)
-            row->work->kernels->axpy(i + 1, -sums[i] / row->slot_curvature[s], sums, hessian + i * d);
+            row->work->kernels->axpy(i + 1, -sums[i] / row->slot_curvature[s], sums,
+                                     hessian + i * d);
     }
 }
 
@@ -204,7 +208,8 @@ void kt_hessian(kt_row *row, bool offsets_follow, double *hessian) {
 bool kt_predicts_all(const kt_row *row) {
     const kt_table *table = row->table;
     for (int64_t u = 0; u < table->patterns; u++)
-        if ((table->ups[u] > 0 && row->field[u] <= 0) || (table->downs[u] > 0 && row->field[u] >= 0))
+        if ((table->ups[u] > 0 && row->field[u] <= 0) ||
+            (table->downs[u] > 0 && row->field[u] >= 0))
             return false;
     return true;
 }

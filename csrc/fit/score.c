@@ -24,7 +24,10 @@ static octet_sums drain_counts(scorer *s) {
     const kt_kernels *kernels = s->row->work->kernels;
     octet_sums sums = {0};
     memset(s->mixed, 0, (size_t)table->n_reals * sizeof *s->mixed);
-    memset(s->bins, 0, (size_t)table->n_codes * sizeof *s->bins);
+    for (int64_t c = 0; c < table->n_codes; c++) {
+        memset(s->bins[c], 0, sizeof **s->bins << kt_code_bits(table, c));
+        memset(s->bins[c] + 256, 0, (KT_BINS - 256) * sizeof **s->bins);
+    }
     for (int64_t first = 0; first < table->patterns; first += STRIP) {
         const int64_t n = kt_min(STRIP, table->patterns - first);
         const double *unit = s->unit + first, *mean = s->mean + first;
@@ -40,12 +43,13 @@ static octet_sums drain_counts(scorer *s) {
             kernels->sum_counts(n, counts, products, s->mixed[r]);
         }
         for (int64_t c = 0; c < table->n_codes; c++)
-            kernels->bin_counts(n, counts, table->codes + c * table->patterns + first, unit, s->bins[c]);
+            kernels->bin_counts(n, counts, table->codes + c * table->patterns + first, unit,
+                                s->bins[c]);
     }
     if (table->intercept) memcpy(s->mixed[0], sums.curvature, sizeof sums.curvature);
     double by_bit[8][8];
     for (int64_t j = 0; j < table->n_inputs; j++) {
-        if (j % 8 == 0) kernels->fold_bins(s->bins[j / 8], by_bit);
+        if (j % 8 == 0) kernels->fold_bins(kt_code_bits(table, j / 8), s->bins[j / 8], by_bit);
         for (int i = 0; i < 8; i++)
             s->mixed[table->n_reals + j][i] =
                 table->signs[j] * (2 * by_bit[j % 8][i] - sums.curvature[i]);
@@ -73,17 +77,21 @@ static double skew(const scorer *s, double curvature, double bend) {
     return second > 0 ? third / second : 0;
 }
 
-static void score_eight(scorer *s, const kt_design *design, int64_t count, const int64_t *candidates,
-                        double (*scores)[3]) {
+static void score_eight(scorer *s, const kt_design *design, int64_t count,
+                        const int64_t *candidates, double (*scores)[3]) {
     const kt_kernels *kernels = s->row->work->kernels;
     const uint8_t *rows[8], *ups = design->targets + s->row->table->target * design->stride;
     kt_input_rows(design, count, candidates, rows);
-    kernels->tally(rows, design->transitions, s->row->table->outcome, s->counts);
+    if (s->row->table->n_inputs > 0 || design->contexts)
+        kernels->tally(rows, design->transitions, s->row->table->outcome, s->counts);
+    else /* there is only one pattern */
+        for (int i = 0; i < 8 && rows[i]; i++)
+            s->counts[0][i] = (uint32_t)design->input_counts[candidates[i]];
     const octet_sums sums = drain_counts(s);
     for (int i = 0; i < 8 && rows[i]; i++) {
         const double sign = design->signs[candidates[i]];
-        const int64_t spins =
-            2 * kernels->count_both(rows[i], ups, design->stride) - design->input_counts[candidates[i]];
+        const int64_t spins = 2 * kernels->count_both(rows[i], ups, design->stride) -
+                              design->input_counts[candidates[i]];
         scores[i][0] = sign * (2 * ((double)spins - sums.mean[i]) - s->residual_total);
         scores[i][1] = curvature_left(s, i);
         scores[i][2] = sign * skew(s, sums.curvature[i], sums.bend[i]);

@@ -17,7 +17,8 @@ static void scale_residuals(kt_work *work, const kt_shortlist *list, int32_t *fi
     kt_evaluate(&row, list->weights, NULL);
     kt_means(&row, mean);
     for (int64_t u = 0; u < table->patterns; u++) {
-        double down = (table->downs[u] > 0) * (1 + mean[u]), up = (table->ups[u] > 0) * (1 - mean[u]);
+        double down = (table->downs[u] > 0) * (1 + mean[u]);
+        double up = (table->ups[u] > 0) * (1 - mean[u]);
         largest = down > largest ? down : largest;
         largest = up > largest ? up : largest;
     }
@@ -48,18 +49,20 @@ KT_INLINE void fill_nibble_table(int64_t count, const uint32_t *outcome, const i
 
 typedef uint8_t byte_tables[KT_SCREEN_ROWS][2][16];
 
-static int64_t fill_tables(int64_t bytes, int64_t left, const uint32_t *outcome, const int32_t *fixed,
-                           int64_t running, int row, byte_tables *tables) {
+static int64_t fill_tables(int64_t bytes, int64_t left, const uint32_t *outcome,
+                           const int32_t *fixed, int64_t running, int row, byte_tables *tables) {
     int64_t nibble = 0;
     for (; nibble < kt_min(2 * bytes, left / 4); nibble++)
-        fill_nibble_table(4, outcome + 4 * nibble, fixed, &running, tables[nibble >> 1][row][nibble & 1]);
+        fill_nibble_table(4, outcome + 4 * nibble, fixed, &running,
+                          tables[nibble >> 1][row][nibble & 1]);
     for (; nibble < 2 * bytes; nibble++)
         fill_nibble_table(left - 4 * nibble, outcome + 4 * nibble, fixed, &running,
                           tables[nibble >> 1][row][nibble & 1]);
     return running;
 }
 
-static void choose_best(const kt_shortlist *list, int64_t n_inputs, float *rank, float *best_ranks) {
+static void choose_best(const kt_shortlist *list, int64_t n_inputs, float *rank,
+                        float *best_ranks) {
     for (int64_t j = 0; j < list->table->n_inputs; j++) rank[list->table->inputs[j]] = 0;
     for (int64_t k = 0; k < list->length; k++) list->best[k] = -1, best_ranks[k] = 0;
     const int64_t count = list->n_allowed < 0 ? n_inputs : list->n_allowed;

@@ -71,7 +71,7 @@ kinetic_status kinetic_random_state(int64_t n, uint64_t seed, int64_t trial, int
  *
  * h           NULL for no fields. Otherwise step k of this call reads n values at h + k * h_stride,
  *             so h_stride is 0 for constant fields and n for time-dependent ones.
- * trajectory  NULL, or room for steps * n spins, apart from `state`; gets the state after each step.
+ * trajectory  NULL, or room for steps * n spins, apart from `state`: the state after each step.
  *
  * On failure neither state nor trajectory is changed. */
 kinetic_status kinetic_sampler_run(const kinetic_sampler *sampler, uint64_t seed, int64_t trial,

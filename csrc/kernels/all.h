@@ -20,6 +20,7 @@ const kt_kernels TABLE(NAME) = {
     .codes_per_pass = CODES_PER_PASS,
     .dense_rows = dense_rows,
     .transpose = transpose,
+    .count_codes = count_codes,
     .count_both = count_both,
     .logistic = logistic,
     .sum_by_bit = sum_by_bit,

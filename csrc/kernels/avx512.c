@@ -5,7 +5,7 @@
 #include "../simd/avx512.h"
 
 #define NAME avx512
-enum { CODE_BITS = 6, CODES_PER_PASS = 5 };
+enum { CODE_BITS = 7, CODES_PER_PASS = 4 };
 
 #include "screen_x86.h"
 #include "sweep_x86.h"

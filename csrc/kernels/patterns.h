@@ -37,9 +37,9 @@ KERNEL void sum_by_bit(int64_t n, const uint8_t *codes, const double *values, do
                                            vec_add(sum[2][part], sum[3][part])));
 }
 
-/* sums[i] = the sum of the bins whose code has bit i, by folding the bins in half eight times. */
-KERNEL void fold_bins(double bins[KT_BINS][8], double sums[8][8]) {
-    for (int bit = 7, half = 128; bit >= 0; bit--, half /= 2) EACH_PART {
+/* sums[i] = the sum of the bins whose code has bit i, by folding the bins in half for each bit. */
+KERNEL void fold_bins(int bits, double bins[KT_BINS][8], double sums[8][8]) {
+    for (int bit = bits - 1, half = 1 << bit; bit >= 0; bit--, half /= 2) EACH_PART {
         vec upper = vec_set(0);
         for (int code = 0; code < half; code++) {
             vec bin = vec_load(bins[half + code] + at);
@@ -52,9 +52,9 @@ KERNEL void fold_bins(double bins[KT_BINS][8], double sums[8][8]) {
 
 /* sums[i][j] = the sum of the values with bit i of a and bit j of b, over n chosen patterns. */
 KERNEL void sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a, const uint8_t *b,
-                            const double *values, double sums[8][8]) {
+                            const double *values, int a_bits, double sums[8][8]) {
     _Alignas(64) double bins[KT_BINS][8];
-    memset(bins, 0, sizeof bins);
+    memset(bins, 0, sizeof *bins << a_bits);
     KT_UNROLL for (int64_t i = 0; i < n; i++) {
         uint32_t u = which[i];
         unsigned bits = b[u];
@@ -62,7 +62,7 @@ KERNEL void sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a, 
         vec value = vec_set(values[u]);
         EACH_PART vec_store(bin + at, vec_add_where(vec_load(bin + at), bits >> at, value));
     }
-    fold_bins(bins, sums);
+    fold_bins(a_bits, bins, sums);
 }
 
 HELPER void count_bits(uint32_t code, uint32_t *restrict counts) {
@@ -78,9 +78,11 @@ KERNEL void tally(const uint8_t *const rows[8], int64_t transitions, const uint3
         transpose(rows, first / 8, 1, codes);
         for (int base = 0; base < KT_BLOCK; base += 64) {
             uint64_t active = 0;
-            for (int r = 0; r < 8 && rows[r]; r++) active |= kt_load64(rows[r] + (first + base) / 8);
+            for (int r = 0; r < 8 && rows[r]; r++)
+                active |= kt_load64(rows[r] + (first + base) / 8);
             if (kt_popcount(active) > 48 && first + base + 64 <= transitions) {
-                KT_UNROLL for (int t = base; t < base + 64; t++) count_bits(codes[t], counts[outcome[t] / 2]);
+                KT_UNROLL for (int t = base; t < base + 64; t++)
+                    count_bits(codes[t], counts[outcome[t] / 2]);
                 continue;
             }
             for (; active; active &= active - 1) {

@@ -4,7 +4,8 @@
 KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile) {
     for (int r = 0; r < KT_TILE; r++)
-        for (int64_t b = 0; b < bytes; b++) tile[b * KT_TILE + r] = bits[kt_min(r, count - 1) * stride + b];
+        for (int64_t b = 0; b < bytes; b++)
+            tile[b * KT_TILE + r] = bits[kt_min(r, count - 1) * stride + b];
 }
 
 KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, uint32_t *sums,
@@ -15,7 +16,8 @@ KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *tables, ui
         for (int i = 0; i < 32; i++)
             merged[i] = tables[i] | (uint64_t)tables[32 + i] << 16 |
                         (uint64_t)tables[64 + i] << 32 | (uint64_t)tables[96 + i] << 48;
-        for (int j = 0; j < KT_TILE; j++) total[j] += merged[tile[j] & 15] + merged[16 + tile[j] / 16];
+        for (int j = 0; j < KT_TILE; j++)
+            total[j] += merged[tile[j] & 15] + merged[16 + tile[j] / 16];
     }
     for (int row = 0; row < KT_SCREEN_ROWS; row++)
         for (int j = 0; j < KT_TILE; j++) sums[row * stride + j] += total[j] >> 16 * row & 0xFFFF;

@@ -9,7 +9,8 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
     for (int64_t offset = 0; offset < bytes; offset += 16) {
         /* The processor cannot follow so many rows by itself; fetch some of the next tile. */
         for (int64_t r = KT_TILE + offset / 2; r < kt_min(KT_TILE + offset / 2 + 8, count); r++)
-            for (int line = 0; line <= KT_SCREEN_SPAN; line += 64) KT_PREFETCH(bits + r * stride + kt_min(line, bytes - 1));
+            for (int line = 0; line <= KT_SCREEN_SPAN; line += 64)
+                KT_PREFETCH(bits + r * stride + kt_min(line, bytes - 1));
         for (int first = 0; first < KT_TILE; first += sizeof(ints)) {
             ints x[16], y[16];
             KT_UNROLL for (int r = 0; r < 16; r++) x[r] = every_16th_row(rows + first + r, offset);
@@ -20,7 +21,8 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
                 }
                 KT_UNROLL for (int r = 0; r < 16; r++) x[r] = y[r];
             }
-            KT_UNROLL for (int b = 0; b < 16; b++) *(ints *)(tile + (offset + b) * KT_TILE + first) = x[b];
+            KT_UNROLL for (int b = 0; b < 16; b++)
+                *(ints *)(tile + (offset + b) * KT_TILE + first) = x[b];
         }
     }
 }

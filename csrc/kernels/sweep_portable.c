@@ -20,8 +20,8 @@ static void draw(const kt_stream *stream, int64_t first, int count, uint32_t *no
 }
 
 /* Terms go to two sums in turn, which halves the chain of additions in a dense row. */
-static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first, int count,
-                       bool driven, float *field) {
+static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first,
+                       int count, bool driven, float *field) {
     const kt_slice *slice = sampler->slices + first / KT_SLICE;
     for (; count > 0; count -= KT_SLICE, field += KT_SLICE, slice++) {
         float sums[2][KT_SLICE] = {{0}};
@@ -30,8 +30,11 @@ static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int6
             int8_t spins[KT_SLICE];
             if (slice->kind == KT_ADJACENT) memcpy(spins, state + slice->indices[k], KT_SLICE);
             else if (slice->kind == KT_SHARED) memset(spins, state[slice->indices[k]], KT_SLICE);
-            else for (int i = 0; i < KT_SLICE; i++) spins[i] = state[slice->indices[k * KT_SLICE + i]];
-            for (int i = 0; i < KT_SLICE; i++) sums[k % 2][i] += slice->weights[k][i] * (float)spins[i];
+            else
+                for (int i = 0; i < KT_SLICE; i++)
+                    spins[i] = state[slice->indices[k * KT_SLICE + i]];
+            for (int i = 0; i < KT_SLICE; i++)
+                sums[k % 2][i] += slice->weights[k][i] * (float)spins[i];
         }
         for (int i = 0; i < KT_SLICE; i++) field[i] = sums[0][i] + sums[1][i];
     }

@@ -43,7 +43,8 @@ HELPER __m128i gather(const int8_t *state, const int32_t *at) {
 HELPER void add_term(kt_slice_kind kind, const kt_slice *slice, int64_t k,
                      const int8_t *state, floats sums[PER_SLICE]) {
     KT_UNROLL for (int part = 0; part < PER_SLICE; part++) {
-        const int32_t *at = slice->indices + (kind == KT_SCATTERED ? k * KT_SLICE + part * FLOATS : k);
+        const int32_t *at =
+            slice->indices + (kind == KT_SCATTERED ? k * KT_SLICE + part * FLOATS : k);
         ints spins;
         if (kind == KT_ADJACENT) spins = load_widened(state + *at + part * FLOATS);
         else if (kind == KT_SHARED) spins = OP(set1_epi8)(state[*at]);
@@ -65,11 +66,12 @@ HELPER void add_slice(kt_slice_kind kind, const kt_slice *slice, const int8_t *s
         add_term(kind, slice, k + 1, state, odd);
     }
     if (k < slice->terms) add_term(kind, slice, k, state, even);
-    KT_UNROLL for (int part = 0; part < PER_SLICE; part++) field[part] = OP(add_ps)(even[part], odd[part]);
+    KT_UNROLL for (int part = 0; part < PER_SLICE; part++)
+        field[part] = OP(add_ps)(even[part], odd[part]);
 }
 
-KERNEL void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first, int count,
-                       bool driven, float *field) {
+KERNEL void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first,
+                       int count, bool driven, float *field) {
     const kt_slice *slice = sampler->slices + first / KT_SLICE;
     for (floats *out = (floats *)field; count > 0; count -= KT_SLICE, out += PER_SLICE, slice++) {
         if (slice->kind == KT_ADJACENT) add_slice(KT_ADJACENT, slice, state, driven, out);

@@ -35,6 +35,37 @@ KERNEL void transpose(const uint8_t *const rows[8], int64_t offset, int64_t bloc
 
 KERNEL int64_t count_both(const uint8_t *a, const uint8_t *b, int64_t bytes) {
     int64_t count = 0;
-    for (int64_t i = 0; i < bytes; i += 8) count += kt_popcount(kt_load64(a + i) & kt_load64(b + i));
+    for (int64_t i = 0; i < bytes; i += 8)
+        count += kt_popcount(kt_load64(a + i) & kt_load64(b + i));
     return count;
+}
+
+/* Split `within` by the first row, and each half by the others. Room for the halves follows it. */
+KERNEL void count_within(int n, const uint8_t *const *rows, int64_t offset, int words,
+                         uint64_t *restrict within, int place, uint32_t *counts) {
+    uint64_t *half = within + words;
+    const uint8_t *row = *rows + offset;
+    if (n == 1) {
+        int all = 0, set = 0;
+        for (int w = 0; w < words; w++)
+            all += kt_popcount(within[w]), set += kt_popcount(within[w] & kt_load64(row + 8 * w));
+        counts[0] += (uint32_t)(all - set), counts[place] += (uint32_t)set;
+        return;
+    }
+    for (uint64_t bit = 0; bit < 2; bit++) {
+        for (int w = 0; w < words; w++) half[w] = within[w] & (kt_load64(row + 8 * w) ^ (bit - 1));
+        count_within(n - 1, rows + 1, offset, words, half, 2 * place,
+                     counts + (bit ? place : 0));
+    }
+}
+
+KERNEL void count_codes(int n, const uint8_t *const *rows, int64_t bytes, uint32_t *counts) {
+    enum { SPAN = 128 };
+    uint64_t within[KT_FEW_ROWS * SPAN];
+    memset(counts, 0, sizeof *counts << n);
+    for (int64_t offset = 0; offset < bytes; offset += 8 * SPAN) {
+        const int words = (int)kt_min(SPAN, (bytes - offset) / 8);
+        memset(within, 0xFF, (size_t)words * sizeof *within);
+        count_within(n, rows, offset, words, within, 1, counts);
+    }
 }

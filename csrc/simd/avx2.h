@@ -44,7 +44,9 @@ typedef __m256 floats;
 #define AS_FLOATS _mm256_castsi256_ps
 
 HELPER ints each_word(int64_t x) { return _mm256_set1_epi64x(x); }
-HELPER ints repeat_16_bytes(const void *p) { return _mm256_broadcastsi128_si256(_mm_loadu_si128(p)); }
+HELPER ints repeat_16_bytes(const void *p) {
+    return _mm256_broadcastsi128_si256(_mm_loadu_si128(p));
+}
 
 /* 16 bytes from each of rows[0], rows[16], ... */
 HELPER ints every_16th_row(const uint8_t *const *rows, int64_t at) {

@@ -167,7 +167,7 @@ static void trajectories_are_the_recorded_ones(void) {
         free(J), free(h), free(spins);
     }
     CASE("checksum 0x%016llX", (unsigned long long)checksum);
-    CHECK(checksum == 0xEE9CBC52B43983FFu);
+    CHECK(checksum == 0x5D8017B6871FE3FBu);
 }
 
 int main(void) {

@@ -64,6 +64,7 @@ def _add_reading(group: Any) -> None:
     add("--variable", metavar="NAME", help="the variables, columns or unit labels to read")
     add("--layout", choices=["matrix", "events", "trains"])
     add("--time-axis", type=int, metavar="AXIS", help="the axis of time in a matrix")
+    add("--trial-axis", type=int, metavar="AXIS", help="the axis of trials in a 3-D array")
     add("--time-unit", type=_word_or_number, metavar="UNIT", help="s, ms, us or seconds per tick")
     add("--bin-size", type=float, metavar="SECONDS", help="bin spikes, without the spike defaults")
     add("--binarize", type=_word_or_number, metavar="HOW", help="sign, median or a threshold")

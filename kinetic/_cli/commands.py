@@ -131,7 +131,7 @@ def _as_triplets(J: Any) -> dict[str, Any]:
     """Hold the true couplings as one table, which `read` cannot take for spins."""
     entries = square_matrix("J", J).tocoo()
     columns = [entries.col, entries.row, entries.data]
-    return {"edges": np.rec.fromarrays(columns, names=["source", "target", "weight"])}
+    return {"edges": np.rec.fromarrays(columns, formats="i8,i8,f8", names="source,target,weight")}
 
 
 def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = None) -> None:

@@ -81,7 +81,7 @@ cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t sto
 
 
 cdef class Chain:
-    """Trials that advance in `spins`: (trials, steps + 1, N) to record them, else (trials, 2, N)."""
+    """Trials that advance in `spins`: (trials, steps + 1, N) to record, else (trials, 2, N)."""
 
     cdef public Couplings couplings
     cdef readonly int64_t time
@@ -132,6 +132,7 @@ cdef class Chain:
                     split_trials(&run, trials, start, pause, min(threads, trials))
             self.time = start = pause
             PyErr_CheckSignals()
+        return stop
 
 
 def random_states(int64_t trials, int64_t n, uint64_t seed):

@@ -27,7 +27,8 @@ cdef class Tables:
     A `traced` table remembers the pattern of every transition, as scoring other inputs needs.
     """
 
-    def __cinit__(self, design, const int64_t[::1] targets, starts, inputs, bint traced, int threads):
+    def __cinit__(self, design, const int64_t[::1] targets, starts, inputs, bint traced,
+                  int threads):
         self.arrays, self.design = design, unwrap(design)
         self.starts, self.inputs, self.traced, self.threads = starts, inputs, traced, threads
         self.count, self.n_reals = targets.shape[0], design.n_reals
@@ -56,7 +57,9 @@ cdef class Tables:
         free(self.opened)
 
     cdef kt_row *open(self, int64_t r, kt_work *work) noexcept nogil:
-        return &self.opened[r] if work and kt_open_row(work, &self.tables[r], &self.opened[r]) else NULL
+        if work and kt_open_row(work, &self.tables[r], &self.opened[r]):
+            return &self.opened[r]
+        return NULL
 
     def evaluate(self, const double[::1] weights, bint hessian=False):
         """Return each row's log-likelihood, the gradient, and if asked the negative Hessians."""

@@ -97,7 +97,8 @@ def _own_counts(ahead: Ints, before: Ints) -> tuple[Ints, Contexts, Contexts]:
     skipped = np.cumsum(np.maximum(starts - np.r_[0, stops[:-1]], 0))
     length = int((stops - skipped).max(initial=0))
     at = np.arange(length) + np.repeat(skipped, np.diff(stops - skipped, prepend=0))
-    return at, *(_coverage(spans - skipped[:, None], length) for spans in (ahead, before))
+    shift = skipped[:, None]
+    return at, _coverage(ahead - shift, length), _coverage(before - shift, length)
 
 
 def _levels(most: int) -> tuple[Ints, Floats]:

@@ -40,6 +40,7 @@ class Design:
     n_slots: int = 0
     slots: NDArray[np.int32] | None = None
     slot_precision: Floats | None = None
+    predictive_precision: Floats | None = None  # replaces that once the couplings are chosen
     given_offsets: Floats | None = None
 
     @property
@@ -149,7 +150,11 @@ def _with_offsets(
         return replace(design, n_slots=offsets.shape[1], given_offsets=offsets)
     if len(recording.lengths) < 2:
         raise ValueError('fields="time" needs repeated trials; pass (trials, time, spins) data')
-    return replace(design, n_slots=n_slots, slot_precision=slot_precisions(design.targets, slots))
+    # What shrinkage leaves of a shared stimulus would be taken for couplings, so they are chosen
+    # under a weaker prior than the one that predicts best.
+    best = slot_precisions(design.targets, slots)
+    weak = np.clip(0.5, best / 16, best)
+    return replace(design, n_slots=n_slots, slot_precision=weak, predictive_precision=best)
 
 
 def _with_covariates(design: Design, values: Floats) -> Design:

@@ -43,8 +43,11 @@ def pack_trials(
     for block in _blocks(trials, n_spins):
         up = block == 1
         downs = block.size - np.count_nonzero(up)
-        seen = next(iter(first_down), None)
-        if downs and (seen is None or np.count_nonzero(block == seen) != downs):
+        if downs and not first_down:
+            step, spin = divmod(int(up.argmin()), n_spins)
+            if block[step, spin] in (0, -1):
+                first_down[int(block[step, spin])] = start + step, spin
+        if downs and np.count_nonzero(block == next(iter(first_down), 0)) != downs:
             gaps.append(start + _inspect(block, start, first_down, locate, skip_missing))
         packed = _pack_block(up, start % 8)
         bits[:, start // 8 : start // 8 + packed.shape[1]] |= packed

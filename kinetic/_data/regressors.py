@@ -35,7 +35,7 @@ def covariates_by_step(covariates: Any, lengths: tuple[int, ...]) -> Floats:
 
 
 def distinct_rows(table: Floats) -> tuple[NDArray[np.int32], Ints]:
-    """Number the distinct rows; return each row's number, and one row for each number."""
+    """Return a number per row, the same for equal rows, and one row for each number."""
     numbers = np.zeros(len(table), np.int64)
     for column in table.T:  # far faster than np.unique(axis=0)
         values, index = np.unique(column, return_inverse=True)

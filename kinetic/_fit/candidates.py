@@ -50,7 +50,9 @@ def absent(problem: Problem, model: Model) -> Ints:
 
 def row_derivatives(model: Model, tables: Tables, keys: Ints, precision: Floats) -> Floats:
     """Return each row's own slope, curvature and skew in these absent couplings, in key order."""
-    return score(tables, model.weights, precision, model.starts_in(keys), model.layout.split(keys)[1])
+    return score(
+        tables, model.weights, precision, model.starts_in(keys), model.layout.split(keys)[1]
+    )
 
 
 def derivatives(problem: Problem, model: Model, keys: Ints, precision: Floats) -> Floats:

@@ -31,10 +31,10 @@ def cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floa
     blocks = tables.evaluate(model.weights, hessian=True)[2]
     if not problem.settings.symmetric:
         return prior, tables.invert(blocks, prior)
-    twin = np.searchsorted(model.keys, model.layout.twin(model.keys))
+    twin = model.twins
     paired = twin != np.arange(len(twin))
     heard = np.zeros(len(twin))
-    for _ in range(3):
+    for _ in range(2):
         told = 1 / tables.invert(blocks.copy(), prior + heard) - heard
         heard = np.maximum(told[twin], 0) * paired
     variance = tables.invert(blocks, prior + heard)

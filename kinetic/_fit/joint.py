@@ -16,9 +16,9 @@ class JointObjective:
         self.model = model
         self.tables = problem.tables(model)
         self.precision = problem.precision(model.keys)
-        leaders = np.minimum(model.keys, model.layout.twin(model.keys))
-        leads = leaders == model.keys
-        self.parameter = np.searchsorted(model.keys[leads], leaders)  # of each entry
+        leads = model.twins >= np.arange(len(model.keys))
+        number = leads.cumsum() - 1
+        self.parameter = np.where(leads, number, number[model.twins])  # of each entry
         self.start = model.weights[leads]
         self.is_coupling = model.layout.is_coupling(model.keys[leads])
 
@@ -38,10 +38,15 @@ class JointObjective:
         return blocks, self.tables.invert(blocks, self.precision, reals_only=True)
 
     def newton_step(
-        self, blocks: Floats, point: Floats, gradient: Floats, lam: float = 0.0
+        self,
+        blocks: Floats,
+        point: Floats,
+        gradient: Floats,
+        lam: float = 0.0,
+        accuracy: float = 0.01,
     ) -> tuple[Floats, float]:
         """Return a Newton step, and what it should gain."""
-        step = self.tables.joint_step(blocks, self.parameter, gradient, point, lam, 0.01)
+        step = self.tables.joint_step(blocks, self.parameter, gradient, point, lam, accuracy)
         growth = self.norm(point + step) - self.norm(point) if lam else 0.0
         return step, ((gradient * step).sum() - lam * growth) / 2
 

@@ -111,14 +111,16 @@ def _row_objective(
     return _with_prior(*tables.evaluate_row(row, weights), precision, weights)
 
 
-def _with_prior(value: float, gradient: Floats, precision: Floats, weights: Floats) -> tuple[float, Floats]:
+def _with_prior(
+    value: float, gradient: Floats, precision: Floats, weights: Floats
+) -> tuple[float, Floats]:
     pull = precision * weights
-    return value - pull @ weights / 2, gradient - pull
+    return value - float(pull @ weights) / 2, gradient - pull
 
 
 def _square_root(inverse: Floats) -> Floats:
     try:
-        return np.linalg.cholesky(inverse)
+        return np.asarray(np.linalg.cholesky(inverse), np.float64)
     except np.linalg.LinAlgError:  # rounding, where inputs are identical
         variances, directions = np.linalg.eigh(inverse)
         return directions * np.sqrt(np.abs(variances))

@@ -82,6 +82,11 @@ class Model:
         return self.keys[self.layout.counts_once(self.keys)]
 
     @cached_property
+    def twins(self) -> Ints:
+        """The entry that shares each entry's weight; itself, unless in a symmetric pair."""
+        return self.keys.searchsorted(self.layout.twin(self.keys))
+
+    @cached_property
     def starts(self) -> Ints:
         """Where each row's entries begin, and then their end."""
         return self.starts_in(self.keys)

@@ -31,13 +31,14 @@ def newton_joint(
     point = objective.start
     value, gradient = evaluate(point)
     blocks, acceptable = np.empty(0), 0.0
+    accuracy = 0.1 if tolerance > 1e-5 else 0.01  # of each step
     for iteration in range(max_iter + 1):
         gain = np.inf
         if acceptable:
-            step, gain = objective.newton_step(blocks, point, gradient, lam)
+            step, gain = objective.newton_step(blocks, point, gradient, lam, accuracy)
         if not gain < acceptable:
             blocks, _ = objective.curvature(point)
-            step, gain = objective.newton_step(blocks, point, gradient, lam)
+            step, gain = objective.newton_step(blocks, point, gradient, lam, accuracy)
         rounding = 1e-12 * (1 + abs(value))
         if gain < max(tolerance, 1e-4 * rounding):
             return objective.fitted(point + step, converged=True)

@@ -86,11 +86,11 @@ class Problem:
         return self.keys_of(pairs[among(pairs // n, rows)])
 
     def precision(self, keys: Ints) -> Floats:
-        """Return each entry's share of the prior. Fields have none: a rare spin needs a large one."""
+        """Return each entry's share of the prior. Fields have none: rare spins need large ones."""
         rows, inputs = self.layout.split(keys)
         precision = np.full(len(keys), self.settings.ridge)
         if self.settings.symmetric:
-            precision[self.layout.twin(keys) != keys] /= 2
+            precision[(inputs >= 0) & (inputs // self.layout.n_windows != rows)] /= 2
         if self.design.intercept:
             fields = inputs == -self.layout.n_reals
             precision[fields] = _CONSTANT_FIELD_PRIOR * (self.rare_counts[rows[fields]] == 0)

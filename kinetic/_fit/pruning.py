@@ -53,7 +53,7 @@ def _weigh(problem: Problem, model: Model, tables: Tables, limit: float | None) 
     _, loss = tables.prune(model.weights.copy(), precision, ridge, *bounds)
     if problem.settings.symmetric:
         # Each row has measured its own side exactly and the other side to second order.
-        twin = np.searchsorted(model.keys, model.layout.twin(model.keys))
+        twin = model.twins
         both = loss + loss[twin] - model.weights**2 / (2 * variance)
         least = np.minimum(loss, loss[twin]) / 4
         loss = np.where(twin == np.arange(len(twin)), loss, np.maximum(both, least))

@@ -72,5 +72,6 @@ def _admitted(problem: Problem, model: Model, keys: Ints, gain: Floats) -> Ints:
     keys, gain = keys[hopeful], gain[hopeful]
     rows = keys // problem.layout.width
     batch = np.maximum(_BATCH, model.degrees)[np.searchsorted(model.rows, rows)]
-    room = np.where(gain > 0.8 * problem.penalty, batch, _LONG_SHOTS)
+    shots = _LONG_SHOTS // 2 if problem.settings.symmetric else _LONG_SHOTS  # partners add more
+    room = np.where(gain > 0.8 * problem.penalty, batch, shots)
     return keys[rank_in_row(rows, gain) < room]

@@ -1,6 +1,8 @@
 """Maximise the likelihood, with its prior, on a given support."""
 
-from kinetic._checks import Bools, Ints
+import numpy as np
+
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._fit.joint import JointObjective
 from kinetic._fit.lbfgs import lbfgs_joint, lbfgs_rows
 from kinetic._fit.model import Model, among, join
@@ -34,6 +36,13 @@ def solve(
                 fitted.append(newton_joint(JointObjective(problem, part), tolerance, max_iter))
         advance(len(part.rows))
     return join(fitted)
+
+
+def describe(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:
+    """Return each row's log-likelihood, whether it is never wrong, and its offsets."""
+    parts = [problem.tables(part).describe(part.weights) for part in problem.chunks(model)]
+    values, never_wrong, offsets = map(np.concatenate, zip(*parts, strict=True))
+    return values, never_wrong, offsets
 
 
 def move(problem: Problem, fitted: Model, couplings: Ints) -> Model:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinetic._drawing import BLUE, GREEN, GREY, PINK, RED, Axes, Figure, blank_figure, ticker
+from kinetic._drawing.canvas import BLUE, GREEN, GREY, PINK, RED, Axes, Figure, blank_figure, ticker
 from kinetic._paper.table import Table, column, groups
 
 _METHODS = {

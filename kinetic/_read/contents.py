@@ -1,7 +1,7 @@
 """The two things a file can hold, series and spikes, and their way to a Recording."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from kinetic._data.recording import Recording, as_recording
 from kinetic._data.spikes import Train, bin_trains
 from kinetic._read.damage import check_memory
 from kinetic._read.options import Options
+from kinetic._warnings import warn
 
 Index = tuple[int, ...]
 
@@ -45,7 +46,9 @@ def to_recording(contents: Contents, options: Options) -> Recording:
         return _bin(contents, options)
     options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
     values = contents.values
-    if options.time_axis is None and contents.names is None:
+    if options.trial_axis is not None:
+        values, options = _trials_first(values, options)
+    elif options.time_axis is None and contents.names is None:
         _require_time_first(values)
     if options.binarize is not None:
         values = _binarize(values, options.binarize, options.time_axis)
@@ -81,6 +84,19 @@ def require_binary(values: Matrix, place: Callable[[Index], str]) -> None:
         )
 
 
+def _trials_first(values: Any, options: Options) -> tuple[Matrix, Options]:
+    axes = options.trial_axis, options.time_axis
+    if getattr(values, "ndim", 0) != 3:
+        options.refuse("trial_axis", because="the data are not a 3-D array")
+    trial, time = (axis % 3 if axis is not None and -3 <= axis < 3 else None for axis in axes)
+    if trial is None or time is None or trial == time:
+        raise ValueError(
+            f"trial_axis={axes[0]} needs another axis of shape {values.shape} for time, such as "
+            "time_axis=1"
+        )
+    return np.moveaxis(values, (trial, time), (0, 1)), replace(options, time_axis=1)
+
+
 def _require_time_first(values: Matrix | list[Matrix]) -> None:
     """Take the default order of axes only where time is then longer than the spins are many."""
     trials = values if isinstance(values, list) else [values]
@@ -88,6 +104,12 @@ def _require_time_first(values: Matrix | list[Matrix]) -> None:
     steps, n_spins = shape[-2:]
     same_spins = all(trial.shape[-1] == n_spins for trial in trials)
     if same_spins and (steps > n_spins or shape == (n_spins, n_spins)):
+        # MATLAB users, whose arrays are in Fortran order, often put the trials last.
+        if len(shape) == 3 and shape[0] > 1 and np.isfortran(trials[0]):
+            warn(
+                f"read shape {shape} as (trials, time, spins); confirm with time_axis=1, and add "
+                "trial_axis=2 if it is (spins, time, trials)"
+            )
         return
     last = len(shape) - 1
     raise ValueError(
@@ -121,7 +143,7 @@ def _medians(trials: list[Any], time_axis: int | None) -> Floats:
 
 
 def _bin(spikes: Spikes, options: Options) -> Recording:
-    options.refuse("binarize", "time_axis", because="the file holds spike times")
+    options.refuse("binarize", "time_axis", "trial_axis", because="the file holds spike times")
     tick = options.tick or spikes.tick or _evident_tick(spikes.trains)
     trains = spikes.trains
     if tick != 1:  # seconds keep their type, which tells the binning how they were rounded

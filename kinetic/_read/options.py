@@ -20,6 +20,7 @@ class Options:
     missing: str
     encoding: str | None
     decimal: str | None
+    trial_axis: int | None = None
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, ("error", "skip"))

@@ -32,6 +32,7 @@ def read(
     variable: str | None = None,
     layout: str | None = None,
     time_axis: int | None = None,
+    trial_axis: int | None = None,
     time_unit: str | float | None = None,
     bin_size: float | None = None,
     binarize: str | float | None = None,
@@ -59,6 +60,8 @@ def read(
     time_axis : int, optional
         The axis of a matrix along which time runs. Needed unless the data are (time, spins) or
         (trials, time, spins) with more steps than spins.
+    trial_axis : int, optional
+        With `time_axis`, the axis of trials in a 3-D array, if it comes after that of spins.
     time_unit : {"s", "ms", "us"} or float, optional
         The unit of spike times, or the seconds per tick. It overrides what the file states.
     bin_size : float, optional
@@ -95,7 +98,16 @@ def read(
     >>> recording = read("sorted/", variable="good")  # doctest: +SKIP
     """
     options = Options(
-        variable, layout, time_axis, time_unit, bin_size, binarize, missing, encoding, decimal
+        variable,
+        layout,
+        time_axis,
+        time_unit,
+        bin_size,
+        binarize,
+        missing,
+        encoding,
+        decimal,
+        trial_axis,
     )
     file = Path(path).expanduser()
     with naming(file):

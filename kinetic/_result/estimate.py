@@ -14,7 +14,7 @@ from kinetic._fit.model import Model
 from kinetic._fit.options import Settings
 from kinetic._fit.path import FitPath
 from kinetic._fit.problem import Problem
-from kinetic._fit.solve import solve
+from kinetic._fit.solve import describe, solve
 from kinetic._machine import serial_blas
 from kinetic._warnings import warn
 
@@ -55,7 +55,8 @@ class Estimate:
     @cached_property
     def optimum(self) -> Model:
         """The model at which curvatures and likelihood ratios are measured."""
-        return self.model if self.origin.refit else solve(self.live, self.model)
+        exact = self.origin.refit and self.origin.settings.fields != "time"
+        return self.model if exact else solve(self.live, self.model)
 
     @cached_property
     def stderr(self) -> Floats:
@@ -73,7 +74,7 @@ class Estimate:
     @cached_property
     def path(self) -> FitPath:
         empty = solve(self.live, self.live.independent_start()).log_likelihood
-        return path_through(self.live, self.model, self.evidence, empty)
+        return path_through(self.live, self.optimum, self.evidence, empty)
 
     @cached_property
     def step(self) -> int:
@@ -93,10 +94,15 @@ def conclude(
     path_converged: bool = True,
 ) -> Estimate:
     """Turn a fitted model into an estimate, and warn of what the user should know."""
-    parts = [problem.tables(part).describe(part.weights) for part in problem.chunks(model)]
-    values, never_wrong, offsets = map(np.concatenate, zip(*parts, strict=True))
-    model = replace(model, log_likelihoods=values)
-    if (precision := problem.design.slot_precision) is not None:
+    final, precision = problem, problem.design.predictive_precision
+    if precision is not None:
+        final = replace(problem, design=replace(problem.design, slot_precision=precision))
+        if origin.refit:
+            model = replace(model, weights=solve(final, model).weights)
+    values, never_wrong, offsets = describe(final, model)
+    if precision is None:
+        model = replace(model, log_likelihoods=values)
+    else:
         values = values + precision * (offsets**2).sum(axis=1) / 2  # take their prior out again
 
     converged = bool(path_converged and model.converged.all())

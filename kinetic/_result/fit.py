@@ -19,6 +19,7 @@ from kinetic._result import export, forecast, pairs
 from kinetic._result.estimate import Estimate, at_step, conclude
 from kinetic._result.storage import read_estimate, write_estimate
 from kinetic._simulation import Spins
+from kinetic._warnings import counted
 
 
 class Fit:
@@ -112,7 +113,7 @@ class Fit:
 
     @property
     def step(self) -> int:
-        """This fit's place on the `path`."""
+        """The index of this fit on the `path`."""
         return self._estimate.step
 
     @property
@@ -270,12 +271,14 @@ class Fit:
         return list(self.names if self._estimate.origin.named else range(len(self.names)))
 
     def __repr__(self) -> str:
-        windows = "" if self.windows == ONE_STEP else f" in {len(self.windows)} windows"
+        kind = "symmetric" if self.symmetric else "directed"
+        windows = "" if self.windows == ONE_STEP else f" in {counted(len(self.windows), 'window')}"
         return (
-            f"<Fit by {self._estimate.origin.method}: {len(self.names):,} spins, "
-            f"{self.n_couplings:,} {'symmetric' if self.symmetric else 'directed'} couplings"
-            f"{windows}, {self.n_transitions:,} transitions, "
-            f"log-likelihood {self.log_likelihood:,.1f}{'' if self.converged else ', NOT converged'}>"
+            f"<Fit by {self._estimate.origin.method}: {counted(len(self.names), 'spin')}, "
+            f"{counted(self.n_couplings, f'{kind} coupling')}{windows}, "
+            f"{counted(self.n_transitions, 'transition')}, "
+            f"log-likelihood {self.log_likelihood:,.1f}"
+            f"{'' if self.converged else ', NOT converged'}>"
         )
 
 

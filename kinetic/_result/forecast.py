@@ -12,6 +12,7 @@ from kinetic._data.design import ONE_STEP
 from kinetic._data.recording import Recording
 from kinetic._data.regressors import covariates_by_step
 from kinetic._fit.problem import pose
+from kinetic._fit.solve import describe
 from kinetic._machine import require_memory
 from kinetic._result.estimate import Estimate
 from kinetic._simulation import Simulator, Spins, simulate
@@ -47,8 +48,7 @@ def score(estimate: Estimate, recording: Recording, covariates: Any, threads: in
     weights = model.weights.copy()
     standard = np.einsum("ia,ab->ib", estimate.reals, np.linalg.inv(problem.design.to_raw))
     weights[~model.layout.is_coupling(model.keys)] = standard.ravel()
-    parts = problem.chunks(replace(model, weights=weights))
-    values = np.concatenate([problem.tables(part).describe(part.weights)[0] for part in parts])
+    values, _, _ = describe(problem, replace(model, weights=weights))
     return float(values.mean() / problem.design.transitions)
 
 

@@ -4,7 +4,7 @@ Released files must open in every later release: add entries freely, but to chan
 VERSION and convert the older form in `read_estimate`.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ def read_estimate(path: FilePath) -> Estimate:
 def _origin(values: dict[str, Any]) -> Origin:
     windows = tuple((int(first), int(last)) for first, last in values["settings"]["windows"])
     settings = Settings(**values["settings"] | {"windows": windows})
-    return Origin(**values | {"settings": settings, "names": tuple(values["names"])})
+    return replace(Origin(**values), settings=settings, names=tuple(values["names"]))
 
 
 def _path(arrays: Arrays) -> FitPath:

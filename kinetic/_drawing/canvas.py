@@ -1,0 +1,83 @@
+"""Matplotlib, behind the one check that it is there; colours and labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from kinetic._checks import Floats
+
+try:
+    from matplotlib import colormaps, patches, ticker
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise ImportError('pictures need matplotlib: pip install "kinetic-ising[plot]"') from error
+
+__all__ = ["Axes", "Figure", "colormaps", "patches", "ticker"]  # from behind the one check
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+PALETTE = BLUE, RED, GREEN, ORANGE, PINK = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+GREY = "#999999"
+
+MOST_NAMES = 30  # more would overlap
+_LONGEST_NAME = 16
+
+
+def blank_figure(width: float, height: float) -> Figure:
+    """Return a figure that pyplot does not know of, so that it needs no display or closing."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot()
+
+
+def literal(name: str) -> str:
+    """Shorten a spin's name, and keep matplotlib from reading it as mathematics."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(name) > _LONGEST_NAME:  # names often differ only at one end
+        name = f"{name[: _LONGEST_NAME // 2 - 1]}…{name[-_LONGEST_NAME // 2 :]}"
+    return name.replace("$", r"\$")
+
+
+def count_on(axis: Axis) -> None:
+    """Put ticks at whole numbers only."""
+    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5], min_n_ticks=1))
+    axis.set_major_formatter("{x:,.0f}")
+
+
+def name_spins(axis: Axis, names: Sequence[str]) -> None:
+    if len(names) > MOST_NAMES:
+        count_on(axis)
+        return
+    labels = [literal(name) for name in names]
+    upright = axis is axis.axes.xaxis and sum(map(len, labels)) > MOST_NAMES
+    size = "small" if len(names) <= 20 else "x-small"
+    axis.set_ticks(range(len(names)), labels, fontsize=size, rotation=90 if upright else 0)
+
+
+def name_point(ax: Axes, point: Floats, name: str) -> None:
+    above: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+    ax.annotate(literal(name), tuple(point), fontsize="small", **above)
+
+
+def remark(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.25, text, ha="center", backgroundcolor="white", transform=ax.transAxes)
+
+
+def legend_below(ax: Axes) -> None:
+    """Put the legend under the axis label, where no data can be hidden by it."""
+    lines_above = 3.8 if len(ax.get_xticks()) else 1.6  # the ticks and the label
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=lines_above,
+        fontsize="small",
+        frameon=False,
+        ncols=2,
+        columnspacing=1,
+    )
