@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.io import savemat
 
-from kinetic import bin_spikes, read
+from kinetic import KineticWarning, bin_spikes, read
 
 RNG = np.random.default_rng(0)
 SPINS = RNG.choice([-1, 1], (30, 4))
@@ -225,3 +225,13 @@ def test_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match=r'pip install "kinetic-ising\[hdf5\]"'):
         read(tmp_path / "data.nwb")
+
+
+def test_matlab_arrays_with_the_trials_last(tmp_path):
+    spins = RNG.choice([-1, 1], (3, 30, 4))
+    savemat(tmp_path / "spins.mat", {"S": spins.T})
+    with pytest.warns(KineticWarning, match="trial_axis=2"):
+        read(tmp_path / "spins.mat")
+    assert (read(tmp_path / "spins.mat", time_axis=1, trial_axis=2).to_array() == spins).all()
+    with pytest.raises(ValueError, match="time_axis=1"):
+        read(tmp_path / "spins.mat", trial_axis=2)

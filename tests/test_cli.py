@@ -1,0 +1,98 @@
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import kinetic
+from kinetic._cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        try:
+            status = main(command.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_demo_recovers_the_lattice():
+    done = subprocess.run([sys.executable, "-m", "kinetic", "demo"], capture_output=True, text=True)
+    assert "recovered 98 of 98" in done.stdout
+
+
+@pytest.mark.parametrize("method", ["infer", "decimate --stop ebic", "l1"])
+def test_from_a_simulation_to_a_report(run, method):
+    assert run("simulate --lattice 3x3 --beta 0.4 --seed 0 -o spins.npz")[0] == 0
+    status, out, err = run(
+        f"infer spins.npz --symmetric --method {method} -o fit.npz --edges e.csv"
+    )
+    assert (status, err) == (0, "")
+    assert "18 symmetric couplings" in out
+    true = np.load("spins.npz")["edges"]
+    assert (
+        kinetic.load("fit.npz").J.toarray()[true["target"], true["source"]] * true["weight"] > 0
+    ).all()
+    assert len(Path("e.csv").read_text().splitlines()) == 19
+    assert run("show fit.npz --plot report.png")[1] in out
+    assert Path("report.png").read_bytes().startswith(b"\x89PNG")
+    assert run("simulate --model fit.npz --steps 20 -o again.csv")[0] == 0
+    assert kinetic.read("again.csv").to_array().shape == (21, 9)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("infer absent.csv", "absent.csv: No such file"),
+        ("infer real.npy", "--binarize"),
+        ("infer real.npy -o nowhere/fit.npz", "folder does not exist"),
+        ("infer real.npy -o real.npy", "would be overwritten"),
+        ("infer real.npy --plot report.doc", "--plot"),
+        ("infer real.npy --lam 3", "--lam does not apply"),
+        ("infer real.npy --binarize sign --beta -1", "beta"),
+        ("infer real.npy --binarize sign --fields time", "repeated trials"),
+        ("infer real.npy --windows soon", "like 1-2,3-5"),
+        ("show real.npy", "not a kinetic fit"),
+        ("simulate -o x.npy --steps -4", "steps"),
+        ("simulate -o x.npy --model real.npy", "square"),
+        ("simulate -o x.npy --degree 2", "--degree does not apply"),
+        ("simulate -o x.csv --trials 2", "one trial"),
+        ("reproduce -o real.npy", "real.npy"),
+        ("", "required"),
+    ],
+)
+def test_a_mistake_gives_one_line(run, command, message):
+    np.save("real.npy", np.random.default_rng(0).normal(size=(50, 3)))
+    status, _, err = run(command)
+    assert status != 0
+    assert message in err
+    assert err.count("\n") == 1
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    built = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(Path(kinetic.__file__).parent, tmp_path / "kinetic", ignore=built)
+    command = [sys.executable, "-S", "-c", "import kinetic"]
+    assert (
+        "pip install -e ."
+        in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+    )
+
+
+def test_one_version_everywhere(capsys):
+    kinetic.show_config()
+    assert version("kinetic-ising") in capsys.readouterr().out.splitlines()[0]
+    header = Path(kinetic.get_include(), "kinetic.h").read_text()
+    for part, number in zip(
+        ["MAJOR", "MINOR", "PATCH"], kinetic.__version__.split("."), strict=True
+    ):
+        assert f"#define KINETIC_VERSION_{part} {number}\n" in header

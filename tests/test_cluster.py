@@ -1,0 +1,104 @@
+"""Executors, Dask and checkpoints, with real worker processes on loopback."""
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+import reference
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import kinetic
+from kinetic._fit import inference
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["directed", "symmetric"])
+def case(request):
+    J = kinetic.networks.erdos_renyi(130, symmetric=request.param, scale=0.5, seed=0)
+    spins = kinetic.simulate(J, 2000, seed=0)
+
+    def infer(data=spins, **options):
+        return kinetic.infer(data, symmetric=request.param, **options)
+
+    return infer, infer(), spins
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_process_pool_gives_the_local_result(case):
+    infer, local, _ = case
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        reference.assert_same_fit(infer(executor=pool), local)
+
+
+def test_dask_gives_the_local_result_though_a_worker_dies(case, client, tmp_path):
+    class DieOnce(WorkerPlugin):
+        finished = 0
+
+        def transition(self, key, start, finish, **_):
+            self.finished += finish == "memory"
+            if self.finished == 3 and not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os._exit(1)
+
+    infer, local, _ = case
+    client.register_plugin(DieOnce(), name="die")
+    fit = infer(executor=client)
+    client.unregister_worker_plugin("die")
+    assert (tmp_path / "died").exists()
+    reference.assert_same_fit(fit, local)
+    client.wait_for_workers(2)
+    held = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in held.values() for name in names if name.startswith("kinetic")]
+
+
+def test_dask_tasks_carry_no_data(case, client, monkeypatch):
+    submitted, submit = [], client.submit
+
+    def spy(*arguments, **options):
+        submitted.extend(arguments)
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(client, "submit", spy)
+    reference.assert_same_fit(case[0](executor=client), case[1])
+    assert {type(item).__name__ for item in submitted} == {"function", "str", "Model"}
+
+
+def test_an_interrupted_run_resumes_where_it_stopped(case, tmp_path, monkeypatch):
+    infer, local, spins = case
+    task = "shortlist" if local.symmetric else "search_rows"
+    original, calls, limit = getattr(inference, task), [], None
+
+    def counted(problem, block):
+        if len(calls) == limit:
+            raise KeyboardInterrupt
+        calls.append(block)
+        return original(problem, block)
+
+    monkeypatch.setattr(inference, task, counted)
+    monkeypatch.setattr(inference, "_block_size", lambda *_, **__: 32)
+    infer()
+    whole, path = len(calls), tmp_path / "checkpoint.npz"
+    calls, limit = [], whole - 1
+    with pytest.raises(KeyboardInterrupt):
+        infer(checkpoint=path)
+    calls, limit = [], None
+    with ThreadPoolExecutor(2) as pool:
+        reference.assert_same_fit(infer(checkpoint=path, executor=pool), local)
+    assert 0 < len(calls) <= whole / 2
+    reference.assert_same_fit(infer(checkpoint=path), local)
+
+    content = path.read_bytes()
+    with pytest.raises(ValueError, match="other data"):
+        infer(spins[:, 1:], checkpoint=path)
+    with pytest.raises(ValueError, match="other options"):
+        infer(ridge=1, checkpoint=path)
+    assert path.read_bytes() == content

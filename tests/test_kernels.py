@@ -1,0 +1,145 @@
+"""Every kernel against a plain formula, on every instruction set. CI runs this under sanitizers."""
+
+import itertools
+
+import numpy as np
+import pytest
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
+
+import kinetic
+from kinetic._estimators import _prepare
+from kinetic._fit import candidates
+
+pytestmark = [pytest.mark.usefixtures("isa"), pytest.mark.filterwarnings("ignore:.*spins")]
+
+
+@pytest.mark.parametrize("transitions", [1, 2, 63, 64, 65, 255, 256, 257, 5121])
+def test_likelihood_matches_the_formula(transitions):
+    rng = np.random.default_rng(transitions)
+    for n in (1, 2, *rng.integers(3, 70, 2)):
+        spins = reference.random_spins(rng, transitions + 1, n, up=rng.uniform(0.05, 0.95))
+        J, h, beta = rng.normal(size=(n, n)), rng.normal(size=n), rng.uniform(0.1, 2)
+        found = kinetic.Likelihood(spins).value_and_grad(J, h, beta)
+        for ours, plain in zip(found, reference.value_and_grad([spins], J, h, beta), strict=True):
+            assert_allclose(ours, plain, rtol=1e-11, atol=1e-13 * transitions)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 30, 1e3, 1e300])
+def test_likelihood_holds_at_any_field_strength(scale):
+    spins = reference.random_spins(0, 600, 9)
+    J = scale * np.random.default_rng(0).normal(size=(9, 9))
+    found = kinetic.Likelihood(spins).value_and_grad(J)
+    for ours, plain in zip(found, reference.value_and_grad([spins], J), strict=True):
+        assert_allclose(ours, plain, rtol=1e-11, atol=1e-9)
+
+
+def test_a_nearly_certain_model_keeps_its_relative_accuracy():
+    value = kinetic.Likelihood(np.ones((101, 1))).value_and_grad([[20.0]])[0]
+    assert value == pytest.approx(-100 * np.exp(-40), rel=1e-12, abs=0)
+
+
+# These reach each way of building a table: counting, hashing with one word or two, and no merging.
+ROWS = [(0, 0.5), (3, 0.5), (9, 0.8), (13, 0.5), (30, 0.03), (30, 0.5), (70, 0.97)]
+
+
+@pytest.mark.parametrize(("degree", "up"), ROWS)
+@pytest.mark.parametrize(("transitions", "covariates"), [(255, 0), (700, 0), (577, 2)])
+def test_a_row_and_its_candidates_match_the_formulas(degree, up, transitions, covariates):
+    rng = np.random.default_rng(degree)
+    spins = reference.random_spins(rng, transitions + 1, 80, up)
+    stimulus = rng.integers(0, 4, (transitions, covariates)) if covariates else None
+    problem, _ = _prepare("test", spins, {"covariates": stimulus})
+    layout, inputs = problem.layout, rng.permutation(80)
+    own, others = np.sort(inputs[:degree]), np.sort(inputs[degree : degree + 10])
+    model = problem.independent_start().take(np.arange(80) == 5).adding(layout.key(5, own))
+    model.weights[:] = rng.normal(size=len(model.keys)) / np.sqrt(1 + degree)
+
+    before, after = reference.transitions([spins])
+    reals = [(stimulus - stimulus.mean(0)) / stimulus.std(0)] if covariates else []
+    X, Z = np.column_stack([np.ones(transitions), *reals, before[:, own]]), before[:, others]
+    H = X @ model.weights
+    residual, curvature = after[:, 5] - np.tanh(H), 1 - np.tanh(H) ** 2
+    hessian, mixed = X.T @ (curvature[:, None] * X), X.T @ (curvature[:, None] * Z)
+
+    tables = problem.tables(model, traced=True)
+    values, gradient, block = tables.evaluate(model.weights, hessian=True)
+    assert_allclose(values, reference.log_likelihood(after[:, 5], H), rtol=1e-12)
+    assert_allclose(gradient, X.T @ residual, atol=1e-10)
+    assert_allclose(block, hessian.ravel(), atol=1e-10)
+
+    precision = np.ones(len(model.keys))
+    inverse = np.linalg.inv(hessian + np.diag(precision))
+    assert_allclose(tables.invert(block, precision), inverse.diagonal(), rtol=1e-6)
+    slope, left, _ = candidates.row_derivatives(model, tables, layout.key(5, others), precision)
+    assert_allclose(slope, Z.T @ residual, atol=1e-10)
+    assert_allclose(left, curvature.sum() - (mixed * (inverse @ mixed)).sum(axis=0), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("transitions", "up"), [(257, 0.5), (1100, 0.5), (4001, 0.02)])
+def test_the_screen_finds_the_inputs_most_correlated_with_each_target(transitions, up):
+    spins = reference.random_spins(transitions, transitions + 1, 131, up)
+    problem, _ = _prepare("test", spins, {})
+    rows, inputs = problem.layout.split(candidates.shortlist(problem, problem.independent_start()))
+    size = np.abs(np.corrcoef(*reference.transitions([spins]), rowvar=False)[131:, :131])
+    assert_array_equal(np.bincount(rows), 8)
+    assert (inputs.reshape(131, 8) == size.argmax(axis=1)[:, None]).any(axis=1).all()
+
+
+def test_transition_frequencies_match_exact_enumeration():
+    rng = np.random.default_rng(0)
+    J, h, beta = rng.normal(size=(3, 3)), rng.normal(size=3), 0.4
+    states = np.array(list(itertools.product([-1, 1], repeat=3)))
+    exact = np.exp(beta * (states @ J.T + h) @ states.T)
+    exact /= exact.sum(axis=1, keepdims=True)
+    index = (kinetic.simulate(J, 100_000, h=h, beta=beta, seed=0)[0] > 0) @ [4, 2, 1]
+    counts = np.bincount(8 * index[:-1] + index[1:], minlength=64).reshape(8, 8)
+    expected = exact * counts.sum(axis=1, keepdims=True)
+    assert ((counts - expected) ** 2 / expected).sum() < 110  # χ² with 56 degrees: p = 2e-5
+
+
+@pytest.mark.parametrize("graph", ["lattice", "random", "dense"])
+def test_every_layout_follows_its_fields_and_repeats_the_portable_trajectory(graph, monkeypatch):
+    J = {
+        "lattice": kinetic.networks.lattice(
+            (23, 25), couplings="gaussian", symmetric=False, seed=0
+        ),
+        "random": kinetic.networks.erdos_renyi(531, 4, couplings="gaussian", seed=0),
+        "dense": np.random.default_rng(0).normal(size=(41, 41)),
+    }[graph]
+    h = np.random.default_rng(1).normal(size=(20, J.shape[0]))
+    frozen = kinetic.simulate(J, 20, h=h, beta=1e9, seed=0)[0]
+    assert_array_equal(frozen[1:], np.sign((J @ frozen[:-1].T).T + h))
+    spins = kinetic.simulate(J, 20, trials=2, beta=0.5, seed=7)
+    monkeypatch.setenv("KINETIC_ISA", "portable")
+    assert_array_equal(kinetic.simulate(J, 20, trials=2, beta=0.5, seed=7), spins)
+
+
+@pytest.mark.parametrize("transitions", [63, 64, 65, 255, 256, 257])
+def test_fits_at_the_edges_of_a_word(transitions):
+    spins = reference.random_spins(transitions, transitions + 1, 2)
+    before, after = reference.transitions([spins])
+    fit = kinetic.fit_ml(spins, solver="newton")
+    for i in range(2):
+        w, _, _ = reference.regression(np.c_[np.ones(transitions), before], after[:, i])
+        assert_allclose(np.r_[fit.h[i], fit.J.toarray()[i]], w, atol=1e-6)
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("method", [kinetic.infer, kinetic.fit_l1])
+def test_every_option_at_once_still_finds_the_network(method, symmetric):
+    J = np.array([[0, 0.8, 0], [0.8, 0, 0], [0, 0, 0]])
+    spins = kinetic.simulate(np.kron(np.eye(2), J), 40, trials=12, seed=0)
+    fit = method(
+        spins,
+        symmetric=symmetric,
+        windows=[(1, 1), (2, 3)],
+        fields="time",
+        common_input=2,
+        covariates=np.random.default_rng(0).normal(size=(12, 41, 1)),
+    )
+    edges = fit.edges()[: 2 if symmetric else 4]
+    assert {frozenset(pair) for pair in edges[["source", "target"]].tolist()} == {
+        frozenset([0, 1]),
+        frozenset([3, 4]),
+    }
