@@ -11,7 +11,7 @@ def transitions(spins):
 
 
 def log_cosh_and_tanh(H):
-    """Return the sum of log(2 cosh H), and tanh H in place. np.logaddexp is several times slower."""
+    """Return the sum of log(2 cosh H), and tanh H in place. np.logaddexp is far slower."""
     size = np.abs(H)
     np.tanh(H, out=H)
     value = size.sum() + H.size * np.log(2)  # 2 cosh H = 2 exp|H| / (1 + |tanh H|)

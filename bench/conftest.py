@@ -2,11 +2,12 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 
 @pytest.fixture(scope="session")
@@ -18,13 +19,33 @@ def shared_data():
 
 @pytest.fixture
 def measure(benchmark):
-    """Time `work` as one row of a table in the report; `note` adds to that row."""
+    """Time `work` as one row of a table in the report; `note` adds to that row.
 
-    def run(case, who, work, *, threads=1, rounds=5, share=1.0):
-        benchmark.group = case
-        benchmark.extra_info.update(who=who, threads=threads, share=share)
-        with threadpool_limits(threads):
-            return benchmark.pedantic(work, rounds=rounds)
+    Each of `rivals`, as (who, threads, work), is timed before every round, so that a busy machine
+    slows all alike. They get rows of their own in the report.
+    """
+
+    def run(case, who, work, *, rivals=(), rounds=5, share=1.0):
+        times = [[] for _ in rivals]
+
+        def run_rivals():
+            for seconds, (_, threads, rival) in zip(times, rivals, strict=True):
+                with blas.limit(limits=threads):
+                    start = time.perf_counter()
+                    rival()
+                    seconds.append(time.perf_counter() - start)
+                if threads > 1:
+                    time.sleep(0.2)  # until its idle threads stop spinning
+
+        blas = ThreadpoolController().select(user_api="blas")
+        with blas.limit(limits=1):
+            result = benchmark.pedantic(work, setup=run_rivals, rounds=rounds)
+        rows = [
+            {"who": name, "threads": threads, "seconds": float(np.median(seconds))}
+            for seconds, (name, threads, _) in zip(times, rivals, strict=True)
+        ]
+        benchmark.extra_info.update(case=case, who=who, threads=1, share=share, rivals=rows)
+        return result
 
     run.note = benchmark.extra_info.update
     return run

@@ -18,7 +18,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGE = ROOT / "docs" / "performance.md"
+DOCS = ROOT / "docs"
 
 
 def run_benchmarks():
@@ -32,6 +32,14 @@ def run_benchmarks():
         [sys.executable, "-m", "pytest", ROOT / "bench", f"--benchmark-json={result}"]
     )
     return result
+
+
+def rows_of(run):
+    info = run["extra_info"]
+    shared = {key: info[key] for key in ("case", "share")}
+    shared["section"] = re.search(r"test_(\w+)\.py", run["fullname"])[1]
+    own = info | {"seconds": run["stats"]["median"] / info["share"]}
+    return [row | shared for row in (own, *info["rivals"])]
 
 
 def duration(seconds):
@@ -81,30 +89,49 @@ def plot_scaling(runs):
                 ax.plot(n, run["seconds"], "s", label=run["who"])
         ax.set(xlabel=label, ylabel="seconds on one thread")
         ax.legend(fontsize=8, frameon=False)
-    figure.savefig(ROOT / "docs" / "figures" / "scaling.png", dpi=110)
+    figure.savefig(DOCS / "figures" / "scaling.png", dpi=110)
+
+
+def cost_model(runs):
+    """Split the time of the two largest runs into a part per pair and a part per spin."""
+    small, large = sorted((run for run in runs if "n" in run), key=lambda run: run["n"])[-2:]
+    rates = [run["seconds"] / run["n"] / run["transitions"] for run in (small, large)]
+    per_pair = (rates[1] - rates[0]) / (large["n"] - small["n"])
+    per_spin = max(rates[0] - per_pair * small["n"], 0)
+    lines = [
+        f"    seconds on one core ≈ M N ({per_pair:.1e} N + {per_spin:.1e})\n",
+        "| N | M | Core-hours | On 256 cores | Packed data per worker |",
+        "|--:|--:|--:|--:|--:|",
+    ]
+    for n, m in [(10**5, 5000), (10**5, 50_000), (10**6, 5000), (10**6, 50_000)]:
+        seconds = m * n * (per_pair * n + per_spin)
+        lines.append(
+            f"| {n:,} | {m:,} | {float(f'{seconds / 3600:.2g}'):g} | {duration(seconds / 256)} "
+            f"| {n * m / 4e9:.2g} GB |"
+        )
+    return "\n".join(lines)
+
+
+def fill_in(page, sections):
+    """Replace what stands between each section's marker and the next end marker."""
+    text = page.read_text(encoding="utf-8")
+    for name, content in sections.items():
+        before, marker, rest = text.partition(f"<!-- {name} -->\n")
+        text = before + marker + content + rest[rest.index("\n<!-- end -->") :]
+    page.write_text(text, encoding="utf-8")
 
 
 def main(files):
     reports = [json.loads(Path(file).read_text()) for file in files or [run_benchmarks()]]
-    runs = [
-        run["extra_info"]
-        | {"case": run["group"], "seconds": run["stats"]["min"] / run["extra_info"]["share"]}
-        | {"section": re.search(r"test_(\w+)\.py", run["fullname"])[1]}
-        for report in reports
-        for run in report["benchmarks"]
-    ]
-    page = PAGE.read_text()
+    runs = [row for report in reports for run in report["benchmarks"] for row in rows_of(run)]
     sections = {
         name: table(list(group)) for name, group in groupby(runs, lambda run: run["section"])
     }
     cpu = reports[0]["machine_info"]["cpu"]
     sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."
-    for name, text in sections.items():
-        start, end = f"<!-- {name} -->\n", "\n<!-- end -->"
-        before, _, rest = page.partition(start)
-        page = before + start + text + rest[rest.index(end) :]
-    PAGE.write_text(page)
+    fill_in(DOCS / "performance.md", sections)
     if "infer" in sections:
+        fill_in(DOCS / "clusters.md", {"cost": cost_model(runs)})
         plot_scaling(runs)
 
 

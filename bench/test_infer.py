@@ -29,7 +29,7 @@ def best_settings(peer, who, J, spins, symmetric):
     """Give an ℓ1 peer the λ that recovers most of a sample of rows, which needs the truth."""
     if who == "abess":
         return {"most": int(np.diff(J.indptr).max())}
-    rows, transitions = np.arange(49), spins[:, 1:, 0].size
+    rows, transitions = np.arange(49 if symmetric else 20), spins[:, 1:, 0].size
     choices = [
         {"lam": lam} if who == "adelie" else {"C": 1 / (lam * transitions)}
         for lam in np.geomspace(0.002, 0.064, 6)
@@ -49,11 +49,12 @@ def network_case(name):
     return "directed, N = 1000, β = 1", J, kinetic.simulate(J, 5000, seed=0), {}
 
 
-@pytest.mark.parametrize(("name", "threads"), [("lattice", 1), ("directed", 1), ("directed", 2)])
-def test_network(measure, name, threads):
+@pytest.mark.parametrize("name", ["lattice", "directed"])
+def test_network(measure, name):
     case, J, spins, model = network_case(name)
-    work = partial(kinetic.infer, spins, threads=threads, **model)
-    fit = measure(case, "kinetic", work, threads=threads, rounds=20)
+    work = partial(kinetic.infer, spins, threads=1, **model)
+    rivals = [("kinetic", 2, partial(work, threads=2))] if name == "directed" else []
+    fit = measure(case, "kinetic", work, rivals=rivals, rounds=21)
     measure.note(accuracy=f"P_neigh {kinetic.metrics.neighborhood_recovery(J, fit.J):.3f}")
 
 
@@ -62,7 +63,7 @@ def test_network(measure, name, threads):
 def test_network_peer(measure, peer, name, who):
     case, J, spins, model = network_case(name)
     n, symmetric = J.shape[0], bool(model)
-    rows = np.arange(min(n, {"adelie": 1000, "liblinear": 100, "abess": 49}[who]))
+    rows = np.arange(min(n, {"adelie": 1000, "liblinear": 100, "abess": 50}[who]))
     settings = best_settings(peer, who, J, spins, symmetric)
     timer = partial(measure, case, who, rounds=3 if symmetric else 1, share=len(rows) / n)
     found = peer(who, regression(spins, rows), settings, timer)

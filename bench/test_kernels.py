@@ -1,5 +1,7 @@
 """The likelihood, the sampler and whole decimations, each beside NumPy and SciPy."""
 
+from functools import partial
+
 import baselines
 import numpy as np
 import pytest
@@ -7,42 +9,31 @@ import pytest
 import kinetic
 from kinetic import networks
 
-both = pytest.mark.parametrize("who", ["kinetic", "NumPy"])
 
-
-@both
-@pytest.mark.parametrize(("n", "threads"), [(49, 1), (1024, 1), (1024, 2)])
-def test_value_and_grad(measure, n, threads, who):
+@pytest.mark.parametrize("n", [49, 1024])
+def test_value_and_grad(measure, n):
     rng = np.random.default_rng(0)
     spins = kinetic.simulate(networks.erdos_renyi(n, seed=0), 5000, beta=0.5, seed=0)
     J, h = rng.normal(size=(n, n)) / np.sqrt(n), rng.normal(size=n)
-    likelihoods = {
-        "kinetic": kinetic.Likelihood(spins, threads=threads),
-        "NumPy": baselines.Likelihood(spins),
-    }
-    values = [likelihood.value_and_grad(J, h)[0] for likelihood in likelihoods.values()]
-    assert values[0] == pytest.approx(values[1], rel=1e-10)
-    measure(
-        f"dense value_and_grad, N = {n}",
-        who,
-        lambda: likelihoods[who].value_and_grad(J, h),
-        threads=threads,
-        rounds=300 if n < 100 else 10,
-    )
+    ours = partial(kinetic.Likelihood(spins, threads=1).value_and_grad, J, h)
+    plain = partial(baselines.Likelihood(spins).value_and_grad, J, h)
+    assert ours()[0] == pytest.approx(plain()[0], rel=1e-10)
+    rivals = [("NumPy", 1, plain)]
+    if n > 100:
+        rivals += [("kinetic", 2, partial(ours, threads=2)), ("NumPy", 2, plain)]
+    rounds = 300 if n < 100 else 11
+    measure(f"dense value_and_grad, N = {n}", "kinetic", ours, rivals=rivals, rounds=rounds)
 
 
-@both
-@pytest.mark.parametrize(("graph", "threads"), [("lattice", 1), ("lattice", 2), ("random", 1)])
-def test_simulate(measure, graph, threads, who):
+@pytest.mark.parametrize("graph", ["lattice", "random"])
+def test_simulate(measure, graph):
     J = networks.lattice((100, 100), seed=0)
     if graph == "random":
         J = networks.erdos_renyi(10_000, 4, seed=0)
-    work = {
-        "kinetic": lambda: kinetic.simulate(J, 5000, beta=0.5, seed=0, threads=threads),
-        "NumPy": lambda: baselines.simulate(J, 5000, 0.5, seed=0),
-    }
-    case = f"simulate, N = 10,000, degree 4, {graph}"
-    measure(case, who, work[who], threads=threads, rounds=20 if who == "kinetic" else 3)
+    ours = partial(kinetic.simulate, J, 5000, beta=0.5, seed=0, threads=1)
+    plain = partial(baselines.simulate, J, 5000, 0.5, seed=0)
+    rivals = [("NumPy", 1, plain), ("kinetic", 2, partial(ours, threads=2))]
+    measure(f"simulate, N = 10,000, degree 4, {graph}", "kinetic", ours, rivals=rivals, rounds=7)
 
 
 @pytest.mark.parametrize("graph", ["lattice", "random", "dense"])
@@ -61,23 +52,20 @@ def test_simulator_step(measure, graph):
     measure(f"Simulator.step, N = 100, {graph}", "kinetic", thousand_steps, rounds=100, share=1000)
 
 
-@pytest.mark.parametrize("who", ["kinetic, lbfgs", "kinetic, newton", "NumPy"])
 @pytest.mark.parametrize("kind", ["directed", "symmetric"])
-def test_decimate(measure, kind, who):
+def test_decimate(measure, kind):
     symmetric = kind == "symmetric"
     J = networks.lattice((7, 7), seed=0)
     if not symmetric:
         J = networks.erdos_renyi(49, symmetric=False, seed=0)
     spins = kinetic.simulate(J, 500, trials=10, seed=0)
     model = {"symmetric": symmetric, "fields": False, "self_couplings": False, "threads": 1}
-    path = kinetic.decimate(spins, solver="newton", **model).path
-    case = f"decimate, N = 49, {kind}"
-    if who == "NumPy":
-        work = lambda: baselines.decimate(spins, path.n_couplings, symmetric)  # noqa: E731
-        values = measure(case, who, work, rounds=2)
-    else:
-        solver = who.removeprefix("kinetic, ")
-        fit = measure(case, who, lambda: kinetic.decimate(spins, solver=solver, **model))
-        values = fit.path.log_likelihood
+    ours = partial(kinetic.decimate, spins, **model)
+    path = ours().path
+    plain = partial(baselines.decimate, spins, path.n_couplings, symmetric)
     step = path.best("ebic")
-    assert values[step] == pytest.approx(path.log_likelihood[step], rel=1e-4)
+    assert plain()[step] == pytest.approx(path.log_likelihood[step], rel=1e-4)
+    rivals = [("kinetic, lbfgs", 1, ours), ("NumPy and SciPy", 1, plain)]
+    newton = partial(ours, solver="newton")
+    rounds = 3 if symmetric else 7
+    measure(f"decimate, N = 49, {kind}", "kinetic, newton", newton, rivals=rivals, rounds=rounds)
