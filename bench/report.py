@@ -3,7 +3,7 @@
     KINETIC_DATA=folder python bench/report.py
 
 The peers are installed into build/peers, unless KINETIC_PEERS names another Python. Given the JSON
-files of earlier pytest-benchmark runs as arguments, it reports those instead.
+files of earlier pytest-benchmark runs as arguments, it reports those instead; the last run of a test counts.
 """
 
 import json
@@ -123,7 +123,8 @@ def fill_in(page, sections):
 
 def main(files):
     reports = [json.loads(Path(file).read_text()) for file in files or [run_benchmarks()]]
-    runs = [row for report in reports for run in report["benchmarks"] for row in rows_of(run)]
+    latest = {run["fullname"]: run for report in reports for run in report["benchmarks"]}
+    runs = [row for run in latest.values() for row in rows_of(run)]
     sections = {
         name: table(list(group)) for name, group in groupby(runs, lambda run: run["section"])
     }

@@ -23,6 +23,8 @@ kinetic_status kt_likelihood_from_bits(int64_t n, int64_t transitions, int64_t s
     if (!data) return KINETIC_ERROR_MEMORY;
     *data = (kinetic_likelihood){
         .kernels = kernels, .n = n, .transitions = M, .passes = passes, .bits = bits,
+        /* Long spans repay the tables of many passes; short ones spare a small model's cache. */
+        .span = passes > 4 ? 5120 : 1280,
         .codes = kt_allocate(passes * per_pass * M, sizeof(uint16_t)),
         .targets = kt_allocate(kt_ceil_div(n, lanes) * M, 1),
     };
@@ -98,7 +100,7 @@ kinetic_status kinetic_likelihood_evaluate(const kinetic_likelihood *likelihood,
         (h && !finite_when_scaled(end - begin, h + begin, beta)))
         return KINETIC_ERROR_VALUE;
 
-    int64_t vectors = 2 * kt_padded_inputs(likelihood) + KT_DENSE_SPAN;
+    int64_t vectors = 2 * kt_padded_inputs(likelihood) + likelihood->span;
     double *scratch = kt_allocate(vectors * lanes, sizeof *scratch);
     if (!scratch) return KINETIC_ERROR_MEMORY;
     *value = 0;

@@ -5,11 +5,10 @@
 #include "kernels.h"
 #include "kinetic.h"
 
-enum { KT_DENSE_SPAN = 5120 }; /* transitions whose fields stay in the second-level cache */
-
 struct kinetic_likelihood {
     const kt_kernels *kernels;
     int64_t n, transitions, passes;
+    int64_t span;     /* transitions whose fields are held at once */
     int bits;         /* inputs per code */
     uint16_t *codes;  /* [pass][transition][code], each already an offset into the pass's tables */
     uint8_t *targets; /* [block of `lanes` rows][transition], a bit for each row */

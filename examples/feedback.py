@@ -11,7 +11,8 @@ field = 0.0
 for target in (0.5, -0.25, 0.0):
     history = []
     for _ in range(400):
-        magnetisation = simulator.step().mean()
+        simulator.step()
+        magnetisation = simulator.state.mean()
         field += 0.05 * (target - magnetisation)
         simulator.set_fields(np.full(J.shape[0], field))
         history.append(magnetisation)

@@ -140,22 +140,17 @@ class Simulator:
             )
         self._frames[:, self.time % 2] = np.where(values == 1, 1, -1)
 
-    def step(self, n: int = 1) -> Spins:
+    def step(self, n: int = 1) -> None:
         """Advance every trial.
 
         Parameters
         ----------
         n : int, default 1
             Number of steps. If interrupted, the simulator stops after a whole step; see `time`.
-
-        Returns
-        -------
-        (trials, N) ndarray of int8
-            The new `state`.
         """
         if type(n) is not int or n < 0:  # the full check takes as long as a small step
             n = whole_number("the number of steps", n)
-        return self._states[self._chain.advance(n) % 2].copy()
+        self._chain.advance(n)
 
     def set_fields(self, h: ArrayLike | None) -> None:
         """Use a copy of `h` from the next step on.

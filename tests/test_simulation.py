@@ -70,12 +70,16 @@ def test_the_host_can_change_fields_couplings_and_state():
     h = np.array([1.0, -1.0])
     simulator.set_fields(h)
     h *= -1  # the simulator holds a copy
-    assert_array_equal(simulator.step(), [[1, -1]])
+    simulator.step()
+    assert_array_equal(simulator.state, [[1, -1]])
     simulator.set_fields(None)
     simulator.set_couplings([[0, 1], [1, 0]])
-    assert_array_equal(simulator.step(), [[-1, 1]])
+    simulator.step()
+    assert_array_equal(simulator.state, [[-1, 1]])
     simulator.state = [1, 1]
-    assert_array_equal(pickle.loads(pickle.dumps(simulator)).step(), [[1, 1]])
+    simulator = pickle.loads(pickle.dumps(simulator))
+    simulator.step()
+    assert_array_equal(simulator.state, [[1, 1]])
 
 
 def malformed():

@@ -96,8 +96,8 @@ KERNEL double dense_rows(const kinetic_likelihood *data, int64_t first, int64_t 
     }
 
     vec start = vec_load(bias), total = vec_set(0);
-    for (int64_t t = 0; t < M; t += KT_DENSE_SPAN) {
-        int64_t count = kt_min(KT_DENSE_SPAN, M - t);
+    for (int64_t t = 0; t < M; t += data->span) {
+        int64_t count = kt_min(data->span, M - t);
         for (int64_t pass = 0; pass < data->passes; pass++) {
             const uint16_t *codes = data->codes + (pass * M + t) * CODES_PER_PASS;
             for (int c = 0; c < CODES_PER_PASS; c++)

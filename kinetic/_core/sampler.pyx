@@ -73,7 +73,11 @@ cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t st
 cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t stop,
                       int threads) noexcept nogil:
     cdef int64_t share = (run.n + 64 * threads - 1) // (64 * threads) * 64, trial, part, t = 0
+    cdef int64_t fresh = (stop - start) * run.n if run.frames == -1 else 0
     with parallel(num_threads=threads):
+        # Touch the new pages side by side, or all threads would wait for each one in turn.
+        for part in prange(0, trials * fresh, 4096, schedule="static"):
+            run.spins[part // fresh * run.per_trial + (start + 1) * run.n + part % fresh] = 0
         for t in range(start, stop):
             for part in prange(threads, schedule="static"):
                 for trial in range(trials):
@@ -125,14 +129,16 @@ cdef class Chain:
                              and couplings.work > threads * WORTH_A_BARRIER)
         while start < stop:
             pause = min(stop, start + 1 + BETWEEN_SIGNAL_CHECKS // work)
-            with nogil:
-                if by_spin:
+            if work * (pause - start) < WORTH_A_BARRIER:  # or the release of the GIL
+                split_trials(&run, trials, start, pause, 1)
+            elif by_spin:
+                with nogil:
                     split_spins(&run, trials, start, pause, threads)
-                else:
+            else:
+                with nogil:
                     split_trials(&run, trials, start, pause, min(threads, trials))
             self.time = start = pause
             PyErr_CheckSignals()
-        return stop
 
 
 def random_states(int64_t trials, int64_t n, uint64_t seed):

@@ -61,8 +61,9 @@ def derivatives(problem: Problem, model: Model, keys: Ints, precision: Floats) -
     for part in problem.chunks(model, traced=True):
         span = problem.layout.width * (part.rows[[0, -1]] + [0, 1])
         own, entries = (slice(*np.searchsorted(ordered, span)) for ordered in (keys, model.keys))
-        tables = problem.tables(part, traced=True)
-        parts.append(row_derivatives(part, tables, keys[own], precision[entries]))
+        parts.append(
+            row_derivatives(part, problem.tables(part, traced=True), keys[own], precision[entries])
+        )
     scores = np.concatenate(parts, axis=1)
     if problem.settings.symmetric:
         twin = np.searchsorted(keys, problem.layout.twin(keys))

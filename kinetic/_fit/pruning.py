@@ -12,7 +12,7 @@ from kinetic._fit.model import Model
 from kinetic._fit.newton import newton_joint, newton_rows
 from kinetic._fit.problem import Problem
 
-ROUGH = 1e-3  # log-likelihood that a fit may leave ungained while the support still changes
+ROUGH = 1e-2  # log-likelihood that a fit may leave ungained while the support still changes
 
 
 def fit_and_prune_rows(problem: Problem, model: Model, tables: Tables) -> tuple[Model, Bools]:

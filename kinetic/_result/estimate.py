@@ -99,11 +99,16 @@ def conclude(
         final = replace(problem, design=replace(problem.design, slot_precision=precision))
         if origin.refit:
             model = replace(model, weights=solve(final, model).weights)
-    values, never_wrong, offsets = describe(final, model)
-    if precision is None:
-        model = replace(model, log_likelihoods=values)
+        values, never_wrong, offsets = describe(final, model)
+        values += precision * (offsets**2).sum(axis=1) / 2  # take their prior out again
     else:
-        values = values + precision * (offsets**2).sum(axis=1) / 2  # take their prior out again
+        # Only a row that is nearly sure of everything can be never wrong; spare the others.
+        values, offsets = model.log_likelihoods.copy(), np.empty((len(model.rows), 0))
+        squares = np.bincount(model.keys // model.layout.width, model.weights**2, len(values))
+        sure = (values > -10 * (1 + problem.settings.ridge * squares)) | (not origin.refit)
+        never_wrong = np.zeros_like(sure)
+        values[sure], never_wrong[sure], _ = describe(problem, model.take(sure))
+        model = replace(model, log_likelihoods=values)
 
     converged = bool(path_converged and model.converged.all())
     if not converged:

@@ -98,7 +98,8 @@ def _run_with_windows(
     for t in range(past, past + steps):
         inputs = np.stack([spins[t - b : t - a + 1].max(axis=0) for a, b in windows], axis=-1)
         free.set_fields((h[t - past] + (J @ inputs.reshape(trials, -1).T).T).ravel())
-        spins[t] = free.step().reshape(trials, n)
+        free.step()
+        spins[t] = free.state.reshape(trials, n)
     return np.ascontiguousarray(spins[past - 1 :].swapaxes(0, 1))
 
 
