@@ -3,7 +3,7 @@
     KINETIC_DATA=folder python bench/report.py
 
 The peers are installed into build/peers, unless KINETIC_PEERS names another Python. Given the JSON
-files of earlier pytest-benchmark runs as arguments, it reports those instead; the last run of a test counts.
+files of earlier pytest-benchmark runs as arguments, it reports those; later runs win.
 """
 
 import json
