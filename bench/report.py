@@ -42,9 +42,13 @@ def rows_of(run):
     return [row | shared for row in (own, *info["rivals"])]
 
 
+def rounded(number):
+    return f"{float(f'{number:.3g}'):,g}"
+
+
 def duration(seconds):
     unit, size = ("s", 1) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
-    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    return f"{rounded(seconds / size)} {unit}"
 
 
 def table(runs):
@@ -60,7 +64,7 @@ def table(runs):
             notes += [f"{run['memory'] / 1e6:,.0f} MB"] if "memory" in run else []
             notes += [f"timed on {run['share']:.0%} of the rows"] if run["share"] < 1 else []
             label = ["", ""] if index else [case, str(threads)]
-            ratio = f"{run['seconds'] / ours:,.1f}" if run["seconds"] != ours else ""
+            ratio = rounded(run["seconds"] / ours) if run["seconds"] != ours else ""
             cells = [*label, run["who"], duration(run["seconds"]), ratio, "; ".join(notes)]
             lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
@@ -88,7 +92,11 @@ def plot_scaling(runs):
                 n = int(re.search(r"N = ([\d,]*\d)", run["case"])[1].replace(",", ""))
                 ax.plot(n, run["seconds"], "s", label=run["who"])
         ax.set(xlabel=label, ylabel="seconds on one thread")
-        ax.legend(fontsize=8, frameon=False)
+        ax.xaxis.set_minor_formatter("")
+        ax.set_xticks(x[::2], [f"{size:,}" for size in x[::2]])
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, fontsize=8
+    )
     figure.savefig(DOCS / "figures" / "scaling.png", dpi=110)
 
 
@@ -106,7 +114,7 @@ def cost_model(runs):
     for n, m in [(10**5, 5000), (10**5, 50_000), (10**6, 5000), (10**6, 50_000)]:
         seconds = m * n * (per_pair * n + per_spin)
         lines.append(
-            f"| {n:,} | {m:,} | {float(f'{seconds / 3600:.2g}'):g} | {duration(seconds / 256)} "
+            f"| {n:,} | {m:,} | {rounded(seconds / 3600)} | {duration(seconds / 256)} "
             f"| {n * m / 4e9:.2g} GB |"
         )
     return "\n".join(lines)
