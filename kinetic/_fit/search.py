@@ -41,6 +41,8 @@ def _round(problem: Problem, old: Model, grown: Model) -> tuple[Model, Ints]:
     better = new.log_likelihoods - old.log_likelihoods - problem.penalty * growth > _BETTER
 
     lengths = np.where(new.degrees < 8, 8, 16) + 2 * np.maximum(growth - _BATCH, 0)
+    if problem.design.contexts is not None:  # such as bursts, which the screen does not allow for
+        lengths = np.maximum(lengths, 40)
     keys = shortlist_rows(problem, grown, tables, lengths * better)
     precision = np.where(kept, problem.precision(grown.keys), 1e30)  # holds a cut coupling at 0
     gain = gain_from(row_derivatives(grown, tables, keys, precision), problem.settings.ridge)
