@@ -15,6 +15,7 @@ from kinetic._checks import whole_number
 _CGROUP = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _IMPORTING_PROCESS = os.getpid()
+_BLAS_OWNER = threading.Lock()
 
 
 def thread_count(threads: int | None) -> int:
@@ -74,31 +75,18 @@ def _text(path: Path) -> str:
         return ""
 
 
-class _SerialBlas:
-    """Hold BLAS to one thread while any caller is inside, then restore it.
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: our calls are small, and its idle threads spin on our cores.
 
-    Our BLAS calls are small, and idle BLAS threads spin on the cores that the kernels need.
-    The setting is process-wide, so overlapping callers share one limit.
+    The setting is process-wide, and only the thread that changed it can restore it. So of
+    overlapping callers, only the first touches it.
     """
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.callers = 0
-        self.limit = ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if self.callers == 0:
-                self.limit.enter_context(_blas().limit(limits=1))
-            self.callers += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.callers -= 1
-                if self.callers == 0:
-                    self.limit.close()
+    with ExitStack() as held:
+        if _BLAS_OWNER.acquire(blocking=False):
+            held.callback(_BLAS_OWNER.release)
+            held.enter_context(_blas().limit(limits=1))
+        yield
 
 
 @cache
@@ -106,8 +94,3 @@ def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 
     return ThreadpoolController().select(user_api="blas")
-
-
-serial_blas = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: setattr(serial_blas, "lock", threading.Lock()))
