@@ -76,9 +76,11 @@ def test_fit_ml_names_the_spins_that_diverge(solver):
 def test_l1_matches_scikit_learn(small):
     before, after = reference.transitions(small[1])
     fit = kinetic.fit_l1(small[1], lam=40, refit=False, fields=False)
+    before_1_8 = getattr(LogisticRegression(), "penalty", None) == "l2"
+    l1 = {"penalty": "l1"} if before_1_8 else {"l1_ratio": 1}
     for i in range(8):
         other = LogisticRegression(
-            l1_ratio=1, C=2 / 40, solver="liblinear", fit_intercept=False, tol=1e-10
+            **l1, C=2 / 40, solver="liblinear", fit_intercept=False, tol=1e-10
         ).fit(before, after[:, i])
         assert_allclose(2 * fit.J.toarray()[i], other.coef_[0], atol=1e-5)
         assert_array_equal(fit.J.toarray()[i] != 0, other.coef_[0] != 0)
