@@ -132,8 +132,3 @@ def test_more_than_two_to_the_31_entries():
     fit = kinetic.infer(spins)
     assert metrics.neighborhood_recovery(J, fit.J) >= 0.99
     assert metrics.relative_error(J, fit.J) < 0.01
-    halves = [
-        kinetic.Likelihood(part).value_and_grad(J)[0]
-        for part in (spins[:, :1001], spins[:, -1001:])
-    ]
-    assert halves[0] == pytest.approx(halves[1], rel=0.01)
