@@ -15,12 +15,11 @@ from kinetic._fit.decimation import ORDERS, decimation
 from kinetic._fit.diagnosis import warn_of_data
 from kinetic._fit.inference import run_search
 from kinetic._fit.lasso import lasso_path
-from kinetic._fit.model import Model
 from kinetic._fit.options import parse_options, settle, takes_options
 from kinetic._fit.path import RULES, Trace
 from kinetic._fit.problem import Problem, pairs_of, pose
 from kinetic._fit.schedule import Schedule, planned_sizes
-from kinetic._fit.solve import SOLVERS, solve
+from kinetic._fit.solve import SOLVERS, fit_empty, solve
 from kinetic._machine import serial_blas
 from kinetic._progress import progress_bar
 from kinetic._result.estimate import Origin, at_step, conclude
@@ -168,7 +167,7 @@ def fit_ml(
     if support is not None:
         pairs = pairs_of("support", support, len(origin.names), origin.settings.symmetric)
     problem.require_dense("fit_ml", pairs)
-    empty = _empty(problem)
+    empty = fit_empty(problem)
     start = empty.adding(problem.all_keys(empty.rows) if pairs is None else problem.keys_of(pairs))
     bar = progress_bar(options.get("progress"), "fit_ml", len(empty.rows), "spins")
     with serial_blas(), bar as advance:
@@ -214,7 +213,7 @@ def fit_l1(
     problem, origin = _prepare("fit_l1", data, options)
     problem.require_dense("fit_l1", problem.mask, joint=True)
     least = real_number("cutoff", cutoff) * origin.settings.beta
-    empty, trace, used = _empty(problem), Trace(), []
+    empty, trace, used = fit_empty(problem), Trace(), []
     with progress_bar(
         options.get("progress"), "fit_l1", None if lams is None else len(lams), "values of λ"
     ) as advance:
@@ -247,7 +246,3 @@ def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem
         recording.skipped,
         problem.penalty,
     )
-
-
-def _empty(problem: Problem) -> Model:
-    return solve(problem, problem.independent_start())

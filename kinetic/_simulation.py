@@ -110,7 +110,7 @@ class Simulator:
         self.set_fields(h)
 
     def _start(self, frames: Spins, couplings: Couplings, time: int) -> None:
-        self._frames, self._states = frames, list(frames[:, :2].swapaxes(0, 1))
+        self._frames = frames
         self._chain = Chain(couplings, frames, self._seed, time, self._threads)
         self.set_fields(self._h)
 
@@ -122,7 +122,7 @@ class Simulator:
     @property
     def state(self) -> Spins:
         """A copy of the present spins, (trials, N) int8. Assign to it to set them."""
-        return self._states[self.time % 2].copy()
+        return self._frames[:, self.time % 2].copy()
 
     @state.setter
     def state(self, spins: ArrayLike) -> None:

@@ -13,7 +13,7 @@ from kinetic._fit.cluster import Spread, workers
 from kinetic._fit.model import Model, among, join
 from kinetic._fit.problem import Problem
 from kinetic._fit.search import search_pairs, search_rows
-from kinetic._fit.solve import solve
+from kinetic._fit.solve import fit_empty, solve
 from kinetic._machine import thread_count
 from kinetic._progress import progress_bar
 
@@ -57,7 +57,7 @@ def _search_symmetric(
         return np.concatenate(list(spread(shortlist, model.blocks(size))))
 
     if not saved.models:
-        saved.update([solve(problem, problem.independent_start())])
+        saved.update([fit_empty(problem)])
     with progress_bar(progress, "infer", None, "rounds") as advance:
         for model in search_pairs(problem, saved.models[0], screen):
             saved.update([model])

@@ -38,6 +38,11 @@ def solve(
     return join(fitted)
 
 
+def fit_empty(problem: Problem) -> Model:
+    """Fit the model without couplings."""
+    return solve(problem, problem.independent_start())
+
+
 def describe(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:
     """Return each row's log-likelihood, whether it is never wrong, and its offsets."""
     parts = [problem.tables(part).describe(part.weights) for part in problem.chunks(model)]

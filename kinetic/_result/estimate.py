@@ -14,7 +14,7 @@ from kinetic._fit.model import Model
 from kinetic._fit.options import Settings
 from kinetic._fit.path import FitPath
 from kinetic._fit.problem import Problem
-from kinetic._fit.solve import describe, solve
+from kinetic._fit.solve import describe, fit_empty, solve
 from kinetic._machine import serial_blas
 from kinetic._warnings import warn
 
@@ -73,7 +73,7 @@ class Estimate:
 
     @cached_property
     def path(self) -> FitPath:
-        empty = solve(self.live, self.live.independent_start()).log_likelihood
+        empty = fit_empty(self.live).log_likelihood
         return path_through(self.live, self.optimum, self.evidence, empty)
 
     @cached_property
