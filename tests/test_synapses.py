@@ -221,6 +221,17 @@ def test_independent_units_give_no_edges(kind, seed):
     assert kinetic.infer_spikes(independent(kind, np.random.default_rng(seed))).n_couplings == 0
 
 
+def test_other_cultures_on_a_plate_do_not_dilute_the_evidence():
+    rng = np.random.default_rng(0)
+    rate = 10 * np.repeat(rng.exponential(size=600), 5000)
+    well = following(rng, rate, units=4)
+    excite(rng, well, 0, 1, 0.003, 0.02, jitter=2e-4)
+    alone = kinetic.infer_spikes(well).evidence[1, 0]
+    on_a_plate = kinetic.infer_spikes(well + poisson(rng, units=60, rate=10)).evidence[1, 0]
+    assert alone > 5
+    assert on_a_plate > alone - 1.5  # one density for all pairs would take about 4.8
+
+
 def test_partly_present_units_are_named():
     trains = poisson(np.random.default_rng(0), rate=10)
     trains[1], trains[4] = trains[1][trains[1] < 150], trains[4][trains[4] > 150]

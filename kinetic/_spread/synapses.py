@@ -23,7 +23,7 @@ _BATCH_PAIRS = 2048  # whose correlograms are screened together, within the seco
 
 # The file format's names for the parts of a `Shortlist`, in their order.
 _SAVED_NAMES = (
-    *("pairs", "observed", "gains", "shapes", "stands_for"),
+    *("pairs", "observed", "gains", "shapes", "stands_for", "related"),
     *("runners_up", "runner_gains", "runner_shapes", "sharing", "telling"),
 )
 

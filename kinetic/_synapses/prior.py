@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._synapses.hypotheses import Singles, hypotheses
 from kinetic._synapses.weigh import Weighed
 
@@ -33,6 +33,15 @@ _STRAY_SIGN = 0.02  # even from a source that keeps to one
 _CLEAR_GAIN = 9.0  # which under one empty pair in a thousand reaches
 
 _TINY = 1e-12  # keeps products of probabilities within single precision
+
+
+class Census(NamedTuple):
+    """The listed pairs among all pairs. Those that are not listed have no synapse."""
+
+    sources: Ints
+    stands_for: Floats
+    related: Bools  # whether the two units share drive
+    n_pairs: Floats  # unrelated, and related
 
 
 class Odds(NamedTuple):
@@ -82,10 +91,8 @@ class _Kinds:
         self.own = np.einsum("psk,psk->ps", self.like, members) * scale
 
 
-def synapse_odds(
-    weighed: Weighed, sources: Ints, stands_for: Floats, n_pairs: float, step: float
-) -> Odds:
-    """Judge the listed pairs, out of `n_pairs` in all; the others have no synapse."""
+def synapse_odds(weighed: Weighed, census: Census, step: float) -> Odds:
+    sources, stands_for = census.sources, census.stands_for
     shares = first_shares = hypotheses(step).shares
     without = np.exp(weighed.null)
     within = weighed.null + weighed.factor
@@ -99,9 +106,7 @@ def synapse_odds(
         others = by_sign.sum() - by_sign.sum(axis=1)
         leaning, mixed = _sign_leaning(by_sign[doubtful], sources[doubtful], mixed)
         support[doubtful] = kinds.support(others[doubtful]) * leaning
-        density = (others + _ASSUMED_SYNAPSES) / (
-            np.maximum(n_pairs - others, others) + _ASSUMED_PAIRS
-        )
+        density = _density(by_sign.sum(axis=1), census)
         null, synapse = without @ shares, within @ shares
         log_odds = top + np.log(synapse / null * support.sum(axis=1) * density)
 
@@ -113,6 +118,18 @@ def synapse_odds(
         shares /= shares.sum()
     sign = np.where(support[:, 0] >= support[:, 1], 1, -1)
     return Odds(log_odds, sign, support.max(axis=1) / support.sum(axis=1))
+
+
+def _density(chances: Floats, census: Census) -> Floats:
+    """Return each pair's prior odds, from the synapses among the other pairs of its group.
+
+    Units that share no drive may lie in separate cultures or regions. However many such pairs a
+    recording has, they say nothing of how common synapses are between neighbours.
+    """
+    group = census.related.astype(np.int64)
+    others = np.bincount(group, chances, minlength=2)[group] - chances
+    empty = np.maximum(census.n_pairs[group] - others, others)
+    return (others + _ASSUMED_SYNAPSES) / (empty + _ASSUMED_PAIRS)
 
 
 def screened_odds(gains: Floats, shapes: Ints, n_pairs: float, step: float) -> Floats:

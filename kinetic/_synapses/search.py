@@ -15,7 +15,7 @@ from kinetic._synapses import blind
 from kinetic._synapses.hypotheses import Correlograms, hypotheses
 from kinetic._synapses.indirect import log_direct_share
 from kinetic._synapses.network import peak_lags
-from kinetic._synapses.prior import Odds, synapse_odds
+from kinetic._synapses.prior import Census, Odds, synapse_odds
 from kinetic._synapses.problem import SpikeProblem
 from kinetic._synapses.rows import Batch, FittedRow, Row, fit_rows, weigh_batch
 from kinetic._synapses.shortlist import Shortlist
@@ -227,8 +227,9 @@ class Search:
 
     def _judge(self) -> Odds:
         problem, weighed = self.problem, self.weighed
-        n_pairs = float(self.listed.telling.sum())
-        odds = synapse_odds(weighed, self.sources, self.listed.stands_for, n_pairs, problem.step)
+        listed = self.listed
+        census = Census(self.sources, listed.stands_for, listed.related, listed.telling.sum(axis=0))
+        odds = synapse_odds(weighed, census, problem.step)
         transmission = self.extra_spikes / problem.events.counts[self.sources]
         peaks = np.flatnonzero((odds.log_odds > -1) & (weighed.weight > 0) & (transmission > 0))
         excess = self.data.observed[peaks] - weighed.background[peaks]

@@ -31,6 +31,9 @@ _AROUND = 5.0  # beats
 # With fewer coincidences, the absence of a peak says little about how common synapses are.
 _TELLING_COUNT = 100
 
+# Two units share drive if the counts before zero lag pass chance by this factor and these errors.
+_RELATED_RATIO, _RELATED_ERRORS = 1.2, 3.0
+
 _MERGING = threading.Lock()
 
 
@@ -42,11 +45,12 @@ class Shortlist(NamedTuple):
     gains: Floats
     shapes: Ints
     stands_for: Floats  # 1, or for a row's one sample of its unlisted pairs, their number
+    related: Bools  # whether the two units share drive
     runners_up: Ints  # the best unlisted pairs
     runner_gains: Floats
     runner_shapes: Ints
     sharing: Ints  # pairs that share spikes, which are never listed
-    telling: Floats  # by row: the pairs with enough coincidences to have shown a synapse
+    telling: Floats  # (rows, 2): unrelated and related pairs that could have shown a synapse
 
 
 @dataclass
@@ -85,6 +89,8 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
         unlisted = np.flatnonzero(np.isfinite(gains[own]) & (stands_for[own] == 0))
         if len(unlisted):  # any fixed choice is a fair sample, as units come in no special order
             stands_for[own][unlisted[target % len(unlisted)]] = len(unlisted)
+    related = _shares_drive(problem, counts, spikes[rows] * spikes[sources])
+    telling = np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1)
     listed = np.flatnonzero(stands_for)
     rest = np.flatnonzero(np.isfinite(gains) & (stands_for == 0))
     rest = rest[rank_in_row(rows[rest], gains[rest]) < REJECTED]
@@ -94,11 +100,12 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
         gains[listed],
         shapes[listed],
         stands_for[listed],
+        related[listed],
         pairs[rest],
         gains[rest],
         shapes[rest],
         pairs[sharing],
-        np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1).reshape(-1, n).sum(axis=1),
+        np.stack([telling * ~related, telling * related], axis=1).reshape(-1, n, 2).sum(axis=1),
     )
 
 
@@ -118,10 +125,20 @@ def narrowed(listed: Shortlist, step: float) -> Shortlist:
         gains=listed.gains[kept],
         shapes=listed.shapes[kept],
         stands_for=listed.stands_for[kept],
+        related=listed.related[kept],
         runners_up=np.concatenate([listed.runners_up, listed.pairs[~kept]]),
         runner_gains=np.concatenate([listed.runner_gains, listed.gains[~kept]]),
         runner_shapes=np.concatenate([listed.runner_shapes, listed.shapes[~kept]]),
     )
+
+
+def _shares_drive(problem: SpikeProblem, counts: NDArray[np.uint32], spike_pairs: Ints) -> Bools:
+    """Judge by negative lags alone, so that a pair's own peak has no say."""
+    lags = problem.lags
+    before = np.count_nonzero(lags.centres < -SHORTEST_DELAY)
+    by_chance = spike_pairs * (lags.widths[:before].sum() / problem.events.n_steps)
+    least = _RELATED_RATIO * by_chance + _RELATED_ERRORS * np.sqrt(by_chance + 1)
+    return counts[:, :before].sum(axis=1) > least
 
 
 def _shares_spikes(lags: Lags, counts: NDArray[np.uint32], fewer: Ints) -> Bools:
