@@ -69,6 +69,12 @@ typedef struct kt_kernels {
                         const uint32_t *noise);
     void (*start_odds)(const struct kt_latent *model, struct kt_stretch *stretch);
 
+    /* singles.h: n is a multiple of 32. */
+    void (*add_where)(int64_t n, const uint8_t *bits, float value, float *x);
+    void (*pack_negative)(int64_t n, const float *x, uint8_t *bits);
+    void (*tanh_singles)(int64_t n, const float *x, float *y);
+    double (*dot_singles)(int64_t n, const float *x, const float *y);
+
     /* algebra.h */
     double (*sum)(int64_t n, const double *x);
     double (*dot)(int64_t n, const double *x, const double *y);

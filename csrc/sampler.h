@@ -6,6 +6,8 @@
 #ifndef KT_SAMPLER_H
 #define KT_SAMPLER_H
 
+#include <math.h>
+
 #include "kernels.h"
 #include "kinetic.h"
 
@@ -52,6 +54,19 @@ typedef struct kt_stream { uint64_t seed, trial, time; } kt_stream;
 enum { KT_EXP2_TERMS = 6 };
 static const float KT_EXP2[KT_EXP2_TERMS] = {0.00132669704f, 0.00967545975f, 0.0555074262f,
                                              0.240221218f,   0.693146949f,   1.00000007f};
+
+/* 2^-|bits|: the odds against the likelier outcome, from log-odds to base 2. */
+KT_INLINE float kt_odds_against(float bits) {
+    float size = fabsf(bits) < KT_MAX_BITS ? fabsf(bits) : KT_MAX_BITS;
+    float rounded = KT_ROUND - size, whole = KT_ROUND - rounded, f = whole - size;
+    float odds = KT_EXP2[0];
+    KT_UNROLL for (int k = 1; k < KT_EXP2_TERMS; k++) odds = odds * f + KT_EXP2[k];
+    uint32_t word, exponent;
+    memcpy(&word, &odds, 4), memcpy(&exponent, &rounded, 4);
+    word += exponent << 23;
+    memcpy(&odds, &word, 4);
+    return odds;
+}
 
 /* One step for spins `begin`, a multiple of 32, to `end` - 1; a sequential step takes all spins.
  * Nothing is checked; h may be NULL. */

@@ -28,7 +28,14 @@ from kinetic._imperfect.rounds import Rounds
 from kinetic._imperfect.sample import Sample
 from kinetic._imperfect.search import find_causes, settle_rounds
 from kinetic._machine import thread_count
-from kinetic._model.options import Options, Settings, parse_options, settle, takes_options
+from kinetic._model.options import (
+    Options,
+    Settings,
+    parse_flawed_options,
+    parse_options,
+    settle,
+    takes_options,
+)
 from kinetic._model.problem import Problem, pairs_of, pose
 from kinetic._progress import progress_bar
 from kinetic._result.conclusion import at_step, conclude
@@ -98,23 +105,37 @@ def infer(
     -------
     Fit
     """
-    drifts = isinstance(options.get("fields"), str) and options["fields"] == "drift"
+    parsed, drifts = parse_flawed_options(options, data, robust)
     causes = parse_causes(noise, drive, drifts, hidden, update)
-    options |= {"fields": True} if drifts else {}
-    has_unknowns = isinstance(data, Recording) and unknown_of(data) is not None
-    if (robust or has_unknowns) and options.get("missing", "error") == "error":
-        options["missing"] = "infer"
-    if robust or causes != Causes() or options.get("missing") == "infer":
-        if executor is not None or checkpoint is not None:
-            raise ValueError(f"{_FLAWS} do not work with executor or checkpoint; leave those out")
-        return _infer_imperfect(data, options, causes, robust, whole_number("seed", seed))
-    if isinstance(data, Recording) and _is_for_synapses(data, options, checkpoint):
-        return _infer_synapses(data, parse_options(options), executor, checkpoint)
-    problem, origin = _prepare("infer", data, options)
-    model = run_search(problem, executor, checkpoint, options.get("progress"))
-    if is_one_step(origin.settings):
-        warn_of_misfit(problem, model)
-    return Fit(conclude(problem, origin, model))
+    is_flawed = robust or causes != Causes() or parsed.missing == "infer"
+    if is_flawed and (executor is not None or checkpoint is not None):
+        raise ValueError(f"{_FLAWS} do not work with executor or checkpoint; leave those out")
+    if not is_flawed and isinstance(data, Recording) and _is_for_synapses(data, parsed, checkpoint):
+        return _infer_synapses(data, parsed, executor, checkpoint)
+
+    recording = _recording(data, parsed, may_infer=parsed.missing == "infer")
+    if is_flawed:
+        _refuse_unsupported(recording, parsed, causes)
+    problem, origin = _pose("infer", recording, parsed)
+    model = first_check = None
+    if causes == Causes() and unknown_of(recording) is None:
+        model = run_search(problem, executor, checkpoint, parsed.progress)
+        if is_one_step(origin.settings) and not robust:
+            warn_of_misfit(problem, model)
+        plain = conclude(problem, origin, model)
+        if not robust or not plain.check.suggested:
+            return Fit(plain)
+        first_check = plain.check
+
+    intercept, threads = problem.design.intercept, thread_count(parsed.threads)
+    sample = Sample(recording, parsed.covariates, intercept, whole_number("seed", seed), threads)
+    with progress_bar(parsed.progress, "infer", None, "rounds") as advance:
+        rounds = Rounds(sample, origin.settings, problem.mask, advance, model)
+        if model is None:
+            settle_rounds(rounds, causes)
+        if robust:
+            find_causes(rounds, first_check)
+        return Fit(conclude_rounds(rounds, average_rounds(rounds), origin, problem.mask))
 
 
 @takes_options
@@ -304,7 +325,16 @@ def fit_l1(
 
 def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:
     options = parse_options(keywords)
-    recording = as_recording(data, time_axis=options.time_axis, missing=options.missing)
+    return _pose(method, _recording(data, options), options)
+
+
+def _recording(data: Data, options: Options, may_infer: bool = False) -> Recording:
+    return as_recording(
+        data, time_axis=options.time_axis, missing=options.missing, may_infer=may_infer
+    )
+
+
+def _pose(method: str, recording: Recording, options: Options) -> tuple[Problem, Origin]:
     settings = settle(options, recording)
     mask = _allowed_pairs(options, recording, settings)
     problem = pose(recording, settings, options.covariates, mask, options.threads)
@@ -314,54 +344,19 @@ def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem
     )
 
 
-def _infer_imperfect(
-    data: Data, keywords: dict[str, Any], causes: Causes, robust: bool, seed: int
-) -> Fit:
-    options = parse_options(keywords)
-    recording = as_recording(
-        data,
-        time_axis=options.time_axis,
-        missing=options.missing,
-        may_infer=options.missing == "infer",
-    )
-    settings = settle(options, recording)
-    if not is_one_step(settings):
+def _refuse_unsupported(recording: Recording, options: Options, causes: Causes) -> None:
+    if not is_one_step(settle(options, recording)):
         raise ValueError(
             f"{_FLAWS} need the one-step model: they do not work with windows, common_input, "
             'fields="time" or spike times; leave those out, and bin spikes with bin_spikes'
         )
     if causes.drive is not True and causes.drive > recording.n_spins // 2:
         raise ValueError(f"drive must be at most half the number of spins, not {causes.drive}")
-    mask = _allowed_pairs(options, recording, settings)
-    plain = pose(recording, settings, options.covariates, mask, options.threads)
-    origin = _origin("infer", settings, recording, plain.design.transitions, plain.penalty)
-    warn_of_data(plain, recording.names)
-    is_plain = causes == Causes() and unknown_of(recording) is None
-    if is_plain:
-        fit = Fit(conclude(plain, origin, run_search(plain, progress=options.progress)))
-        if not robust or not fit.check().suggested:
-            return fit
-
-    sample = Sample(
-        recording, options.covariates, bool(settings.fields), seed, thread_count(options.threads)
-    )
-    with progress_bar(options.progress, "infer", None, "rounds") as advance:
-        rounds = Rounds(sample, settings, mask, causes, advance)
-        if is_plain:
-            rounds.search()
-        else:
-            settle_rounds(rounds)
-        if robust:
-            find_causes(rounds)
-        return Fit(conclude_rounds(rounds, average_rounds(rounds), origin, mask))
 
 
-def _is_for_synapses(
-    recording: Recording, keywords: dict[str, Any], checkpoint: FilePath | None
-) -> bool:
+def _is_for_synapses(recording: Recording, options: Options, checkpoint: FilePath | None) -> bool:
     if not wants_spike_model(recording) or spikes_of(recording) is None:
         return False
-    options = parse_options(keywords)
     settings = settle(options, recording)
     by_bin = [options.windows, options.common_input, options.covariates]
     if (
@@ -382,7 +377,7 @@ def _is_for_synapses(
 def _infer_synapses(
     recording: Recording, options: Options, executor: Any, checkpoint: FilePath | None
 ) -> Fit:
-    recording = as_recording(recording, time_axis=options.time_axis, missing=options.missing)
+    recording = _recording(recording, options)
     spikes, settings = spikes_of(recording), replace(settle(options, recording), common_input=0)
     assert spikes is not None
     events = build_events(spikes, runs_of(recording))

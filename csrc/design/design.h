@@ -4,7 +4,8 @@
  *     screen   all inputs against a row's residuals, roughly
  *     tally    a few candidates by pattern, for their exact derivatives
  *
- * Only this folder reads the bits. events.h is the other way of storing data. */
+ * Only this folder reads the bits; residuals.h follows a fitted model along them. events.h is the
+ * other way of storing data. */
 #ifndef KT_DESIGN_H
 #define KT_DESIGN_H
 

@@ -4,6 +4,7 @@
 #include "algebra.h"
 #include "dense.h"
 #include "latent.h"
+#include "singles.h"
 #include "transpose.h"
 
 #include "patterns.h"
@@ -33,6 +34,10 @@ const kt_kernels TABLE(NAME) = {
     .fold_bins = fold_bins,
     .redraw_spin = redraw_spin,
     .start_odds = start_odds,
+    .add_where = add_where,
+    .pack_negative = pack_negative,
+    .tanh_singles = tanh_singles,
+    .dot_singles = dot_singles,
     .sum = sum,
     .dot = dot,
     .axpy = axpy,

@@ -42,15 +42,7 @@ static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int6
 
 static void decide(const float *field, const uint32_t *noise, int count, int8_t *restrict spins) {
     for (int i = 0; i < count; i++) {
-        float size = fabsf(field[i]) < KT_MAX_BITS ? fabsf(field[i]) : KT_MAX_BITS;
-        float rounded = KT_ROUND - size, whole = KT_ROUND - rounded, f = whole - size;
-        float odds = KT_EXP2[0];
-        KT_UNROLL for (int k = 1; k < KT_EXP2_TERMS; k++) odds = odds * f + KT_EXP2[k];
-        uint32_t bits, exponent;
-        memcpy(&bits, &odds, 4), memcpy(&exponent, &rounded, 4);
-        bits += exponent << 23;
-        memcpy(&odds, &bits, 4);
-
+        float odds = kt_odds_against(field[i]);
         float uniform = (float)(int32_t)(noise[i] >> 1 | 1); /* between 0 and 2^31 */
         bool against = uniform - odds * (0x1p31f - uniform) < 0;
         spins[i] = (signbit(field[i]) != 0) != against ? -1 : 1;

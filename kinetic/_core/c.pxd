@@ -129,6 +129,24 @@ cdef extern from "design/design.h" nogil:
                              const int64_t *candidates, kt_derivatives *)
 
 
+cdef extern from "design/residuals.h" nogil:
+    ctypedef struct kt_fitted:
+        kt_design design
+        const int64_t *starts
+        const int64_t *inputs
+        const double *weights
+        const double *offsets
+
+    ctypedef struct kt_signs
+    ctypedef struct kt_update_terms
+
+    void kt_residuals(kt_work *, const kt_fitted *, int64_t spin, int64_t length, float *fields,
+                      float *values, float *variances)
+    void kt_read_signs(kt_work *, const kt_fitted *, int64_t spin, int64_t length, kt_signs *)
+    void kt_draw_skipped(kt_work *, const kt_fitted *, int64_t spin, float update,
+                         const kt_stream *, uint8_t *skipped, kt_update_terms *)
+
+
 cdef extern from "design/events.h" nogil:
     ctypedef struct kt_lags:
         int64_t first, count

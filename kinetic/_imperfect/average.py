@@ -12,7 +12,8 @@ from kinetic._imperfect.rounds import Rounds
 from kinetic._model.model import Model
 from kinetic._solve.solve import sharing
 
-_ROUNDS = 30
+# Rounds go on until their mean adds at most this share to the variance of a coupling.
+_ADDED_VARIANCE, _LEAST_ROUNDS, _MOST_ROUNDS = 0.04, 6, 48
 _TINY = 1e-12
 
 
@@ -36,27 +37,33 @@ def average_rounds(rounds: Rounds) -> Average:
 
 
 def _average(rounds: Rounds) -> tuple[Average, Floats]:
-    sample = rounds.sample
+    sample, space = rounds.sample, rounds.model.space
+    n, causes = sample.recording.n_spins, rounds.causes
+    targets, sources = space.split(rounds.model.keys)
+    reported = (sources >= 0) & (targets < n) & (sources < n)
+    variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
     weights, reals, rates, updates = [], [], [], []
     drive, drift = np.zeros(sample.drive.shape), np.zeros(rounds.mean_drift.shape)
-    for _ in range(_ROUNDS):
+    of_the_data = of_the_mean = 1.0
+    for count in range(1, _MOST_ROUNDS + 1):
         rounds.redraw(learn_drift=False)
         rounds.refit()
         weights.append(rounds.model.weights)
         reals.append(reals_of(rounds.model) @ rounds.problem.design.to_raw)
         rates.append(rounds.noise)
         updates.append(rounds.update)
-        drive += rounds.mean_drive / _ROUNDS
-        drift += rounds.mean_drift / _ROUNDS
+        drive += (rounds.mean_drive - drive) / count
+        drift += (rounds.mean_drift - drift) / count
+        if count % _LEAST_ROUNDS == 0:
+            scatter = (np.var(weights, axis=0, ddof=1) / variances)[reported]
+            of_the_data, of_the_mean = _variance_factors(
+                scatter.sum() / max(len(scatter), 1), count
+            )
+            if of_the_mean < _ADDED_VARIANCE * of_the_data:
+                break
 
     model = replace(rounds.model, weights=np.mean(weights, axis=0))
-    variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
-    n, causes = sample.recording.n_spins, rounds.causes
-    targets, sources = model.space.split(model.keys)
-    reported = model.space.is_coupling(model.keys) & (targets < n) & (sources < n)
-    scatter = (np.var(weights, axis=0, ddof=1) / variances)[reported]
-    inflation = _inflation(float(scatter.mean())) if reported.any() else 1.0
-
+    inflation = of_the_data + of_the_mean
     mean_reals = np.mean(reals, axis=0)[:n]
     known = mean_reals.shape[1] - drive.shape[1]
     false_up, false_down = np.mean(rates, axis=0).tolist()
@@ -74,12 +81,12 @@ def _average(rounds: Rounds) -> tuple[Average, Floats]:
     return Average(model, mean_reals[:, :known], inflation, flaws), worths
 
 
-def _inflation(scatter: float) -> float:
-    """Turn the variance between rounds, over that of complete data, into the factor on the latter.
+def _variance_factors(scatter: float, count: int) -> tuple[float, float]:
+    """Return the variance that the data leave, and that which the mean of `count` rounds adds.
 
-    If a share λ of the information is missing, the rounds are an autoregression with memory λ and
-    variance λ / (1 - λ²). The data leave the variance 1 / (1 - λ), and the mean adds its own.
+    Both, like the `scatter` between rounds, are in units of the variance on complete data. If a
+    share λ of the information is missing, the rounds are an autoregression with memory λ and
+    variance λ / (1 - λ²), and the data leave 1 / (1 - λ).
     """
-    missing = 2 * scatter / (1 + np.sqrt(1 + 4 * scatter**2))
-    of_the_mean = scatter * min((1 + missing) / (1 - missing) / _ROUNDS, 1)
-    return float(1 / (1 - missing) + of_the_mean)
+    missing = float(2 * scatter / (1 + np.sqrt(1 + 4 * scatter**2)))
+    return 1 / (1 - missing), scatter * min((1 + missing) / (1 - missing) / count, 1)

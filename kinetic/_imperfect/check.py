@@ -1,6 +1,6 @@
 """Test a fit against its residuals, and say what was found."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,11 @@ _LEAST_Z = 4.0  # of a pooled test, whose tails are a little heavier than a norm
 _ABOVE_CHANCE = 1.15  # how far an eigenvalue must pass the edge of those that chance gives
 _PLAINLY = 1.25  # and how far, before noise is fitted, which lifts it too
 _WIDE, _WIDE_SHARE = 15, 0.2  # the spins that a drive reaches, and a hidden spin does not
-_SUSPECT_Z = 2.0  # in a glance, at which a closer look follows
-_GLANCE, _CLOSER, _THOROUGH = 8, 128, 2000  # rows
+_SUSPECT_Z, _CERTAIN_Z = 2.0, 5.0  # in a glance; between them, a closer look follows
+_GLANCE_SHARE, _FEW, _GLANCE, _CLOSER, _THOROUGH = 1 / 6, 6, 16, 128, 2000  # rows
+_STRONG_SHARE = 1 / 4  # of a glance's length, in which a strong correlation shows
 _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough to expect
-_ENTRIES = 1 << 22  # rows times transitions, at most, of a look that nobody asked for
+_ENTRIES = 1 << 23  # rows times transitions, at most, of a look that nobody asked for
 _STRONG = 0.3  # a same-step correlation of residuals, which typical spins have with some other
 
 
@@ -62,7 +63,7 @@ class Check:
 
     @property
     def suggested(self) -> dict[str, Any]:
-        cause = next((found.cause for found in self._findings if found.cause), None)
+        cause = next(iter(causes_of(self)), None)
         if cause == "drift":
             return {"fields": "drift"}
         return {cause: True} if cause else {}
@@ -76,13 +77,17 @@ class Check:
         return "\n".join([*lines, f"Try infer with robust=True{words}."])
 
 
+def causes_of(check: Check) -> list[str]:
+    return [found.cause for found in check._findings if found.cause]
+
+
 def examine(residuals: Residuals) -> tuple[Finding, ...]:
     """Return the findings, those first that can give rise to the others."""
     together = signs.closest_pairs(residuals, residuals.rows, residuals.values)
     earlier = signs.two_steps_back(residuals, residuals.rows)
     least = least_pair_z(len(residuals.rows))
     is_paired = bool(np.any(np.abs(together.z) > least))
-    slowness, misrecording = signs.slowness(residuals), signs.misrecording(residuals)
+    misrecording, saturation, slowness = signs.pooled(residuals)
     sizes, _, reach = signs.shared_signals(residuals, 1)
     plain, wide = sizes > _PLAINLY, _is_wide(reach, residuals)
     # Rare events lift eigenvalues too, so one alone proves nothing.
@@ -90,7 +95,7 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
     lesser = [(DRIFT, slowness > _LEAST_Z), (NOISE, misrecording > _LEAST_Z)]
     found = [
         (SLOW, _is_slow(residuals)),
-        (UPDATE, signs.saturation(residuals) > _LEAST_Z),
+        (UPDATE, saturation > _LEAST_Z),
         (DRIVE, is_confirmed and bool(np.any(plain & wide))),
         (HIDDEN, is_paired and bool(plain.any())),
         *(lesser if slowness > misrecording else reversed(lesser)),
@@ -101,7 +106,7 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
 
 
 def thorough_check(residuals: Residuals) -> Check:
-    residuals = _busiest(residuals, _THOROUGH)
+    residuals = residuals.busiest(_THOROUGH)
     needed = ENTRY_BYTES * len(residuals.rows) * residuals.length
     require_memory(needed, "the check", "check a fit of fewer spins or steps")
     return Check(examine(residuals))
@@ -112,18 +117,17 @@ def quick_check(residuals: Residuals) -> str | None:
 
     It calls no BLAS, which starts threads of its own, and ends the process if memory runs out.
     """
-    closer = _busiest(residuals, _CLOSER)
-    closer = replace(closer, length=min(closer.length, _ENTRIES // len(closer.rows)))
-    glance = _busiest(closer, _GLANCE)
+    closer = residuals.busiest(_CLOSER)
+    closer = closer.at_most(_ENTRIES / len(closer.rows))
+    glance = closer.busiest(min(max(int(_GLANCE_SHARE * len(residuals.rows)), _FEW), _GLANCE))
     design = residuals.design
-    rarity = (1 + np.minimum(design.ups, design.downs)[glance.rows].mean()) / design.transitions
-    glance = replace(glance, length=min(glance.length, int(_COINCIDENCES / rarity**2)))
-    tests = signs.misrecording, signs.slowness, signs.saturation
-    if _is_slow(glance):
+    rarity = (1 + design.input_counts[glance.rows].sum() / len(glance.rows)) / design.transitions
+    enough = _COINCIDENCES / rarity**2
+    if _is_slow(glance.at_most(_STRONG_SHARE * enough)):
         return f"{SLOW.text}; fit.check() says more, and robust=True may help"
-    for sample, least in [(glance, _SUSPECT_Z), (closer, _LEAST_Z)]:
-        if not any(test(sample) > least for test in tests):
-            return None
+    z = max(signs.pooled(glance.at_most(enough)))
+    if z < _SUSPECT_Z or (z < _CERTAIN_Z and max(signs.pooled(closer)) < _LEAST_Z):
+        return None
     return (
         "the data do not follow the model, so some couplings may be false and others too weak; "
         "fit.check() says why, and robust=True allows for the usual causes"
@@ -132,17 +136,9 @@ def quick_check(residuals: Residuals) -> str | None:
 
 def _is_slow(residuals: Residuals) -> bool:
     """Tell whether most of a few rows have residuals that go closely with another row's."""
-    correlations, z = signs.same_step(_busiest(residuals, _GLANCE))
+    correlations, z = signs.same_step(residuals.busiest(_FEW))
     strong = (np.abs(correlations) > _STRONG) & (np.abs(z) > least_pair_z(_CLOSER))
-    return bool(strong.any(axis=1).mean() > 1 / 2)
-
-
-def _busiest(residuals: Residuals, count: int) -> Residuals:
-    """Keep the rows with the most couplings, since that is where false ones gather."""
-    if len(residuals.rows) <= count:
-        return residuals
-    order = np.argsort(-residuals.model.degrees[residuals.rows], kind="stable")
-    return replace(residuals, rows=np.sort(residuals.rows[order[:count]]))
+    return bool(2 * np.count_nonzero(strong.any(axis=1)) > len(strong))
 
 
 def least_pair_z(n: int) -> float:

@@ -1,19 +1,23 @@
-"""A fitted model's fields and residuals at each transition, as dense rows of single precision."""
+"""A fitted model's residuals at each transition, as dense rows of single precision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import Floats, Ints
-from kinetic._data.packing import Bits, unpack
+from kinetic._core.residuals import Fitted
+from kinetic._data.packing import unpack
 from kinetic._design.design import Design
+from kinetic._machine import thread_count
 from kinetic._model.model import Model
+from kinetic._model.problem import Problem
 
 Singles = NDArray[np.float32]
-ENTRY_BYTES = 48  # a spin at a step, with its fields, residuals and their copies
+ENTRY_BYTES = 32  # a spin at a step, with its residuals and their copies
 
 
 @dataclass(frozen=True)
@@ -22,61 +26,46 @@ class Residuals:
 
     design: Design
     model: Model
-    offsets: Floats | None
+    fitted: Fitted
     rows: Ints
     length: int
 
     @cached_property
-    def J(self) -> sparse.csr_array:
-        return couplings_of(self.model)
+    def _both(self) -> tuple[Singles, Singles]:
+        return self.fitted.residuals(self.rows, self.length)
+
+    @property
+    def values(self) -> Singles:
+        return self._both[0]
+
+    @property
+    def variances(self) -> Singles:
+        return self._both[1]
 
     def before(self, spins: Ints) -> Singles:
-        values = self._spins(self.design.inputs, spins)
-        values *= self.design.signs[spins, None]
-        return values
+        is_set = unpack(self.design.inputs[spins, : -(-self.length // 8)], self.length)
+        signs = (2 * is_set.view(np.int8) - 1) * self.design.signs[spins, None]
+        return signs.astype(np.float32)
 
-    def after(self, spins: Ints) -> Singles:
-        return self._spins(self.design.targets, spins)
+    def busiest(self, count: int) -> Self:
+        """Keep the rows with the most couplings, since that is where false ones gather."""
+        if len(self.rows) <= count:
+            return self
+        order = np.argsort(-self.model.degrees[self.rows], kind="stable")
+        return replace(self, rows=np.sort(self.rows[order[:count]]))
 
-    def fields_of(self, spins: Ints) -> Singles:
-        J = self.J[spins]
-        sources, columns = np.unique(J.indices, return_inverse=True)
-        J = sparse.csr_array((J.data, columns, J.indptr), (len(spins), len(sources)))
-        fields: Singles = J @ self.before(sources)
-        fields += external_fields(self.design, self.model, self.offsets, spins, self.length)
-        return fields
-
-    @cached_property
-    def fields(self) -> Singles:
-        return self.fields_of(self.rows)
-
-    @cached_property
-    def used(self) -> Singles | float:
-        left_out = self.design.left_out
-        if left_out is None:
-            return 1.0
-        return (self._spins(left_out, self.rows) < 0).astype(np.float32)
-
-    @cached_property
-    def means(self) -> Singles:
-        return np.tanh(self.fields)
-
-    @cached_property
-    def values(self) -> Singles:
-        return (self.after(self.rows) - self.means) * self.used
-
-    @cached_property
-    def variances(self) -> Singles:
-        return np.asarray((1 - self.means * self.means) * self.used, np.float32)
-
-    def _spins(self, bits: Bits, spins: Ints) -> Singles:
-        up = unpack(bits[spins, : -(-self.length // 8)], self.length).view(np.int8)
-        return (2 * up - 1).astype(np.float32)
+    def at_most(self, length: float) -> Self:
+        return self if length >= self.length else replace(self, length=int(length))
 
 
-def all_residuals(design: Design, model: Model) -> Residuals:
-    offsets = design.offsets.given if design.offsets else None
-    return Residuals(design, model, offsets, model.rows, design.transitions)
+def fitted_to(design: Design, model: Model, threads: int | None) -> Fitted:
+    inputs, offsets = model.space.split(model.keys)[1], design.first_offsets(model.rows)[0]
+    return Fitted(design, model.starts, inputs, model.weights, offsets, thread_count(threads))
+
+
+def all_residuals(problem: Problem, model: Model) -> Residuals:
+    design, fitted = problem.design, fitted_to(problem.design, model, problem.threads)
+    return Residuals(design, model, fitted, model.rows, design.transitions)
 
 
 def couplings_of(model: Model) -> sparse.csr_array:
@@ -88,20 +77,3 @@ def couplings_of(model: Model) -> sparse.csr_array:
 
 def reals_of(model: Model) -> Floats:
     return model.weights[model.starts[:-1, None] + np.arange(model.space.n_reals)]
-
-
-def external_fields(
-    design: Design, model: Model, offsets: Floats | None, spins: Ints, length: int
-) -> Singles:
-    """Return the fields from all but the couplings: one column, or one for each transition."""
-    reals, contexts = reals_of(model)[spins].astype(np.float32), design.contexts
-    fields = reals[:, :1] if design.intercept else np.zeros((len(spins), 1), np.float32)
-    if contexts.numbers is None or contexts.covariates is None or contexts.slots is None:
-        return fields
-    numbers = contexts.numbers[:length]
-    if contexts.covariates.shape[1]:
-        values = contexts.covariates[numbers].T.astype(np.float32, order="C")
-        fields = fields + np.einsum("ic,ct->it", reals[:, int(design.intercept) :], values)
-    if offsets is not None and offsets.size:
-        fields = fields + offsets[spins].astype(np.float32).take(contexts.slots[numbers], axis=1)
-    return fields

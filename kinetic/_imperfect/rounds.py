@@ -8,6 +8,7 @@ from kinetic._checks import Bools, Floats, Ints
 from kinetic._imperfect.causes import Causes, Rates
 from kinetic._imperfect.drift import Wander, redraw_drift
 from kinetic._imperfect.drive import memory_of, redraw_drive, whitened
+from kinetic._imperfect.rates import LEAST_RATE, first_rates
 from kinetic._imperfect.residuals import Residuals, all_residuals, reals_of
 from kinetic._imperfect.sample import Sample
 from kinetic._model.keys import among
@@ -19,8 +20,7 @@ from kinetic._solve.solve import solve
 from kinetic._spread.run import run_search
 
 _SWEEPS = 2
-_FIRST_RATE = 0.03  # of misrecording, from which EM starts
-_LEAST_RATE = 1e-5  # a sample without errors could never show one again
+_FIRST_UPDATE, _FIRST_STEPS = 0.4, 5  # of Newton's method, before any couplings are refitted
 _TOLERANCE = 1.0  # log-likelihood per row: the next draw moves the optimum by more
 
 
@@ -32,8 +32,8 @@ class Rounds:
         sample: Sample,
         settings: Settings,
         mask: Ints | None,
-        causes: Causes,
         advance: Advance,
+        plain: Model | None,
     ) -> None:
         self.sample, self.settings, self.advance = sample, settings, advance
         self._mask = mask
@@ -44,44 +44,47 @@ class Rounds:
         self.memory = np.empty((0, 0))
         self.mean_drive, self.mean_drift = sample.drive, np.empty((0, 0))
         self.problem = self._pose()
-        self.model = self.problem.independent_start()
-        self.assume(causes)
+        self.model = plain or self.problem.independent_start()
 
     def assume(self, causes: Causes) -> None:
         """Start or stop allowing for noise, partial updates and drift."""
         sample, old = self.sample, self.causes
         self.causes = causes
         if causes.noise != old.noise:
-            rate = _FIRST_RATE if causes.noise else 0.0
-            self.noise = causes.noise if isinstance(causes.noise, tuple) else (rate, rate)
-            if not causes.noise:
-                np.copyto(sample.spins, sample.recorded, where=sample.recorded != 0)
+            self.noise = (0.0, 0.0)
+            if causes.noise is True:
+                self.noise = first_rates(self.residuals)
+            elif causes.noise:
+                self.noise = causes.noise
+            else:
+                sample.trust_the_recording()
         if causes.drift != old.drift:
-            shape = len(sample.spins), len(sample.slots.starts)
-            sample.drift = np.zeros(shape) if causes.drift else None
+            sample.allow_drift(causes.drift)
             self.mean_drift = np.empty((0, 0))
         if causes.update != old.update:
             self.update, sample.left_out = 1.0, None
-            if causes.update:  # self-couplings have been standing in for it
-                rows, inputs = self.model.space.split(self.model.keys)
-                self.model = self.model.keeping(rows != inputs)
-                self._redraw_updates()
+            if causes.update:
+                self._start_updates()
         self.problem = self._pose()
 
     @property
     def residuals(self) -> Residuals:
-        return all_residuals(self.problem.design, self.model)
+        return all_residuals(self.problem, self.model)
+
+    @property
+    def draws_spins(self) -> bool:
+        return bool(self.causes.noise or self.sample.n_unknown or self.sample.n_hidden)
 
     def redraw(self, learn_drift: bool = True) -> None:
         sample, causes = self.sample, self.causes
-        if causes.noise or sample.n_unknown or sample.n_hidden:
-            sample.redraw_spins(self.problem.design, self.model, self.noise, self.update, _SWEEPS)
+        if self.draws_spins:
+            sample.redraw_spins(self.model, self.noise, self.update, _SWEEPS)
             if causes.noise is True:
                 false_up, false_down = sample.error_rates()
-                self.noise = max(false_up, _LEAST_RATE), max(false_down, _LEAST_RATE)
-            self.problem = self._pose()
+                self.noise = max(false_up, LEAST_RATE), max(false_down, LEAST_RATE)
         if causes.update:
             self._redraw_updates()
+        self.problem = self._pose()
         if sample.drive.shape[1]:
             self._redraw_drive()
         if sample.drift is not None:
@@ -104,7 +107,8 @@ class Rounds:
 
     def set_drive(self, signals: Floats) -> None:
         """Start again from these signals, (transitions, K), which are noisy."""
-        self.sample.drive = self.mean_drive = whitened(signals)[0] if signals.size else signals
+        self.mean_drive = whitened(signals)[0] if signals.size else signals
+        self.sample.set_drive(self.mean_drive)
         if signals.size:
             self.memory = memory_of(self.sample.drive, self.sample.continues, lag=1)
         self._move(np.arange(len(self.sample.spins)), keep_drive=False)
@@ -127,12 +131,17 @@ class Rounds:
         reals[places[kept], :count] = reals_of(old)[kept, :count]
         self.model = with_couplings(replace(start, weights=reals.ravel()), old, places)
 
+    def _start_updates(self) -> None:
+        rows, inputs = self.model.space.split(self.model.keys)
+        self.model = self.model.keeping(rows != inputs)  # self-couplings have stood in for them
+        self.update = _FIRST_UPDATE if self.causes.update is True else self.causes.update
+        for _ in range(_FIRST_STEPS if self.causes.update is True else 1):
+            self._redraw_updates()
+
     def _redraw_updates(self) -> None:
-        given = None if self.causes.update is True else float(self.causes.update)
-        self.sample.left_out = None
-        self.problem = self._pose()
-        self.update = self.sample.redraw_updates(self.residuals, given)
-        self.problem = self._pose()
+        likelier = self.sample.redraw_updates(self.model, self.update)
+        if self.causes.update is True:
+            self.update = likelier
 
     def _redraw_drive(self) -> None:
         sample, model = self.sample, self.model
@@ -141,7 +150,8 @@ class Rounds:
         drawn, mean = redraw_drive(
             self.residuals, sample.drive, loadings, self.memory, sample.continues, sample.rng
         )
-        sample.drive, to_white = whitened(drawn)
+        white, to_white = whitened(drawn)
+        sample.set_drive(white)
         self.mean_drive = (mean - drawn.mean(axis=0)) @ to_white
         self.memory = memory_of(sample.drive, sample.continues)
         self.problem = self._pose()

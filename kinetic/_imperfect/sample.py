@@ -7,7 +7,7 @@ import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._core.latent import redraw
-from kinetic._data.packing import empty_bits, unpack
+from kinetic._data.packing import Bits, empty_bits, unpack
 from kinetic._data.recording import Recording, bits_of, runs_of, unknown_of
 from kinetic._design.contexts import Contexts, distinct_rows
 from kinetic._design.covariates import covariates_by_step, standardise
@@ -16,12 +16,11 @@ from kinetic._design.time_fields import Offsets
 from kinetic._design.windows import ONE_STEP, source_steps, target_ranges
 from kinetic._imperfect.causes import Rates
 from kinetic._imperfect.drift import slots_of
-from kinetic._imperfect.residuals import ENTRY_BYTES, Residuals, couplings_of, external_fields
+from kinetic._imperfect.residuals import ENTRY_BYTES, Singles, couplings_of, fitted_to
 from kinetic._machine import require_memory
 from kinetic._model.model import Model
 
-_CHANCE_BINS = 512  # in which transitions are counted to learn the chance of an update
-_BISECTIONS = 30
+_HIGHEST_UPDATE = 0.999  # at 1, a spin that stays against all odds would be impossible
 
 
 class Sample:
@@ -53,7 +52,9 @@ class Sample:
             self._guess(unpack(unknown, steps))
         self.drive = np.empty((len(self.sources), 0))
         self.drift: Floats | None = None
-        self.left_out: Any = None
+        self.left_out: Bits | None = None
+        self._pack_spins()
+        self._group_transitions()
 
     def _guess(self, unknown: Any) -> None:
         """Start each unknown entry from its spin's mean."""
@@ -66,48 +67,73 @@ class Sample:
     def n_hidden(self) -> int:
         return len(self.spins) - self.recording.n_spins
 
-    def design(self) -> Design:
-        recording = self.recording
-        completed = Recording(
-            _packed(self.spins > 0), recording.lengths, None, runs=runs_of(recording)
-        )
-        design = build_design(completed, ONE_STEP, self.intercept, None, 0, self.threads)
-        if self.left_out is not None:
-            design = design.leaving_out(self.left_out)
-        values = np.hstack([self.covariates, self.drive])
-        if values.shape[1] == 0 and self.drift is None:
-            return design
+    def design(self, whole: bool = False) -> Design:
+        """Return the regression of this draw; if `whole`, with the skipped updates too."""
+        design = self._binary
+        if self._reals is not None:
+            design = replace(design, contexts=self._reals[0], to_raw=self._reals[1])
+        if self.drift is not None:
+            design = replace(design, offsets=Offsets(self.drift.shape[1], given=self.drift))
+        return design if whole or self.left_out is None else design.leaving_out(self.left_out)
 
+    def _pack_spins(self) -> None:
+        lengths, runs = self.recording.lengths, runs_of(self.recording)
+        completed = Recording(_packed(self.spins > 0), lengths, None, runs=runs)
+        self._binary = build_design(completed, ONE_STEP, self.intercept, None, 0, self.threads)
+
+    def _group_transitions(self) -> None:
+        values = np.hstack([self.covariates, self.drive])
+        self._reals: tuple[Contexts, Floats] | None = None
+        if values.shape[1] == 0 and self.drift is None:
+            return
         slots = np.zeros(len(values), np.int32)
         if self.drift is not None:
             slots[self.slots.starts[1:]] = 1
             slots = np.cumsum(slots, dtype=np.int32)
-            design = replace(design, offsets=Offsets(self.drift.shape[1], given=self.drift))
-        if self.drive.shape[1]:  # no two transitions are alike
+        if self.drive.shape[1] or self.drift is not None:  # few transitions are alike
             numbers = np.arange(len(values), dtype=np.int32)
             examples = numbers.astype(np.int64)
         else:
-            numbers, examples = distinct_rows(np.column_stack([slots, values]))
+            numbers, examples = distinct_rows(values)
         sizes = np.bincount(numbers)
         standard, to_raw = standardise(values[examples], sizes, self.intercept)
-        contexts = Contexts(sizes, numbers, standard, slots[examples])
-        return replace(design, contexts=contexts, to_raw=to_raw)
+        self._reals = Contexts(sizes, numbers, standard, slots[examples]), to_raw
 
-    def redraw_spins(
-        self, design: Design, model: Model, noise: Rates, update: float, sweeps: int
-    ) -> None:
-        fields = external_fields(design, model, self.drift, model.rows, design.transitions)
-        odds = np.exp(-2 * fields)
-        if odds.shape[1] > 1:
-            by_transition, odds = odds, np.ones(self.spins.shape, np.float32)
-            odds[:, self._at_sources] = by_transition
+    def set_drive(self, signals: Floats) -> None:
+        self.drive = signals
+        self._group_transitions()
+
+    def allow_drift(self, allowed: bool) -> None:
+        self.drift = np.zeros((len(self.spins), len(self.slots.starts))) if allowed else None
+        self._group_transitions()
+
+    def trust_the_recording(self) -> None:
+        np.copyto(self.spins, self.recorded, where=self.recorded != 0)
+        self._pack_spins()
+
+    def redraw_spins(self, model: Model, noise: Rates, update: float, sweeps: int) -> None:
         J = couplings_of(model).tocsc()
         by_source = J.indptr.astype(np.int64), J.indices.astype(np.int64), np.exp(2 * J.data)
         self.rounds += 1
         redraw(
-            *(self.spins, self.recorded, self.linked, np.ascontiguousarray(odds), *by_source),
+            *(self.spins, self.recorded, self.linked, self._base_odds(model), *by_source),
             *(noise, (1 - update) / update, sweeps, self.seed, self.rounds, self.threads),
         )
+        self._pack_spins()
+
+    def _base_odds(self, model: Model) -> Singles:
+        """Return exp(-2 H) from all but the couplings: one column, or one for each step."""
+        design = self.design(whole=True)
+        uncoupled = fitted_to(
+            design, model.keeping(~model.space.is_coupling(model.keys)), self.threads
+        )
+        fields = uncoupled.fields(model.rows, 1 if self._reals is None else design.transitions)
+        fields *= -2
+        if self._reals is None:
+            return np.exp(fields)
+        odds = np.ones(self.spins.shape, np.float32)
+        odds[:, self._at_sources] = np.exp(fields, out=fields)
+        return odds
 
     @property
     def _at_sources(self) -> Any:
@@ -123,17 +149,14 @@ class Sample:
         right_down = np.count_nonzero(seen_down) - false_down
         return false_up / (false_up + right_down + 1), false_down / (false_down + right_up + 1)
 
-    def redraw_updates(self, residuals: Residuals, update: float | None) -> float:
-        """Draw which unchanged spins had been updated. With None, learn the chance of that."""
-        own = residuals.before(residuals.rows)
-        stayed = residuals.after(residuals.rows) == own
-        staying = (1 + own * residuals.means) / 2  # the chance of that, given an update
-        if update is None:
-            update = _likeliest_update(staying, stayed)
-        uniform = self.rng.random(own.shape, np.float32)
-        skipped = uniform * (np.float32(update) * staying + np.float32(1 - update)) < 1 - update
-        self.left_out = _packed(skipped & stayed)
-        return update
+    def redraw_updates(self, model: Model, update: float) -> float:
+        """Draw which unchanged spins were skipped; return a Newton step to the likeliest chance."""
+        self.rounds += 1
+        fitted = fitted_to(self.design(whole=True), model, self.threads)
+        self.left_out, terms = fitted.draw_skipped(update, self.seed, self.rounds)
+        flips, total, squares = terms.sum(axis=0) + np.finfo(float).eps
+        better = update + (flips - update * total) / (total + update * squares)
+        return float(np.clip(better, update / 2, min((1 + update) / 2, _HIGHEST_UPDATE)))
 
     def add_hidden(self, signals: Any) -> None:
         """Add spins that start as the signs of signals, (count, transitions)."""
@@ -145,27 +168,16 @@ class Sample:
             self.drift = np.pad(self.drift, ((0, len(new)), (0, 0)))
         if self.left_out is not None:
             self.left_out = np.pad(self.left_out, ((0, len(new)), (0, 0)))
+        self._pack_spins()
 
     def keep_spins(self, kept: Any) -> None:
         self.spins, self.recorded = self.spins[kept], self.recorded[kept]
         self.drift = None if self.drift is None else self.drift[kept]
         self.left_out = None if self.left_out is None else self.left_out[kept]
+        self._pack_spins()
 
 
 def _packed(marks: Any) -> Any:
     bits = empty_bits(*marks.shape)
     bits[:, : -(-marks.shape[1] // 8)] = np.packbits(marks, axis=1, bitorder="little")
     return bits
-
-
-def _likeliest_update(staying: Any, stayed: Any) -> float:
-    """Maximise the likelihood in p: a flip has the chance p (1 - staying)."""
-    cells = ((staying * (_CHANCE_BINS - 1) + 1.5) * stayed).astype(np.intp)
-    flips, *counts = np.bincount(cells.ravel(), minlength=_CHANCE_BINS + 1)
-    leaving = 1 - np.arange(_CHANCE_BINS) / (_CHANCE_BINS - 1)
-    low, high = 0.0, 1.0
-    for _ in range(_BISECTIONS):  # of the slope
-        update = (low + high) / 2
-        rising = flips / update > np.dot(counts, leaving / (1 - update * leaving))
-        low, high = (update, high) if rising else (low, update)
-    return high

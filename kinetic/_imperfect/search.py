@@ -11,47 +11,68 @@ from kinetic._imperfect.rounds import Rounds
 
 # The first samples are far from the truth, and a false coupling, once in, shapes the next sample
 # in its own favour. So couplings start at a multiple of their price, which then falls.
-_FIRST_STRICTNESS, _EASING = 10.0, 0.5
+_FIRST_STRICTNESS = 10.0
+_EASING, _QUICK_EASING = 0.5, 0.2  # the latter where no spins are drawn
 _ROUNDS_PER_SEARCH = 4
-_LEAST_SEARCHES, _MOST_SEARCHES = 7, 25
-_CALM = 0.01  # the share of the couplings that a search may change in a settled fit
+_MOST_SEARCHES = 25
+
+# A fit has settled when this share of the couplings, and of their size, changes between searches.
+_CALM, _STEADY = 0.01, 0.004
+_RESTLESS = 0.8  # or when a search changes this share of what the one before did: chance does that
 _MOST_DRIVES = 10
 _NO_NOISE, _ALWAYS_UPDATED, _NO_DRIFT = 0.002, 0.98, 0.06  # at which a cause counts as absent
 
 
-def settle_rounds(rounds: Rounds) -> None:
+def settle_rounds(rounds: Rounds, causes: Causes) -> None:
     """Alternate rounds and searches until the couplings, drives and hidden spins stay."""
-    strictness = _FIRST_STRICTNESS
-    rounds.search(strictness, self_couplings=not rounds.causes.update)
-    if not rounds.causes.drift:  # until it is drawn, a drift looks like several drives
+    strictness, changed = _FIRST_STRICTNESS, np.inf
+    if causes.noise is True and rounds.model.couplings.size == 0:
+        rounds.search(strictness)  # from which the rates are first estimated
+    rounds.assume(causes)
+    rounds.search(strictness, self_couplings=not causes.update)
+    if not causes.drift:  # until it is drawn, a drift looks like several drives
         _add_drives(rounds)
     for count in range(1, _MOST_SEARCHES + 1):
+        size = _size(rounds)
         _run(rounds)
-        strictness = max(strictness * _EASING, 1.0)
-        changed = rounds.search(strictness, not rounds.causes.update or strictness == 1)
-        grew = count < _MOST_SEARCHES - 1 and (_add_drives(rounds) or _add_hidden(rounds))
-        if grew:
+        is_steady = abs(_size(rounds) - size) <= _STEADY * size
+        may_grow = count < _MOST_SEARCHES - 1
+        if may_grow and _add_drives(rounds):
+            continue
+        easing = _EASING if rounds.draws_spins or causes.hidden else _QUICK_EASING
+        strictness, before = max(strictness * easing, 1.0), changed
+        changed = rounds.search(strictness, not causes.update or strictness == 1)
+        is_calm = changed <= 1 + _CALM * len(rounds.model.couplings) or changed > _RESTLESS * before
+        if may_grow and _add_hidden(rounds):
             rounds.search(strictness)
-        elif count >= _LEAST_SEARCHES and changed <= 1 + _CALM * len(rounds.model.couplings):
+            changed = np.inf
+        elif strictness > 1:
+            changed = np.inf
+        elif is_calm and is_steady:
             break
     _drop_idle_hidden(rounds)
     _drop_idle_drives(rounds)
 
 
-def find_causes(rounds: Rounds) -> None:
+def find_causes(rounds: Rounds, first: check.Check | None) -> None:
     """Add the cause that the residuals point to first, until they point to no new one."""
     given, tried = rounds.causes, set()
     while True:
-        names = [found.cause for found in check.examine(rounds.residuals) if found.cause]
+        names = check.causes_of(first or check.thorough_check(rounds.residuals))
         names = [name for name in names if name not in tried and not getattr(given, name)]
         if not names:
             return
+        first = None
         tried.add(names[0])
         if names[0] == "drift":
             rounds.set_drive(rounds.mean_drive[:, :0])
-        rounds.assume(replace(rounds.causes, **{names[0]: True}))
-        settle_rounds(rounds)
+        settle_rounds(rounds, replace(rounds.causes, **{names[0]: True}))
         _drop_vanished(rounds, given)
+
+
+def _size(rounds: Rounds) -> float:
+    model = rounds.model
+    return float(np.abs(model.weights[model.space.is_coupling(model.keys)]).sum())
 
 
 def _run(rounds: Rounds) -> None:

@@ -4,13 +4,13 @@ import difflib
 import inspect
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from kinetic._checks import Matrix, real_number, whole_number
-from kinetic._data.recording import Recording, wants_spike_model
+from kinetic._data.recording import Recording, unknown_of, wants_spike_model
 from kinetic._data.spikes import COMMON_INPUT, WINDOWS
 from kinetic._design.windows import ONE_STEP, Windows
 
@@ -102,6 +102,17 @@ def parse_options(keywords: dict[str, Any]) -> Options:
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}{hint}")
     return Options(**keywords)
+
+
+def parse_flawed_options(keywords: dict[str, Any], data: Any, robust: bool) -> tuple[Options, bool]:
+    """Return the options of `infer`, and whether its fields drift around their means."""
+    options = parse_options(keywords)
+    has_unknowns = isinstance(data, Recording) and unknown_of(data) is not None
+    if (robust or has_unknowns) and options.missing == "error":
+        options = replace(options, missing="infer")
+    if isinstance(options.fields, str) and options.fields == "drift":
+        return replace(options, fields=True), True
+    return options, False
 
 
 def settle(options: Options, recording: Recording) -> Settings:

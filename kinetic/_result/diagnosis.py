@@ -45,7 +45,7 @@ def warn_of_separation(
 
 def warn_of_misfit(problem: Problem, model: Model) -> None:
     try:
-        message = quick_check(all_residuals(problem.design, model))
+        message = quick_check(all_residuals(problem, model))
     except MemoryError:  # which must not cost the finished fit
         message = "there was no memory to check the fit against its residuals"
     if message:

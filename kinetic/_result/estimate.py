@@ -1,6 +1,6 @@
 """The numbers behind a `Fit`. The costly ones are worked out when first asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,8 +55,9 @@ class Estimate:
     # The synapse model has these instead of `problem`, and its cached values are filled in too.
     network: Network | None = field(default=None, repr=False)
     spike_problem: SpikeProblem | None = field(default=None, repr=False)
-    # A fit of imperfect data has no `problem` either.
+    # A fit of imperfect data has no `problem` either, but its last sample and the model of that.
     flaws: Flaws | None = field(default=None, repr=False)
+    last_round: tuple[Problem, Model] | None = field(default=None, repr=False)
 
     @property
     def live(self) -> Problem:
@@ -96,9 +97,11 @@ class Estimate:
             raise ValueError(
                 'check does not cover synapses, windows, common_input or fields="time"'
             )
+        if self.last_round is not None:
+            return thorough_check(replace(all_residuals(*self.last_round), rows=self.model.rows))
         if self.problem is None:
             raise ValueError("a loaded fit has no data to be checked against; fit them again")
-        return thorough_check(all_residuals(self.problem.design, self.optimum))
+        return thorough_check(all_residuals(self.problem, self.optimum))
 
     @cached_property
     def fingerprint(self) -> str:

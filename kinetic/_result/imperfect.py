@@ -1,12 +1,9 @@
 """Turn the rounds of a fit of imperfect data into an estimate over the recorded spins."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from kinetic._checks import Ints
 from kinetic._imperfect.average import Average
-from kinetic._imperfect.check import thorough_check
 from kinetic._imperfect.rounds import Rounds
 from kinetic._model.keys import KeySpace
 from kinetic._model.model import Ending, Model
@@ -47,6 +44,7 @@ def conclude_rounds(
         converged=model.ending == Ending.CONVERGED,
         mask=mask,
         flaws=average.flaws,
+        last_round=(problem, last),
     )
     variances = np.abs(sharing(problem).variances(problem, last))
     estimate.stderr = np.sqrt(average.inflation * variances[places])
@@ -57,5 +55,4 @@ def conclude_rounds(
     empty = float(fit_empty(problem).log_likelihoods[:n].sum())
     estimate.path, estimate.step = Recorder([model]).path(empty, origin.penalty), 0
     estimate.fingerprint = ""
-    estimate.check = thorough_check(replace(rounds.residuals, rows=model.rows))
     return estimate

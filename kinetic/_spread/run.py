@@ -78,10 +78,10 @@ def _search_symmetric(
     def screen(model: Model) -> Ints:
         return np.concatenate(list(spread(shortlist, model.batches(size))))
 
-    if not saved.models and earlier is None:
-        saved.update([fit_empty(problem)])
-    elif not saved.models and earlier is not None:
+    if earlier is not None:
         saved.update([fit_and_prune(problem, problem.start_from(earlier))])
+    elif not saved.models:
+        saved.update([fit_empty(problem)])
     with progress_bar(progress, "infer", None, "rounds") as advance:
         for model in search_pairs(problem, saved.models[0], screen):
             saved.update([model])

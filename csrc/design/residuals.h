@@ -1,0 +1,69 @@
+/* A fitted one-step model along time, in single precision: its residuals, the signs of a flaw that
+ * they show, and a draw of the updates that were skipped. */
+#ifndef KT_RESIDUALS_H
+#define KT_RESIDUALS_H
+
+#include "../sampler.h"
+#include "design.h"
+
+/* Spin i has the entries from starts[i]: its reals, then its inputs. */
+typedef struct {
+    kt_design design;
+    const int64_t *starts, *inputs;
+    const double *weights;
+    const double *offsets; /* [spin][slot] */
+} kt_fitted;
+
+enum { KT_SPAN = 4 * KT_BLOCK }; /* transitions whose rows stay in the first-level cache */
+
+/* One spin from transition `first` on. `count` is padded to whole blocks; the padding, like the
+ * transitions that the spin does without, has no residual and no variance. */
+typedef struct {
+    int64_t first, count;
+    float fields[KT_SPAN], means[KT_SPAN], values[KT_SPAN], variances[KT_SPAN];
+} kt_span;
+
+/* ---- residuals.c ----------------------------------------------------------------------------- */
+
+/* x += weight * the spin before each of the span's transitions. */
+void kt_add_spin(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
+                 int64_t spin, float weight, float *x);
+
+/* Fill in the span that begins at `first`, of the first `length` transitions. The former stops at
+ * its fields and means. */
+void kt_predict_span(const kt_kernels *kernels, const kt_fitted *model, int64_t spin, int64_t first,
+                     int64_t length, kt_span *span);
+void kt_fill_span(const kt_kernels *kernels, const kt_fitted *model, int64_t spin, int64_t first,
+                  int64_t length, kt_span *span);
+
+/* Write the first `length` of each; any may be NULL. */
+void kt_residuals(kt_work *work, const kt_fitted *model, int64_t spin, int64_t length,
+                  float *fields, float *values, float *variances);
+
+/* ---- signs.c --------------------------------------------------------------------------------- */
+
+/* The sum of the residuals against a signal, and its expected and its observed variance. */
+typedef struct { double sum, expected, observed; } kt_sign;
+
+/* The signals, and why a residual follows each if the model is wrong:
+ *
+ *     misrecording   what the inputs' own inputs foretold of them adds to what was recorded
+ *     saturation     if a spin is not always updated, no field can make a flip certain
+ *     slowness       if a field wanders, the residuals of neighbouring stretches agree */
+typedef struct { kt_sign misrecording, saturation, slowness; } kt_signs;
+
+void kt_read_signs(kt_work *work, const kt_fitted *model, int64_t spin, int64_t length,
+                   kt_signs *signs);
+
+/* ---- updates.c ------------------------------------------------------------------------------- */
+
+/* The log-likelihood of an update's chance p has the slope flips / p - sum, and the curvature
+ * flips / p^2 + squares. */
+typedef struct { double flips, sum, squares; } kt_update_terms;
+
+/* Mark, in a padded row of bits, the transitions at which the spin stayed because it was not
+ * updated. The design must leave nothing out. */
+void kt_draw_skipped(kt_work *work, const kt_fitted *model, int64_t spin, float update,
+                     const kt_stream *stream, uint8_t *skipped, kt_update_terms *terms);
+
+#endif

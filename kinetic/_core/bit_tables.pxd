@@ -1,0 +1,4 @@
+from kinetic._core.c cimport kt_design
+
+
+cdef kt_design unwrap(design) except *
