@@ -84,6 +84,12 @@ def release_spikes(times, units):
     return run
 
 
+def release_infer(spins, **options):
+    import kinetic
+
+    return lambda: kinetic.infer(spins, threads=1, **options).h
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     name, data, result, settings = sys.argv[1:]

@@ -65,6 +65,7 @@ typedef struct kt_kernels {
     void (*fold_bins)(int bits, double bins[KT_BINS][8], double sums[8][8]);
 
     /* latent.h: one Gibbs update of a spin, at all the steps of a stretch. */
+    bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin);
     void (*redraw_spin)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin,
                         const uint32_t *noise);
     void (*start_odds)(const struct kt_latent *model, struct kt_stretch *stretch);

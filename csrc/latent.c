@@ -3,26 +3,6 @@
 
 #include "sampler.h"
 
-/* Set how the recording weighs a flip of each step from `begin` up to `end`; false if it allows
- * none. `recorded` and `spin` start at the stretch's first step. */
-static bool weigh_recording(const kt_latent *model, const int8_t *restrict recorded,
-                            const float *restrict spin, int begin, int end, kt_stretch *s) {
-    const float false_up = model->false_up, false_down = model->false_down;
-    const float least = 1e-20f; /* so that a sample can leave a state that has become impossible */
-    const float up_seen_up = false_up / (1 - false_down), down_seen_down = false_down / (1 - false_up);
-    const float down_seen_up = 1 / (up_seen_up + least), up_seen_down = 1 / (down_seen_down + least);
-    float *restrict odds = s->flip_odds.at;
-    int any = 0;
-    for (int t = begin; t < end; t++) {
-        const float seen = recorded[t - begin];
-        const float if_up = seen > 0 ? up_seen_up : up_seen_down;
-        const float if_down = seen > 0 ? down_seen_up : down_seen_down;
-        odds[t] = seen == 0 ? 1 : spin[t] > 0 ? if_up : if_down;
-        any |= odds[t] > 0;
-    }
-    return any;
-}
-
 static void copy_out(const kt_latent *model, int64_t first, int begin, int end, kt_stretch *s) {
     for (int t = begin; t < end; t++) {
         s->linked.at[t] = model->linked[first + t];
@@ -54,7 +34,8 @@ void kt_redraw(kt_work *work, const kt_latent *model, int64_t first, int sweeps,
     for (int sweep = 0; sweep < sweeps; sweep++)
         for (int64_t i = 0; i < model->n && !kt_halted_at(work, i); i++) {
             const int8_t *recorded = model->recorded + (i * model->steps + first + first_free);
-            if (!weigh_recording(model, recorded, s.spins[i].at, first_free, end_free, &s)) continue;
+            memcpy(s.recorded + first_free, recorded, (size_t)(end_free - first_free));
+            if (!work->kernels->weigh_recording(model, &s, i)) continue;
             const kt_stream stream = {seed, (uint64_t)i, round << 32 | (uint64_t)sweep};
             _Alignas(64) uint32_t noise[KT_STRETCH];
             work->kernels->sweep->draw(&stream, place, KT_STRETCH, noise);

@@ -31,6 +31,7 @@ typedef struct { float before[16], at[KT_STRETCH + 16]; } kt_line;
 typedef struct kt_stretch {
     kt_line *spins, *odds; /* [spin]; the odds are those of going down */
     kt_line linked, flip_odds, is_free;
+    int8_t recorded[KT_STRETCH]; /* of the spin that is being redrawn */
 } kt_stretch;
 
 /* Redraw the spins strictly between steps `first` and `first + KT_STRETCH`, which may lie outside

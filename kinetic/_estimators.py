@@ -27,7 +27,7 @@ from kinetic._imperfect.causes import Causes, parse_causes
 from kinetic._imperfect.rounds import Rounds
 from kinetic._imperfect.sample import Sample
 from kinetic._imperfect.search import find_causes, settle_rounds
-from kinetic._machine import thread_count
+from kinetic._machine import serial_blas, thread_count
 from kinetic._model.options import (
     Options,
     Settings,
@@ -129,12 +129,13 @@ def infer(
 
     intercept, threads = problem.design.intercept, thread_count(parsed.threads)
     sample = Sample(recording, parsed.covariates, intercept, whole_number("seed", seed), threads)
-    with progress_bar(parsed.progress, "infer", None, "rounds") as advance:
+    bar = progress_bar(parsed.progress, "infer", None, "rounds")
+    with bar as advance, serial_blas(scipy=True):
         rounds = Rounds(sample, origin.settings, problem.mask, advance, model)
-        if model is None:
-            settle_rounds(rounds, causes)
         if robust:
-            find_causes(rounds, first_check)
+            find_causes(rounds, causes, first_check)
+        else:
+            settle_rounds(rounds, causes)
         return Fit(conclude_rounds(rounds, average_rounds(rounds), origin, problem.mask))
 
 

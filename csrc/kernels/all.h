@@ -32,6 +32,7 @@ const kt_kernels TABLE(NAME) = {
     .sum_counts = sum_counts,
     .bin_counts = bin_counts,
     .fold_bins = fold_bins,
+    .weigh_recording = weigh_recording,
     .redraw_spin = redraw_spin,
     .start_odds = start_odds,
     .add_where = add_where,

@@ -14,9 +14,31 @@ KERNEL void start_odds(const kt_latent *model, kt_stretch *stretch) {
         }
 }
 
+/* Set how the recording weighs a flip at each step; false if it allows none. */
+KERNEL bool weigh_recording(const kt_latent *model, kt_stretch *s, int64_t i) {
+    const float least = 1e-20f; /* so that a sample can leave a state that has become impossible */
+    const float up_seen_up = model->false_up / (1 - model->false_down);
+    const float down_seen_down = model->false_down / (1 - model->false_up);
+    const float down_seen_up = 1 / (up_seen_up + least), up_seen_down = 1 / (down_seen_down + least);
+    const float *restrict spin = s->spins[i].at;
+    float seen[KT_STRETCH], if_up[KT_STRETCH], if_down[KT_STRETCH];
+    /* As one loop, this becomes a tree of branches that no processor can predict. */
+    EACH_STEP seen[t] = s->recorded[t];
+    EACH_STEP if_up[t] = seen[t] > 0 ? up_seen_up : seen[t] < 0 ? up_seen_down : 1;
+    EACH_STEP if_down[t] = seen[t] > 0 ? down_seen_up : seen[t] < 0 ? down_seen_down : 1;
+    EACH_STEP {
+        const float up = if_up[t], down = if_down[t];
+        s->flip_odds.at[t] = (spin[t] > 0 ? up : down) * s->is_free.at[t];
+    }
+    int any = 0;
+    EACH_STEP any |= s->flip_odds.at[t] > 0;
+    return any;
+}
+
 /* The chance of going from `now` to `next`, times (1 + odds) / p. */
 HELPER float weight_of(float odds, float now, float next, float stay) {
-    return (next > 0 ? 1 : odds) + (now == next ? stay * (1 + odds) : 0);
+    const float if_updated = next > 0 ? 1 : odds;
+    return stay > 0 ? if_updated + (now == next ? stay * (1 + odds) : 0) : if_updated;
 }
 
 /* How a flip of the spin changes the chance of one target's transitions. `turn` is -1 if the
@@ -33,11 +55,11 @@ HELPER void weigh_target(kt_stretch *s, const float *restrict spin, int64_t targ
     }
 }
 
-/* Redraw at the steps whose lowest bit is not `skipped`. */
+enum { EVEN, ODD, NONE }; /* the steps that a pass skips */
+
 HELPER void redraw_steps(const kt_latent *model, kt_stretch *s, int64_t i, int skipped,
-                         float own_factor, const uint32_t *restrict noise) {
-    const float stay = model->stay, *restrict linked = s->linked.at;
-    const float *restrict flip_odds = s->flip_odds.at, *restrict is_free = s->is_free.at;
+                         float own_factor, float stay, const uint32_t *restrict noise) {
+    const float *restrict linked = s->linked.at, *restrict flip_odds = s->flip_odds.at;
     float *spin = s->spins[i].at, *own = s->odds[i].at;
     float ratio[KT_STRETCH], flips[KT_STRETCH];
     EACH_STEP {
@@ -45,14 +67,14 @@ HELPER void redraw_steps(const kt_latent *model, kt_stretch *s, int64_t i, int s
                              weight_of(own[t - 1], spin[t - 1], spin[t], stay);
         ratio[t] = flip_odds[t] * (linked[t - 1] > 0 ? change : 1);
     }
-    if (skipped < 2) weigh_target(s, spin, i, own_factor, -1, stay, ratio);
+    if (skipped != NONE) weigh_target(s, spin, i, own_factor, -1, stay, ratio);
     for (int64_t c = model->starts[i]; c < model->starts[i + 1]; c++)
         if (model->targets[c] != i)
             weigh_target(s, spin, model->targets[c], model->factors[c], 1, stay, ratio);
 
     EACH_STEP {
         const float uniform = (float)(int32_t)(noise[t] >> 1 | 1); /* between 0 and 2^31 */
-        const float wanted = uniform < ratio[t] * (0x1p31f - uniform) ? spin[t] * is_free[t] : 0;
+        const float wanted = uniform < ratio[t] * (0x1p31f - uniform) ? spin[t] : 0;
         flips[t] = (t & 1) != skipped ? wanted : 0; /* the old value, where it flips */
     }
     EACH_STEP spin[t] -= 2 * flips[t];
@@ -67,8 +89,8 @@ KERNEL void redraw_spin(const kt_latent *model, kt_stretch *s, int64_t i, const 
     float own_factor = 1;
     for (int64_t c = model->starts[i]; c < model->starts[i + 1]; c++)
         if (model->targets[c] == i) own_factor = model->factors[c];
-    /* A spin that depends on its own past is redrawn at even steps, and then at odd ones. */
-    const bool remembers = own_factor != 1 || model->stay > 0;
-    for (int skipped = remembers ? 0 : 2; skipped < (remembers ? 2 : 3); skipped++)
-        redraw_steps(model, s, i, skipped, own_factor, noise);
+    /* A spin that depends on its own past is redrawn at odd steps, and then at even ones. */
+    if (own_factor == 1 && model->stay == 0) redraw_steps(model, s, i, NONE, 1, 0, noise);
+    else for (int skipped = EVEN; skipped <= ODD; skipped++)
+        redraw_steps(model, s, i, skipped, own_factor, model->stay, noise);
 }

@@ -1,7 +1,8 @@
 """The answer: the mean of many rounds on one support, with errors that allow for the unknowns."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,60 +26,56 @@ class Average(NamedTuple):
 
 
 def average_rounds(rounds: Rounds) -> Average:
-    """Average, and again if that shows couplings that do not pay their price."""
-    average, worths = _average(rounds)
-    model = average.model
-    weak = model.space.is_coupling(model.keys) & (worths < rounds.problem.penalty)
-    if not weak.any():
-        return average
-    rounds.model = model.keeping(~weak)
-    rounds.refit()
-    return _average(rounds)[0]
-
-
-def _average(rounds: Rounds) -> tuple[Average, Floats]:
-    sample, space = rounds.sample, rounds.model.space
-    n, causes = sample.recording.n_spins, rounds.causes
-    targets, sources = space.split(rounds.model.keys)
-    reported = (sources >= 0) & (targets < n) & (sources < n)
-    variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
-    weights, reals, rates, updates = [], [], [], []
-    drive, drift = np.zeros(sample.drive.shape), np.zeros(rounds.mean_drift.shape)
-    of_the_data = of_the_mean = 1.0
-    for count in range(1, _MOST_ROUNDS + 1):
-        rounds.redraw(learn_drift=False)
-        rounds.refit()
-        weights.append(rounds.model.weights)
-        reals.append(reals_of(rounds.model) @ rounds.problem.design.to_raw)
-        rates.append(rounds.noise)
-        updates.append(rounds.update)
-        drive += (rounds.mean_drive - drive) / count
-        drift += (rounds.mean_drift - drift) / count
-        if count % _LEAST_ROUNDS == 0:
-            scatter = (np.var(weights, axis=0, ddof=1) / variances)[reported]
-            of_the_data, of_the_mean = _variance_factors(
-                scatter.sum() / max(len(scatter), 1), count
-            )
-            if of_the_mean < _ADDED_VARIANCE * of_the_data:
-                break
-
-    model = replace(rounds.model, weights=np.mean(weights, axis=0))
-    inflation = of_the_data + of_the_mean
-    mean_reals = np.mean(reals, axis=0)[:n]
-    known = mean_reals.shape[1] - drive.shape[1]
-    false_up, false_down = np.mean(rates, axis=0).tolist()
+    """Average on the present support, less the couplings that turn out not to pay their price."""
+    model, inflation, rest = _run_until_sure(rounds)
+    reals, noise, update, drive, drift = rest
+    sample, causes = rounds.sample, rounds.causes
+    n = sample.recording.n_spins
+    known = reals.shape[1] - drive.shape[1]
     flaws = Flaws(
         unknown=sample.n_unknown,
-        noise=(false_up, false_down) if causes.noise else None,
-        update=float(np.mean(updates)) if causes.update else None,
+        noise=(float(noise[0]), float(noise[1])) if causes.noise else None,
+        update=float(update) if causes.update else None,
         n_hidden=sample.n_hidden,
         drive=drive,
-        loadings=mean_reals[:, known:],
+        loadings=reals[:n, known:],
         drift=drift[:n] if causes.drift else np.empty((n, 0)),
         drift_starts=sample.slots.starts if causes.drift else np.empty(0, np.int64),
     )
-    worths = model.weights**2 / (2 * inflation * variances)
-    return Average(model, mean_reals[:, :known], inflation, flaws), worths
+    return Average(model, reals[:n, :known], inflation, flaws)
+
+
+def _run_until_sure(rounds: Rounds) -> tuple[Model, float, list[Floats]]:
+    """Return the mean model, the inflation of its variances, and the means of `_other_unknowns`."""
+    n, space = rounds.sample.recording.n_spins, rounds.model.space
+    variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
+    weights = np.empty((0, len(variances)))
+    totals: list[Any] = []
+    while True:
+        for _ in range(_LEAST_ROUNDS):
+            rounds.redraw(learn_drift=False)
+            rounds.refit()
+            weights = np.vstack([weights, rounds.model.weights])
+            totals = [a + b for a, b in zip_longest(totals, _other_unknowns(rounds), fillvalue=0)]
+        targets, sources = space.split(rounds.model.keys)
+        reported = (sources >= 0) & (targets < n) & (sources < n)
+        scatter = (weights.var(axis=0, ddof=1) / variances)[reported].sum() / max(reported.sum(), 1)
+        of_the_data, of_the_mean = _variance_factors(scatter, len(weights))
+        inflation = of_the_data + of_the_mean
+
+        worths = weights.mean(axis=0) ** 2 / (2 * inflation * variances)
+        kept = (sources < 0) | (worths >= rounds.problem.penalty)
+        rounds.model = rounds.model.keeping(kept)
+        weights, variances = weights[:, kept], variances[kept]
+        is_sure = of_the_mean < _ADDED_VARIANCE * of_the_data and kept.all()
+        if is_sure or len(weights) >= _MOST_ROUNDS:
+            model = replace(rounds.model, weights=weights.mean(axis=0))
+            return model, inflation, [total / len(weights) for total in totals]
+
+
+def _other_unknowns(rounds: Rounds) -> list[Any]:
+    reals = reals_of(rounds.model) @ rounds.problem.design.to_raw
+    return [reals, np.array(rounds.noise), rounds.update, rounds.mean_drive, rounds.mean_drift]
 
 
 def _variance_factors(scatter: float, count: int) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from kinetic._checks import Bools, Floats
 from kinetic._imperfect import signs
 from kinetic._imperfect.residuals import ENTRY_BYTES, Residuals
-from kinetic._machine import require_memory
+from kinetic._machine import require_memory, serial_blas
 
 _FALSE_ALARMS = 1e-3  # of each test
 _LEAST_Z = 4.0  # of a pooled test, whose tails are a little heavier than a normal's
@@ -109,7 +109,8 @@ def thorough_check(residuals: Residuals) -> Check:
     residuals = residuals.busiest(_THOROUGH)
     needed = ENTRY_BYTES * len(residuals.rows) * residuals.length
     require_memory(needed, "the check", "check a fit of fewer spins or steps")
-    return Check(examine(residuals))
+    with serial_blas():
+        return Check(examine(residuals))
 
 
 def quick_check(residuals: Residuals) -> str | None:

@@ -20,54 +20,78 @@ _MOST_SEARCHES = 25
 _CALM, _STEADY = 0.01, 0.004
 _RESTLESS = 0.8  # or when a search changes this share of what the one before did: chance does that
 _MOST_DRIVES = 10
+
+# These are looked for while couplings are still dear. Later, false couplings would hide a drive.
+_SEEN_EARLY = ("update", "drive", "noise")
 _NO_NOISE, _ALWAYS_UPDATED, _NO_DRIFT = 0.002, 0.98, 0.06  # at which a cause counts as absent
 
 
 def settle_rounds(rounds: Rounds, causes: Causes) -> None:
-    """Alternate rounds and searches until the couplings, drives and hidden spins stay."""
-    strictness, changed = _FIRST_STRICTNESS, np.inf
-    if causes.noise is True and rounds.model.couplings.size == 0:
-        rounds.search(strictness)  # from which the rates are first estimated
+    _begin(rounds, causes)
+    _settle(rounds)
+
+
+def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> None:
+    """Add the cause that the residuals point to first, until they point to no new one.
+
+    `first` is the check of the plain fit that the rounds start from, if they do.
+    """
+    tried = {name for name, value in vars(given).items() if value}
+    is_settled = first is not None
+    if not is_settled:
+        _begin(rounds, given)
+    while True:
+        name = None
+        if is_settled or not (rounds.causes.hidden or rounds.causes.drift):
+            findings = check.causes_of(first or check.thorough_check(rounds.residuals))
+            name, first = next((name for name in findings if name not in tried), None), None
+        if name is not None and (is_settled or name in _SEEN_EARLY):
+            tried.add(name)
+            if name == "drift":
+                rounds.set_drive(rounds.mean_drive[:, :0])
+            _begin(rounds, replace(rounds.causes, **{name: True}))
+            is_settled = False
+        elif is_settled:
+            return
+        else:
+            _settle(rounds)
+            _drop_vanished(rounds, given)
+            is_settled = True
+
+
+def _begin(rounds: Rounds, causes: Causes) -> None:
+    """Keep only the strongest couplings, and start to allow for these causes."""
+    # The first search needs partial updates, and gives the noise its first rates.
+    rounds.assume(replace(rounds.causes, update=causes.update))
+    rounds.search(_FIRST_STRICTNESS, self_couplings=not causes.update)
     rounds.assume(causes)
-    rounds.search(strictness, self_couplings=not causes.update)
     if not causes.drift:  # until it is drawn, a drift looks like several drives
         _add_drives(rounds)
+    _run(rounds)
+
+
+def _settle(rounds: Rounds) -> None:
+    """Alternate searches and rounds until the couplings, drives and hidden spins stay."""
+    causes, strictness, changed, is_steady = rounds.causes, _FIRST_STRICTNESS, np.inf, False
     for count in range(1, _MOST_SEARCHES + 1):
+        may_grow = count < _MOST_SEARCHES - 1
+        if not (may_grow and _add_drives(rounds)):
+            easing = _EASING if rounds.draws_spins or causes.hidden else _QUICK_EASING
+            strictness, before = max(strictness * easing, 1.0), changed
+            changed = rounds.search(strictness, not causes.update or strictness == 1)
+            is_calm = changed <= 1 + _CALM * len(rounds.model.couplings)
+            if may_grow and _add_hidden(rounds):
+                rounds.search(strictness)
+                changed = np.inf
+            elif strictness > 1:
+                changed = np.inf
+            elif is_steady and (is_calm or changed > _RESTLESS * before):
+                break
         size = _size(rounds)
         _run(rounds)
         is_steady = abs(_size(rounds) - size) <= _STEADY * size
-        may_grow = count < _MOST_SEARCHES - 1
-        if may_grow and _add_drives(rounds):
-            continue
-        easing = _EASING if rounds.draws_spins or causes.hidden else _QUICK_EASING
-        strictness, before = max(strictness * easing, 1.0), changed
-        changed = rounds.search(strictness, not causes.update or strictness == 1)
-        is_calm = changed <= 1 + _CALM * len(rounds.model.couplings) or changed > _RESTLESS * before
-        if may_grow and _add_hidden(rounds):
-            rounds.search(strictness)
-            changed = np.inf
-        elif strictness > 1:
-            changed = np.inf
-        elif is_calm and is_steady:
-            break
     _drop_idle_hidden(rounds)
     _drop_idle_drives(rounds)
-
-
-def find_causes(rounds: Rounds, first: check.Check | None) -> None:
-    """Add the cause that the residuals point to first, until they point to no new one."""
-    given, tried = rounds.causes, set()
-    while True:
-        names = check.causes_of(first or check.thorough_check(rounds.residuals))
-        names = [name for name in names if name not in tried and not getattr(given, name)]
-        if not names:
-            return
-        first = None
-        tried.add(names[0])
-        if names[0] == "drift":
-            rounds.set_drive(rounds.mean_drive[:, :0])
-        settle_rounds(rounds, replace(rounds.causes, **{names[0]: True}))
-        _drop_vanished(rounds, given)
 
 
 def _size(rounds: Rounds) -> float:
