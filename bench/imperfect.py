@@ -12,7 +12,7 @@ from report import DOCS, fill_in
 import kinetic
 from kinetic import metrics
 
-SEEDS = range(100, 105)  # the defaults were developed on seeds 0 and 1
+SEEDS = range(300, 305)  # which development never used
 GRAPHS = ("directed", "lattice")
 DRAWN = [
     "30% missing",
@@ -25,7 +25,7 @@ DRAWN = [
 
 
 def fits(job):
-    """Return the true J, and the plain, the matched and (for one seed) the robust fit's."""
+    """Return the true J, and the plain, the matched and the robust fit's."""
     case, graph, seed = job
     J, spins, keywords = flawed.recording(case, graph, seed)
     options = {"symmetric": graph == "lattice", "threads": 1}
@@ -34,7 +34,7 @@ def fits(job):
         plain = kinetic.infer(np.nan_to_num(spins, nan=-1), **options)
         warned = any("robust=True" in str(warning.message) for warning in caught)
         matched = kinetic.infer(spins, **options, **keywords)
-        robust = kinetic.infer(spins, **options, robust=True).J if seed == SEEDS[0] else None
+        robust = kinetic.infer(spins, **options, robust=True).J
     true, found = J.toarray(), matched.J.toarray()
     covered = abs(true - found) < 1.96 * matched.stderr.toarray()
     coverage = covered[(true != 0) & (found != 0)].mean()
@@ -48,10 +48,11 @@ def quality(truths, estimates):
             metrics.neighborhood_recovery(J, found),
             metrics.relative_error(J, found),
             metrics.confusion(J, found).false_positives,
+            metrics.confusion(J, found).false_negatives,
         )
         for J, found in zip(truths, estimates, strict=True)
     ]
-    return "{:.3f} / {:.3f} / {:.0f}".format(*np.mean(measures, axis=0))
+    return "{:.3f} / {:.3f} / {:.3g} / {:.3g}".format(*np.mean(measures, axis=0))
 
 
 def table(results):
@@ -63,7 +64,7 @@ def table(results):
         runs = [results[case, graph, seed] for seed in SEEDS]
         J, plain, matched, robust, coverage, warned = zip(*runs, strict=True)
         cells = [case * (graph == GRAPHS[0]), graph, quality(J, plain), str(sum(warned))]
-        cells += [quality(J, matched), f"{np.mean(coverage):.0%}", quality(J[:1], robust[:1])]
+        cells += [quality(J, matched), f"{np.mean(coverage):.0%}", quality(J, robust)]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 

@@ -78,6 +78,20 @@ def table(runs):
     return "\n".join(lines)
 
 
+def flaw_table(runs):
+    """Give each flaw a row, with its times as multiples of the release's fit of clean data."""
+    cells = {}
+    for case, group in groupby(runs, lambda run: run["case"]):
+        matched, release, robust = (run["seconds"] for run in group)
+        cost = f"{duration(matched)}, {matched / release:.2g}× | {robust / release:.3g}×"
+        cells.setdefault(case.rpartition(", ")[0], []).append(cost)
+    lines = [
+        "| Data | Directed, with its keyword | `robust=True` | Lattice | `robust=True` |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    return "\n".join(lines + [f"| {' | '.join([case, *row])} |" for case, row in cells.items()])
+
+
 def plot_scaling(runs):
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     panels = [
@@ -142,7 +156,8 @@ def main(files):
     latest = {run["fullname"]: run for report in reports for run in report["benchmarks"]}
     runs = [row for run in latest.values() for row in rows_of(run)]
     sections = {
-        name: table(list(group)) for name, group in groupby(runs, lambda run: run["section"])
+        name: (flaw_table if name == "flaws" else table)(list(group))
+        for name, group in groupby(runs, lambda run: run["section"])
     }
     cpu = reports[0]["machine_info"]["cpu"]
     sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."

@@ -1,17 +1,12 @@
 """Fits of flawed recordings, against the networks that made them and exact conditionals."""
 
-import itertools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 from scipy.signal import lfilter
-from scipy.special import expit
 
 import kinetic
 from kinetic import metrics, networks
-from kinetic._core.latent import redraw
 from kinetic._imperfect.chains import draw_chain
 
 N, STEPS = 40, 4000
@@ -42,35 +37,6 @@ DRIVEN = simulated(h=SIGNAL * np.random.default_rng(4).normal(0, 0.6, N))
 def assert_recovers(fit, error=0.09):
     assert metrics.neighborhood_recovery(J, fit.J) >= 0.9
     assert metrics.relative_error(J, fit.J) < error
-
-
-@pytest.mark.parametrize("update", [1.0, 0.6])
-def test_the_sampler_draws_from_the_enumerated_posterior(update):
-    n, steps, copies, rates = 2, 3, 20_000, (0.1, 0.25)
-    W, h = np.array([[0.3, -0.9], [0.7, 0.0]]), np.array([0.2, -0.4])
-    seen = np.array([[1, 0, -1], [0, 1, 1]], np.int8)
-    paths = np.array(list(itertools.product([-1, 1], repeat=n * steps))).reshape(-1, n, steps)
-    before, after = paths[..., :-1], paths[..., 1:]
-    moves = update * expit(2 * after * (W @ before + h[:, None])) + (1 - update) * (after == before)
-    wrong = np.where(paths > 0, rates[1], rates[0])
-    looks = np.where(seen == 0, 1, np.where(seen == paths, 1 - wrong, wrong))
-    exact = moves.prod(axis=(1, 2)) * looks.prod(axis=(1, 2))
-
-    spins, by_source = np.ones((n, steps * copies), np.int8), sparse.csc_array(W)
-    for turn in range(10):
-        redraw(
-            spins,
-            np.tile(seen, copies),
-            np.tile(np.uint8([1, 1, 0]), copies),
-            np.exp(-2 * h[:, None]).astype(np.float32),
-            by_source.indptr.astype(np.int64),
-            by_source.indices.astype(np.int64),
-            np.exp(2 * by_source.data).astype(np.float32),
-            *(rates, (1 - update) / update, 4, 0, turn, 2),
-        )
-    drawn = spins.reshape(n, copies, steps).swapaxes(0, 1).reshape(copies, -1)
-    counts = np.bincount((drawn > 0) @ 2 ** np.arange(n * steps)[::-1], minlength=len(paths))
-    assert_allclose(counts / copies, exact / exact.sum(), atol=0.01)
 
 
 def test_a_chain_has_the_mean_of_the_dense_gaussian():
@@ -204,3 +170,26 @@ def test_a_file_with_gaps_is_read_for_infer(tmp_path):
 def test_what_is_not_supported_is_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         kinetic.infer(SPINS, **keywords)
+
+
+def rare_events(steps, lost):
+    excitatory = 0.5 * (J != 0)
+    spins = kinetic.simulate(excitatory, steps, h=excitatory.sum(axis=1) - 1.9, seed=1)[0]
+    return np.where(marks(spins.shape, lost), -1, spins)
+
+
+def test_lost_events_are_noticed_and_their_rate_is_found():
+    assert kinetic.infer(rare_events(40_000, 0)).check().ok
+    spins = rare_events(40_000, 0.2)
+    with pytest.warns(kinetic.KineticWarning, match="robust=True"):
+        kinetic.infer(spins)
+    assert kinetic.infer(spins, noise=True).noise == pytest.approx((0, 0.2), abs=0.05)
+
+
+def test_robust_finds_a_drive_behind_noise_and_gaps():
+    spins = np.where(marks(DRIVEN.shape, 0.05), -DRIVEN, DRIVEN)
+    spins = np.where(np.random.default_rng(6).random(spins.shape) < 0.1, np.nan, spins)
+    fit = kinetic.infer(spins, robust=True)
+    assert_recovers(fit, error=0.12)
+    assert fit.drive.shape[1] == 1
+    assert_allclose(fit.noise, 0.05, rtol=0.2)

@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.special import expit
 
 import kinetic
+from kinetic._core.latent import redraw
 from kinetic._data.clock import Clock
-from kinetic._data.packing import empty_bits, set_bits_at
+from kinetic._data.packing import empty_bits, set_bits_at, unpack
 from kinetic._design.events import Events
 from kinetic._estimators import _prepare
+from kinetic._imperfect.residuals import all_residuals
 from kinetic._select import candidates
 from kinetic._synapses import target
 from kinetic._synapses.lags import Lags
@@ -197,3 +201,68 @@ def test_a_row_of_events_matches_a_step_by_step_formula(step, rate):
     ]
     found = Counter(SpikeProblem(events, None, None)).correlograms(0)
     assert_array_equal(found[1:], lags.pooled(np.array(counts))[1:])
+
+
+@pytest.mark.parametrize(("update", "own"), [(1.0, 0.0), (1.0, 0.3), (0.6, 0.3)])
+def test_unknown_spins_are_drawn_from_the_enumerated_posterior(update, own):
+    n, steps, copies, rates = 2, 3, 20_000, (0.1, 0.25)
+    W, h = np.array([[own, -0.9], [0.7, 0.0]]), np.array([0.2, -0.4])
+    seen = np.array([[1, 0, -1], [0, 1, 1]], np.int8)
+    paths = np.array(list(itertools.product([-1, 1], repeat=n * steps))).reshape(-1, n, steps)
+    before, after = paths[..., :-1], paths[..., 1:]
+    moves = update * expit(2 * after * (W @ before + h[:, None])) + (1 - update) * (after == before)
+    wrong = np.where(paths > 0, rates[1], rates[0])
+    looks = np.where(seen == 0, 1, np.where(seen == paths, 1 - wrong, wrong))
+    exact = moves.prod(axis=(1, 2)) * looks.prod(axis=(1, 2))
+
+    spins, by_source = np.ones((n, steps * copies), np.int8), sparse.csc_array(W)
+    for turn in range(10):
+        redraw(
+            spins,
+            np.tile(seen, copies),
+            np.tile(np.uint8([1, 1, 0]), copies),
+            np.exp(-2 * h[:, None]).astype(np.float32),
+            by_source.indptr.astype(np.int64),
+            by_source.indices.astype(np.int64),
+            np.exp(2 * by_source.data).astype(np.float32),
+            *(rates, (1 - update) / update, 4, 0, turn, 2),
+        )
+    drawn = spins.reshape(n, copies, steps).swapaxes(0, 1).reshape(copies, -1)
+    counts = np.bincount((drawn > 0) @ 2 ** np.arange(n * steps)[::-1], minlength=len(paths))
+    assert_allclose(counts / copies, exact / exact.sum(), atol=0.01)
+
+
+def fitted_residuals(transitions, **options):
+    J = kinetic.networks.erdos_renyi(12, 2, symmetric=False, scale=0.6, seed=0)
+    spins = kinetic.simulate(J, transitions, h=np.linspace(-1, 1, 12), seed=0)[0]
+    fit = kinetic.fit_ml(spins, support=J, **options)
+    fields = spins[:-1] @ fit.J.T + fit.h
+    if options:
+        fields += options["covariates"] @ fit.covariate_weights.T
+    return all_residuals(fit._estimate.problem, fit._estimate.model), spins.T, fields.T
+
+
+@pytest.mark.parametrize("transitions", [300, 1024, 2500])
+@pytest.mark.parametrize("covariates", [False, True])
+def test_residuals_match_the_formula(transitions, covariates):
+    options = {"covariates": np.sin(np.arange(transitions))[:, None]} if covariates else {}
+    residuals, spins, fields = fitted_residuals(transitions, **options)
+    assert_allclose(residuals.values, spins[:, 1:] - np.tanh(fields), atol=1e-5)
+    assert_allclose(residuals.variances, np.cosh(fields) ** -2, atol=1e-5)
+
+
+def test_the_sign_of_slowness_matches_the_formula():
+    residuals, spins, fields = fitted_residuals(2048)
+    sums = (spins[:, 1:] - np.tanh(fields)).reshape(12, -1, 32).sum(axis=2)
+    found = residuals.fitted.signs(residuals.rows, residuals.length)[:, 2, 0]
+    assert_allclose(found, (sums[:, 1:] * sums[:, :-1]).sum(axis=1), atol=0.01)
+
+
+def test_skipped_updates_are_drawn_with_their_conditional_chance():
+    residuals, spins, fields = fitted_residuals(20_001)
+    skipped = unpack(residuals.fitted.draw_skipped(0.3, 0, 1)[0], 20_001)
+    stayed = spins[:, 1:] == spins[:, :-1]
+    chance = stayed * 0.7 / (0.7 + 0.3 * expit(2 * spins[:, 1:] * fields))
+    assert not skipped[~stayed].any()
+    for part in (chance > 0.8, chance <= 0.8):
+        assert skipped[part].mean() == pytest.approx(chance[part].mean(), abs=0.01)

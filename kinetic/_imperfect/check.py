@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from kinetic._checks import Bools, Floats
 from kinetic._imperfect import signs
+from kinetic._imperfect.relays import lost_relays
 from kinetic._imperfect.residuals import ENTRY_BYTES, Residuals
 from kinetic._machine import require_memory, serial_blas
 
@@ -20,8 +21,14 @@ _SUSPECT_Z, _CERTAIN_Z = 2.0, 5.0  # in a glance; between them, a closer look fo
 _GLANCE_SHARE, _FEW, _GLANCE, _CLOSER, _THOROUGH = 1 / 6, 6, 16, 128, 2000  # rows
 _STRONG_SHARE = 1 / 4  # of a glance's length, in which a strong correlation shows
 _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough to expect
+_SHORTEST, _LONGEST_SHARE = 2048, 1 / 16  # of all transitions: rare events make a fit itself quick
+_RARE = 0.15  # a share of events, below which the glance is too short to show that some are lost
 _ENTRIES = 1 << 23  # rows times transitions, at most, of a look that nobody asked for
 _STRONG = 0.3  # a same-step correlation of residuals, which typical spins have with some other
+_MISFIT = (
+    "the data do not follow the model, so some couplings may be false and others too weak; "
+    "fit.check() says why, and robust=True allows for the usual causes"
+)
 
 
 class Finding(NamedTuple):
@@ -88,6 +95,7 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
     least = least_pair_z(len(residuals.rows))
     is_paired = bool(np.any(np.abs(together.z) > least))
     misrecording, saturation, slowness = signs.pooled(residuals)
+    misrecording = max(misrecording, lost_relays(residuals))
     sizes, _, reach = signs.shared_signals(residuals, 1)
     plain, wide = sizes > _PLAINLY, _is_wide(reach, residuals)
     # Rare events lift eigenvalues too, so one alone proves nothing.
@@ -123,16 +131,16 @@ def quick_check(residuals: Residuals) -> str | None:
     glance = closer.busiest(min(max(int(_GLANCE_SHARE * len(residuals.rows)), _FEW), _GLANCE))
     design = residuals.design
     rarity = (1 + design.input_counts[glance.rows].sum() / len(glance.rows)) / design.transitions
-    enough = _COINCIDENCES / rarity**2
+    enough = min(_COINCIDENCES / rarity**2, max(_SHORTEST, _LONGEST_SHARE * design.transitions))
     if _is_slow(glance.at_most(_STRONG_SHARE * enough)):
         return f"{SLOW.text}; fit.check() says more, and robust=True may help"
     z = max(signs.pooled(glance.at_most(enough)))
-    if z < _SUSPECT_Z or (z < _CERTAIN_Z and max(signs.pooled(closer)) < _LEAST_Z):
-        return None
-    return (
-        "the data do not follow the model, so some couplings may be false and others too weak; "
-        "fit.check() says why, and robust=True allows for the usual causes"
+    is_flawed = (
+        z > _CERTAIN_Z
+        or (rarity < _RARE and lost_relays(closer) > _LEAST_Z)
+        or (z > _SUSPECT_Z and max(signs.pooled(closer)) > _LEAST_Z)
     )
+    return _MISFIT if is_flawed else None
 
 
 def _is_slow(residuals: Residuals) -> bool:

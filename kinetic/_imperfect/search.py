@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinetic._imperfect import check, signs
+from kinetic._imperfect import check
 from kinetic._imperfect.causes import Causes
-from kinetic._imperfect.residuals import Singles, reals_of
+from kinetic._imperfect.hidden import add_hidden, drop_idle_hidden
+from kinetic._imperfect.residuals import reals_of
 from kinetic._imperfect.rounds import Rounds
 
 # The first samples are far from the truth, and a false coupling, once in, shapes the next sample
@@ -20,9 +21,6 @@ _MOST_SEARCHES = 25
 _CALM, _STEADY = 0.01, 0.004
 _RESTLESS = 0.8  # or when a search changes this share of what the one before did: chance does that
 _MOST_DRIVES = 10
-
-# These are looked for while couplings are still dear. Later, false couplings would hide a drive.
-_SEEN_EARLY = ("update", "drive", "noise")
 _NO_NOISE, _ALWAYS_UPDATED, _NO_DRIFT = 0.002, 0.98, 0.06  # at which a cause counts as absent
 
 
@@ -41,11 +39,11 @@ def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> Non
     if not is_settled:
         _begin(rounds, given)
     while True:
-        name = None
+        findings = []
         if is_settled or not (rounds.causes.hidden or rounds.causes.drift):
             findings = check.causes_of(first or check.thorough_check(rounds.residuals))
-            name, first = next((name for name in findings if name not in tried), None), None
-        if name is not None and (is_settled or name in _SEEN_EARLY):
+        name, first = next((name for name in findings if name not in tried), ""), None
+        if name and (is_settled or _is_plain_early(name, findings)):
             tried.add(name)
             if name == "drift":
                 rounds.set_drive(rounds.mean_drive[:, :0])
@@ -57,6 +55,15 @@ def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> Non
             _settle(rounds)
             _drop_vanished(rounds, given)
             is_settled = True
+
+
+def _is_plain_early(name: str, findings: list[str]) -> bool:
+    """Tell whether a finding can be trusted while couplings are still dear.
+
+    A slow drive must be caught then, before false couplings hide it. Any other correlation may come
+    from the couplings that are yet to enter.
+    """
+    return name in ("update", "noise") or (name == "drive" and "drift" in findings)
 
 
 def _begin(rounds: Rounds, causes: Causes) -> None:
@@ -80,17 +87,18 @@ def _settle(rounds: Rounds) -> None:
             strictness, before = max(strictness * easing, 1.0), changed
             changed = rounds.search(strictness, not causes.update or strictness == 1)
             is_calm = changed <= 1 + _CALM * len(rounds.model.couplings)
-            if may_grow and _add_hidden(rounds):
+            is_settled = strictness == 1 and is_steady and (is_calm or changed > _RESTLESS * before)
+            if may_grow and add_hidden(rounds, is_settled):
                 rounds.search(strictness)
                 changed = np.inf
             elif strictness > 1:
                 changed = np.inf
-            elif is_steady and (is_calm or changed > _RESTLESS * before):
+            elif is_settled:
                 break
         size = _size(rounds)
         _run(rounds)
         is_steady = abs(_size(rounds) - size) <= _STEADY * size
-    _drop_idle_hidden(rounds)
+    drop_idle_hidden(rounds)
     _drop_idle_drives(rounds)
 
 
@@ -142,38 +150,3 @@ def _drop_idle_drives(rounds: Rounds) -> None:
         rounds.set_drive(rounds.mean_drive @ directions[kept].T)
         _run(rounds)
         rounds.search()
-
-
-def _add_hidden(rounds: Rounds) -> bool:
-    """Give a hidden parent to pairs whose residuals agree, one for each group of such pairs."""
-    wanted, n = rounds.causes.hidden, rounds.sample.recording.n_spins
-    if not wanted:
-        return False
-    _drop_idle_hidden(rounds)
-    room = (n // 2 if wanted is True else wanted) - rounds.sample.n_hidden
-    residuals = replace(rounds.residuals, rows=np.arange(n))
-    pairs = signs.closest_pairs(residuals, residuals.rows, residuals.values)
-    clear = np.abs(pairs.z) > check.least_pair_z(n)
-    rows, others, z = pairs.rows[clear], pairs.others[clear], pairs.z[clear]
-    taken = np.zeros(n, bool)
-    signals: list[Singles] = []
-    for pair in np.argsort(-np.abs(z)):
-        ends = [rows[pair], others[pair]]
-        if not taken[ends].any() and len(signals) < room:
-            first, second = residuals.values[ends]
-            signals.append(first + np.sign(z[pair]) * second)
-            taken[others[np.isin(rows, ends)]] = taken[ends] = True
-    if signals:
-        rounds.add_hidden(np.array(signals))
-    return bool(signals)
-
-
-def _drop_idle_hidden(rounds: Rounds) -> None:
-    """Drop the hidden spins that drive fewer than two others."""
-    model = rounds.model
-    targets, sources = model.space.split(model.keys[model.space.is_coupling(model.keys)])
-    kept = np.bincount(sources[targets != sources], minlength=len(model.rows)) >= 2
-    kept[: rounds.sample.recording.n_spins] = True
-    if not kept.all():
-        rounds.keep_spins(kept)
-        rounds.refit()

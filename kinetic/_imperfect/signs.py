@@ -35,10 +35,10 @@ class Pooled(NamedTuple):
 
 def pooled(residuals: Residuals) -> Pooled:
     sums = residuals.fitted.signs(residuals.rows, residuals.length).sum(axis=0)
-    return Pooled(*_z_of(*sums.T).tolist())
+    return Pooled(*z_of(*sums.T).tolist())
 
 
-def _z_of(total: Floats, expected: Floats, observed: Floats) -> Floats:
+def z_of(total: Floats, expected: Floats, observed: Floats) -> Floats:
     return total / np.sqrt(np.maximum(np.maximum(expected, observed), _TINY))
 
 
@@ -65,7 +65,7 @@ def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs
     row, other = row[close], other[close]
     products = residuals.values[row] * signals[other]
     expected = np.einsum("it,it,it->i", residuals.variances[row], signals[other], signals[other])
-    z = _z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
+    z = z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
     return Pairs(residuals.rows[row], others[other], z)
 
 
