@@ -53,7 +53,7 @@ def _parents(residuals: Residuals, children: Bools) -> list[Singles]:
 
 
 def _relays(residuals: Residuals, children: Bools, inputs: Bools) -> list[Singles]:
-    """A hidden spin with one target shows only as an input from two steps back."""
+    """Guess at hidden spins with one target, which show only as inputs from two steps back."""
     pairs = signs.two_steps_back(residuals, residuals.rows)
     rows, others, z = _unexplained(pairs, children, inputs)
     firsts = np.sort(np.unique(rows, return_index=True)[1])
@@ -64,9 +64,9 @@ def _relays(residuals: Residuals, children: Bools, inputs: Bools) -> list[Single
 def _unexplained(pairs: signs.Pairs, of_rows: Bools, of_others: Bools) -> signs.Pairs:
     """Keep the clear pairs that no hidden spin links, the clearest first."""
     linked = (of_rows[pairs.rows] & of_others[pairs.others]).any(axis=1)
-    order = np.argsort(-np.abs(pairs.z))
-    order = order[(np.abs(pairs.z) > least_pair_z(len(of_rows)))[order] & ~linked[order]]
-    return signs.Pairs(*(part[order] for part in pairs))
+    clear = np.flatnonzero((np.abs(pairs.z) > least_pair_z(len(of_rows))) & ~linked)
+    order = clear[np.argsort(-np.abs(pairs.z[clear]))]
+    return signs.Pairs(pairs.rows[order], pairs.others[order], pairs.z[order])
 
 
 def drop_idle_hidden(rounds: Rounds) -> None:

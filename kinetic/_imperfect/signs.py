@@ -15,6 +15,7 @@ from kinetic._imperfect.residuals import Residuals, Singles
 _TINY = 1e-6
 _WORTH_WEIGHING = 4  # a rough z, below which the exact one cannot be remarkable
 _FINALISTS = 4  # per row, of the pairs whose products are largest, which are weighed exactly
+_SHARING_ROWS = 512  # that are enough to show a shared signal; eigenvectors cost their cube
 
 
 class Pairs(NamedTuple):
@@ -59,8 +60,9 @@ def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs
     rough = np.abs(residuals.values @ signals.T) / spreads
     rough /= np.sqrt(residuals.variances.sum(axis=1, keepdims=True) + _TINY)
     rough[residuals.rows[:, None] == others] = 0
-    row = np.repeat(np.arange(len(rough)), min(_FINALISTS, len(others)))
-    other = np.argsort(-rough, axis=1)[:, :_FINALISTS].ravel()
+    finalists = min(_FINALISTS, len(others))
+    row = np.repeat(np.arange(len(rough)), finalists)
+    other = np.argpartition(-rough, finalists - 1, axis=1)[:, :finalists].ravel()
     close = rough[row, other] * np.sqrt(residuals.length) > _WORTH_WEIGHING
     row, other = row[close], other[close]
     products = residuals.values[row] * signals[other]
@@ -81,7 +83,7 @@ def shared_signals(residuals: Residuals, least: int) -> tuple[Floats, Singles, F
     That is each one's eigenvalue over the most that chance gives (Marchenko and Pastur), its
     signal, and the number of rows that take part in it.
     """
-    values = residuals.values
+    values = residuals.busiest(_SHARING_ROWS).values
     n, length = values.shape
     scaled = values / np.sqrt(np.einsum("it,it->i", values, values) + 1)[:, None]
     sizes, directions = np.linalg.eigh((scaled @ scaled.T).astype(float))
