@@ -9,8 +9,8 @@ from kinetic import _core  # noqa: F401  (first, since it explains an unbuilt ch
 from kinetic import metrics, networks
 from kinetic._config import __version__, get_include, show_config
 from kinetic._data.recording import Recording
-from kinetic._data.spikes import bin_spikes
 from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_spikes
+from kinetic._interpret.accept import bin_spikes
 from kinetic._likelihood import Likelihood
 from kinetic._read import read
 from kinetic._result.fit import Fit, load

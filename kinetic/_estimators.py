@@ -12,7 +12,6 @@ from kinetic._checks import Ints, Matrix, one_of, real_number, whole_number
 from kinetic._data.recording import (
     Data,
     Recording,
-    as_recording,
     asking_for_spike_model,
     is_named,
     runs_of,
@@ -20,13 +19,13 @@ from kinetic._data.recording import (
     unknown_of,
     wants_spike_model,
 )
-from kinetic._data.spikes import spike_recording
 from kinetic._design.events import build_events
 from kinetic._imperfect.average import average_rounds
 from kinetic._imperfect.causes import Causes, parse_causes
 from kinetic._imperfect.rounds import Rounds
 from kinetic._imperfect.sample import Sample
 from kinetic._imperfect.search import find_causes, settle_rounds
+from kinetic._interpret.accept import as_recording, bin_seconds, spike_recording
 from kinetic._machine import serial_blas, thread_count
 from kinetic._model.options import (
     Options,
@@ -110,10 +109,10 @@ def infer(
     is_flawed = robust or causes != Causes() or parsed.missing == "infer"
     if is_flawed and (executor is not None or checkpoint is not None):
         raise ValueError(f"{_FLAWS} do not work with executor or checkpoint; leave those out")
-    if not is_flawed and isinstance(data, Recording) and _is_for_synapses(data, parsed, checkpoint):
-        return _infer_synapses(data, parsed, executor, checkpoint)
-
     recording = _recording(data, parsed, may_infer=parsed.missing == "infer")
+    if not is_flawed and _is_for_synapses(recording, parsed, checkpoint):
+        return _infer_synapses(recording, parsed, executor, checkpoint)
+
     if is_flawed:
         _refuse_unsupported(recording, parsed, causes)
     problem, origin = _pose("infer", recording, parsed)
@@ -145,6 +144,8 @@ def infer_spikes(
     units: ArrayLike | None = None,
     *,
     bin_size: float = 0.001,
+    epochs: Any = None,
+    trials: Any = None,
     executor: Any = None,
     checkpoint: FilePath | None = None,
     **options: Any,
@@ -161,10 +162,12 @@ def infer_spikes(
     Parameters
     ----------
     times, units
-        Spike times in seconds, in any form that `bin_spikes` takes, or a Recording of spikes.
+        Spike times in seconds, in any form that `bin_spikes` takes, or Recordings of spikes.
     bin_size : float, default 0.001
         Seconds per bin, which sets the scale: delays reach 20 bins, in steps of about a quarter.
         A Recording keeps its own.
+    epochs, trials : optional
+        The intervals that were observed, and each spike's trial, as in `bin_spikes`.
     executor, checkpoint
         As in `infer`.
 
@@ -172,8 +175,7 @@ def infer_spikes(
     -------
     Fit
     """
-    size = real_number("bin_size", bin_size, positive=True)
-    recording = times if isinstance(times, Recording) else spike_recording(times, units, size)
+    recording = spike_recording(times, units, bin_seconds(bin_size), epochs, trials)
     if spikes_of(recording) is None:
         raise ValueError("this recording holds time steps, not spike times; use infer")
     return infer(
@@ -378,7 +380,6 @@ def _is_for_synapses(recording: Recording, options: Options, checkpoint: FilePat
 def _infer_synapses(
     recording: Recording, options: Options, executor: Any, checkpoint: FilePath | None
 ) -> Fit:
-    recording = _recording(recording, options)
     spikes, settings = spikes_of(recording), replace(settle(options, recording), common_input=0)
     assert spikes is not None
     events = build_events(spikes, runs_of(recording))

@@ -14,6 +14,7 @@ from kinetic._drawing import placement as _placement
 from kinetic._drawing import reduce as _reduce
 from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
+from kinetic._interpret import accept as _accept
 from kinetic._result.fit import Fit as _Fit
 
 __all__ = [
@@ -309,7 +310,7 @@ def raster(
     -------
     matplotlib.axes.Axes
     """
-    recording = _recording.as_recording(data, time_axis=time_axis, missing=missing)
+    recording = _accept.as_recording(data, time_axis=time_axis, missing=missing)
     steps, n = sum(recording.lengths), recording.n_spins
     start = _checks.whole_number("start", start)
     stop = steps if stop is None else min(_checks.whole_number("stop", stop), steps)
@@ -370,7 +371,7 @@ def report(
     _require_fit(fit)
     if data is not None:
         missing = "skip" if fit.skipped else "error"
-        data = _recording.as_recording(data, time_axis=time_axis, missing=missing)
+        data = _accept.as_recording(data, time_axis=time_axis, missing=missing)
         if data.n_spins != len(fit.names):
             raise ValueError(
                 f"data have {data.n_spins:,} spins, but the fit has {len(fit.names):,}"

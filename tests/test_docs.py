@@ -37,6 +37,7 @@ def test_imports_run_one_way():
     order = [
         "_core",
         "_data",
+        "_interpret",
         "_read",
         "_design",
         "_model",

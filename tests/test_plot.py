@@ -67,9 +67,7 @@ def test_only_the_pictures_are_public():
 def test_missing_matplotlib_names_the_extra():
     code = "import sys; sys.modules['matplotlib'] = None; import kinetic; kinetic.plot"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (
-        'ImportError: pictures need matplotlib: pip install "kinetic-ising[plot]"' in result.stderr
-    )
+    assert "ImportError: pictures need matplotlib: pip install matplotlib" in result.stderr
 
 
 def test_pictures_use_the_given_axes_and_leave_global_state(J, spins, fit):

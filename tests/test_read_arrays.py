@@ -223,7 +223,7 @@ def test_file_cut_short(tmp_path, name):
 def test_missing_extra_is_named(tmp_path, monkeypatch):
     (tmp_path / "data.nwb").write_bytes(b"\x89HDF\r\n\x1a\n")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ImportError, match=r'pip install "kinetic-ising\[hdf5\]"'):
+    with pytest.raises(ImportError, match="pip install h5py"):
         read(tmp_path / "data.nwb")
 
 

@@ -96,3 +96,13 @@ def test_nwb_uses_the_time_in_which_all_units_were_observed(tmp_path):
 def test_nwb_without_a_sound_units_table(tmp_path, index, message):
     with pytest.raises(ValueError, match=message):
         read(save_nwb(tmp_path, spike_times_index=index))
+
+
+@pytest.mark.parametrize(
+    ("curated", "good"), [("", ("2", "5")), ("5\tnoise\n11\tgood\n", ("2", "11"))]
+)
+def test_the_sorters_labels_stand_until_they_are_curated(folder, curated, good):
+    labels = "cluster_id\tKSLabel\n2\tgood\n5\tgood\n11\tmua\n30\tmua\n"
+    (folder / "cluster_KSLabel.tsv").write_text(labels)
+    (folder / "cluster_group.tsv").write_text(f"cluster_id\tgroup\n{curated}")
+    assert read(folder, variable="good").names == good

@@ -101,7 +101,8 @@ def test_a_synapse_and_its_delay_from_any_form_of_spikes():
     units = np.repeat([2, 10, 11, 30], list(map(len, trains)))
     flat = kinetic.infer_spikes(np.concatenate(trains)[order], units[order])
     assert flat.names == ("2", "10", "11", "30")
-    in_ms = [neo.SpikeTrain(1000 * train * pq.ms, t_stop=301 * pq.s) for train in trains]
+    end = (max(map(max, trains)) + 1e-6) * pq.s
+    in_ms = [neo.SpikeTrain(1000 * train * pq.ms, t_stop=end) for train in trains]
     for other in (flat, kinetic.infer_spikes(in_ms), kinetic.infer_spikes(dict(enumerate(trains)))):
         reference.assert_same_fit(fit, other)
 

@@ -33,7 +33,7 @@ def parser() -> argparse.ArgumentParser:
         sub.set_defaults(flags=_keywords(sub.format_usage()))
 
     with command("infer", "find the network behind a recording") as sub:
-        sub.add_argument("file", help="a matrix of spins or spike times, or a phy folder")
+        sub.add_argument("file", help="a file or folder of spins or spike times")
         sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
         _add_outputs(sub)
         _add_reading(sub.add_argument_group("reading the file"))
@@ -72,7 +72,8 @@ def _add_reading(group: Any) -> None:
     add("--layout", choices=["matrix", "events", "trains"])
     add("--time-axis", type=int, metavar="AXIS", help="the axis of time in a matrix")
     add("--trial-axis", type=int, metavar="AXIS", help="the axis of trials in a 3-D array")
-    add("--time-unit", type=_word_or_number, metavar="UNIT", help="s, ms, us or seconds per tick")
+    add("--time-unit", type=_word_or_number, metavar="UNIT", help="s, ms, us, or as 1/30000")
+    add("--epochs", metavar="0:30,80:120", help="the seconds that were observed")
     add("--bin-size", type=float, metavar="SECONDS", help="bin spikes for the one-step model")
     add("--binarize", type=_word_or_number, metavar="HOW", help="sign, median or a threshold")
     add("--missing", choices=["error", "skip", "infer"])

@@ -66,13 +66,13 @@ def pack_trials(
             missing = _inspect(piece, start, first_down, locate, allow_missing)
             if missing.any():
                 unknown = empty_bits(n_spins, steps) if unknown is None else unknown
-                _pack_into(unknown, missing, start)
-        _pack_into(bits, up, start)
+                pack_into(unknown, missing, start)
+        pack_into(bits, up, start)
         start += len(piece)
     return bits, unknown
 
 
-def _pack_into(bits: Bits, piece: Bools, start: int) -> None:
+def pack_into(bits: Bits, piece: Bools, start: int) -> None:
     packed = _pack_piece(piece, start % 8)
     bits[:, start // 8 : start // 8 + packed.shape[1]] |= packed
 

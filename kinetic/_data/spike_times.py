@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Ints
+from kinetic._checks import Floats, Ints
 from kinetic._data.packing import Bits, empty_bits, set_bits_at
 from kinetic._machine import require_memory
 
@@ -22,6 +22,8 @@ class SpikeTimes:
     trains: list[Train]
     bin_size: float
     first_bin: int
+    spare: int = 0  # bins by which the observed time may have outlasted the last spike
+    starts_on_a_spike: bool = False  # and so not where the observation did
 
     @property
     def start(self) -> float:
@@ -37,6 +39,12 @@ class SpikeTimes:
         for unit, row in enumerate(bits):
             set_bits_at(row, self.bins(unit))
         return bits
+
+
+def moved(times: Train, size: float, bins: int | Ints) -> Floats:
+    """Shift times by whole bins, such that rounding takes none into another bin."""
+    edges = (bin_index(times, size) + bins) * size
+    return np.maximum(times.astype(np.float64) + bins * size, edges)
 
 
 def bin_index(times: Train, size: float) -> Ints:

@@ -1,143 +1,155 @@
-"""Spike times to packed bins, never through a dense array."""
+"""Spike times with all that their source says about them, before they are binned."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from kinetic._checks import Floats, Ints, finite_array, real_number
-from kinetic._data.recording import MAX_STEPS, Recording
-from kinetic._data.spike_times import SpikeTimes, Train, bin_index
-from kinetic._warnings import warn
+from kinetic._checks import Floats, Ints, finite_array
+from kinetic._data.epochs import ALWAYS
+from kinetic._data.spike_times import Train
 
-BIN_SIZE = 0.001
-WINDOWS = ((1, 2), (3, 5), (6, 9), (10, 14), (15, 20))
-COMMON_INPUT = 10
-
-_NEURAL_BINS = (1e-4, 0.1)  # seconds; with other bins, the events are not taken for spikes
-_NEURAL_INTERVALS = (5e-4, 10.0)
-_LEAST_INTERVALS, _INTERVALS_EACH = 10, 2000
-_LATE_START = 60.0  # seconds of silence taken for a clock that started before the recording
+_APART = 0.1  # of the changes of label that trials on top of each other would show in time order
 
 
-def bin_spikes(times: Any, units: ArrayLike | None = None, bin_size: float = BIN_SIZE) -> Recording:
-    """Turn spike times into binary time series.
+@dataclass(frozen=True)
+class Spikes:
+    """A train of times per unit. Each trial has its own clock."""
 
-    Bin k is up if the unit fired in ``[k * bin_size, (k + 1) * bin_size)``. The recording runs
-    from time 0 to the last spike. It starts at the first spike instead if that comes before
-    time 0 or after the first minute.
+    trains: list[Train]
+    names: list[str] | None = None
+    tick: float | None = None  # seconds per unit of time, where the source states that
+    epochs: list[Floats] = field(default_factory=lambda: [ALWAYS])  # observed, in each trial
+    trials: list[Ints] | None = None  # of each spike, like `trains`, counted from 0
+    bin_size: float = 0.0  # seconds, if the source has binned them already
 
-    Parameters
-    ----------
-    times : array_like, list of arrays, mapping, Neo spike trains or pynapple group
-        Spike times in seconds: one flat array with `units`, or one train per unit. Neo trains
-        carry their own unit of time, and no transition leaves a pynapple group's epochs.
-    units : array_like, optional
-        The unit of each spike. Spins come in sorted order of unit.
-    bin_size : float, default 0.001
-        Seconds per bin.
+    def trials_of(self, unit: int) -> Ints:
+        if self.trials is None:
+            return np.broadcast_to(np.int64(0), len(self.trains[unit]))
+        return self.trials[unit]
 
-    Returns
-    -------
-    Recording
-    """
-    return spike_recording(times, units, real_number("bin_size", bin_size, positive=True))
+    def scaled(self, tick: float) -> Self:
+        """Convert to seconds. Seconds keep their type, which says how they were rounded."""
+        if tick == 1:
+            return self
+        with np.errstate(over="ignore"):
+            trains = [train.astype(np.float64) * tick for train in self.trains]
+        return replace(self, trains=trains, tick=1.0, epochs=[own * tick for own in self.epochs])
 
-
-def spike_recording(times: Any, units: ArrayLike | None, bin_size: float | None) -> Recording:
-    """Bin spikes in any accepted form."""
-    if units is not None:
-        return bin_trains(*split_units(times, units), bin_size)
-    if isinstance(times, Mapping):
-        keys = sorted(times)
-        epochs = getattr(times, "time_support", None)
-        return bin_trains(
-            [_seconds(times[key]) for key in keys],
-            keys,
-            bin_size,
-            None if epochs is None else np.column_stack([epochs.start, epochs.end]),
-        )
-    trains = list(getattr(times, "spiketrains", times))
-    names = [getattr(train, "name", None) for train in trains]
-    named = None not in names and len(set(names)) == len(names)
-    return bin_trains([_seconds(train) for train in trains], names if named else None, bin_size)
+    def in_trials(self, labels: NDArray[Any]) -> Self:
+        """Give the spikes of all trains, end to end, these trials."""
+        trial = _numbered_trials(labels, np.concatenate(self.trains))
+        ends = np.cumsum([len(train) for train in self.trains])
+        epochs = self.epochs * (trial.max(initial=0) + 1)
+        return replace(self, epochs=epochs, trials=np.split(trial, ends)[:-1])
 
 
-def split_units(times: ArrayLike, units: ArrayLike) -> tuple[list[Train], list[str]]:
-    """Group flat spike times by unit, in sorted order of unit."""
-    seconds, ids = _seconds(times), np.asarray(units)
-    if ids.shape != seconds.shape:
-        raise ValueError(
-            f"times and units must match, but have shapes {seconds.shape}, {ids.shape}"
-        )
-    if ids.dtype.kind == "f":
-        whole = ((finite_array("units", ids) % 1 == 0) & (np.abs(ids) < 2.0**63)).all()
-        if not whole and (seconds % 1 == 0).all():
-            raise ValueError("units are fractional and times are whole; pass times first")
-        ids = ids.astype(np.int64) if whole else ids
-    labels, index, counts = np.unique(ids, return_inverse=True, return_counts=True)
-    trains = np.split(seconds[np.argsort(index, kind="stable")], np.cumsum(counts))[:-1]
-    return trains, [str(label) for label in labels]
+def from_flat(
+    times: Train, units: ArrayLike, trials: ArrayLike | None = None, populations: Any = None
+) -> Spikes:
+    """Group spikes by unit. Units and trials come in sorted order of their labels."""
+    ids = _matching("units", units, times)
+    if ids.dtype.kind == "f" and (ids % 1).any() and not (times % 1).any():
+        raise ValueError("units are fractional and times are whole; pass times first")
+    names, index = numbered(ids)
+    if populations is not None:
+        names, index = _within_populations(names, index, *numbered(populations))
+    order = np.argsort(index, kind="stable")
+    ends = np.cumsum(np.bincount(index))
+    spikes = Spikes(np.split(times[order], ends)[:-1], names)
+    if trials is None or len(times) == 0:
+        return spikes
+    return spikes.in_trials(_matching("trials", trials, times)[order])
 
 
-def bin_trains(
-    trains: Sequence[Train],
-    names: Iterable[object] | None,
-    bin_size: float | None = None,
-    epochs: Floats | None = None,
-) -> Recording:
-    """Bin one train of seconds per unit; without `bin_size`, ask for the spike defaults."""
-    size = BIN_SIZE if bin_size is None else real_number("bin_size", bin_size, positive=True)
-    spikes = np.concatenate([np.empty(0), *(finite_array("spike times", t) for t in trains)])
-    if len(spikes) == 0:
-        raise ValueError("there are no spikes to bin")
-    first, last = float(spikes.min()), float(spikes.max())
-    origin = 0.0 if 0 <= first <= _LATE_START else first
-    if (last - origin) / size >= MAX_STEPS - 1 or abs(origin) / size > 2.0**45:
-        raise ValueError(
-            f"spikes from {first:g} s to {last:g} s are beyond the limit of {MAX_STEPS:,} bins "
-            f"({MAX_STEPS * size:,.0f} s at this bin size); check that the times are in seconds, "
-            "and look for a stray value"
-        )
-    trains = [np.sort(train) for train in trains]
-    _doubt_seconds(trains, size)
-    ends = np.concatenate([bin_index(train[[0, -1]], size) for train in trains if len(train)])
-    start = int(ends.min()) if origin else 0
-    length = int(ends.max()) + 1 - start
-    runs = np.array([[0, length]]) if epochs is None else _epoch_runs(epochs, size, start, length)
-    times = SpikeTimes(trains, size, start)
-    return Recording(
-        times, [length], names, runs=runs, bin_size=size, spike_defaults=bin_size is None
+def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
+    """Count trials from 0. On one clock, a label that comes back later marks another trial."""
+    distinct, trial = numbered(labels)
+    order = np.argsort(times, kind="stable")
+    changes = np.diff(trial[order], prepend=trial[order[:1]]) != 0
+    if_overlaid = len(trial) - np.sum(np.bincount(trial) ** 2) / max(len(trial), 1)
+    if len(distinct) <= changes.sum() < _APART * if_overlaid:
+        trial[order] = np.cumsum(changes)
+    return trial
+
+
+def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
+    """Return the distinct labels in order, and each one's place among them."""
+    if labels.dtype.kind == "f" and ((labels % 1 == 0) & (np.abs(labels) < 2.0**63)).all():
+        labels = labels.astype(np.int64)
+    distinct, index = np.unique(labels, return_inverse=True)
+    if labels.dtype.kind in "biuf" or not all(isinstance(label, str) for label in distinct):
+        return [str(label) for label in distinct], index
+    spelled, merged = np.unique([spelling(label) for label in distinct], return_inverse=True)
+    return spelled.tolist(), merged[index]
+
+
+def spelling(label: object) -> str:
+    """Give labels that differ only in Unicode form, as macOS and Windows save é, one spelling."""
+    return unicodedata.normalize("NFC", str(label))
+
+
+def as_trials(parts: Sequence[Spikes]) -> Spikes:
+    """Join spikes in one unit of time. A named unit that a trial lacks is silent in it."""
+    if len(parts) == 1:
+        return parts[0]
+    names = common_names([part.names for part in parts], [len(part.trains) for part in parts])
+    places = {name: at for at, name in enumerate(names or [])}
+    trains: list[list[Train]] = [[] for _ in names or parts[0].trains]
+    trials: list[list[Ints]] = [[] for _ in trains]
+    epochs: list[Floats] = []
+    for part in parts:
+        for unit, train in enumerate(part.trains):
+            at = places[part.names[unit]] if names and part.names else unit
+            trains[at].append(train)
+            trials[at].append(part.trials_of(unit) + len(epochs))
+        epochs += part.epochs
+    return replace(
+        parts[0],
+        trains=list(map(np.concatenate, trains)),
+        names=names,
+        epochs=epochs,
+        trials=list(map(np.concatenate, trials)),
     )
 
 
-def _seconds(train: Any) -> Train:
-    if hasattr(train, "rescale"):  # Neo and quantities
-        train = train.magnitude * float(train.units.rescale("s"))
-    times = np.asarray(getattr(train, "t", train))  # pynapple keeps seconds in .t
-    if times.ndim != 1:
-        raise ValueError("pass flat spike times with their units, or one 1-D train per unit")
-    return times
+def common_names(names: Sequence[Sequence[str] | None], counts: Sequence[int]) -> list[str] | None:
+    """Match the units of several trials by name if all have names, and else by position."""
+    if None not in names:
+        every = list(dict.fromkeys(name for own in names for name in own or []))
+        is_numbered = len(every) > counts[0] and all(map(str.isdecimal, every))
+        return sorted(every, key=int) if is_numbered else every
+    for trial, count in enumerate(counts):
+        if count != counts[0]:
+            raise ValueError(
+                f"trial {trial} has {count} units and trial 0 has {counts[0]}; give a silent unit "
+                "an empty train, or name the units"
+            )
+    return None
 
 
-def _epoch_runs(epochs: Floats, size: float, start: int, length: int) -> Ints:
-    runs = np.clip(bin_index(epochs, size) - start + [0, 1], 0, length)
-    runs[1:, 0] = np.maximum(runs[1:, 0], runs[:-1, 1])  # two epochs can share a bin
-    return np.asarray(runs[runs[:, 1] > runs[:, 0]])
-
-
-def _doubt_seconds(trains: Sequence[Train], bin_size: float) -> None:
-    if not _NEURAL_BINS[0] <= bin_size <= _NEURAL_BINS[1]:
-        return
-    intervals = np.concatenate([np.diff(train[:_INTERVALS_EACH]) for train in trains])
-    intervals = intervals[intervals > 0]
-    if len(intervals) < _LEAST_INTERVALS:
-        return
-    typical = np.median(intervals)
-    # Neurons fire between once a millisecond and a few times a minute, and not on the second.
-    if not _NEURAL_INTERVALS[0] < typical < _NEURAL_INTERVALS[1] or (intervals % 1 == 0).all():
-        warn(
-            f"the spike times do not look like seconds: a unit's typical interval is {typical:g}; "
-            "divide milliseconds by 1000, and sample numbers by the sample rate"
+def _matching(name: str, labels: ArrayLike, times: Train) -> NDArray[Any]:
+    array = np.asarray(labels)
+    if array.shape != times.shape:
+        raise ValueError(
+            f"times and {name} must match, but have shapes {times.shape}, {array.shape}"
         )
+    if array.dtype.kind == "f":
+        finite_array(name, array)
+    if array.dtype == object and (array != array).any():
+        raise ValueError(f"{name} have a missing value at index {np.argmax(array != array)}")
+    return array.astype(str) if array.dtype.kind == "S" else array
+
+
+def _within_populations(
+    names: list[str], unit: Ints, populations: list[str], population: Ints
+) -> tuple[list[str], Ints]:
+    """Put the population before each name, if any id occurs in two."""
+    pairs, index = np.unique(population * len(names) + unit, return_inverse=True)
+    if len(pairs) == len(names):
+        return names, unit
+    both = zip(*np.divmod(pairs, len(names)), strict=True)
+    return [f"{populations[outer]}:{names[inner]}" for outer, inner in both], index

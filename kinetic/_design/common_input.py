@@ -20,6 +20,7 @@ from kinetic._data.recording import Recording, bits_of, runs_of
 from kinetic._design.contexts import Numbers, OwnContexts
 from kinetic._machine import require_memory
 
+COMMON_INPUT = 10  # steps ahead, by default
 N_REGRESSORS = 4
 _RESOLUTION = 0.1  # larger counts are rounded by this share, so that more transitions are alike
 

@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from kinetic._checks import Floats, Ints, finite_array
+from kinetic._data.spike_times import SpikeTimes
 
 
-def covariates_by_step(covariates: Any, lengths: tuple[int, ...]) -> Floats:
+def covariates_by_step(
+    covariates: Any, lengths: tuple[int, ...], spikes: SpikeTimes | None = None
+) -> Floats:
     """Stack the covariates as (steps of all trials, covariates); row t drives step t + 1."""
     separate = isinstance(covariates, list | tuple) and len(covariates) == len(lengths)
     if separate and np.ndim(covariates[0]) > 0:
@@ -18,18 +21,37 @@ def covariates_by_step(covariates: Any, lengths: tuple[int, ...]) -> Floats:
             array.ndim == 2 and len(array) == len(lengths) and not _spans(array, lengths[0])
         )
         trials = list(array) if one_per_trial else [array] * len(lengths)
+        if array.ndim in (1, 2) and len(array) == sum(lengths) and not one_per_trial:
+            trials = np.split(array, np.cumsum(lengths)[:-1])
     trials = [trial[:, None] if trial.ndim == 1 else trial for trial in trials]
     if len(trials) != len(lengths):
         raise ValueError(f"there are covariates for {len(trials)} trials, not {len(lengths)}")
     stacked = np.zeros((sum(lengths), trials[0].shape[-1] if trials[0].ndim else 0))
     for start, length, trial in zip(np.cumsum([0, *lengths]), lengths, trials, strict=False):
-        if trial.shape[1:] != stacked.shape[1:] or not _spans(trial, length):
+        rows = trial
+        if spikes is not None and trial.ndim and not _spans(trial, length):
+            rows = _over_observed_time(trial, length, max(lengths), spikes)
+        if rows.shape[1:] != stacked.shape[1:] or not _spans(rows, length):
             raise ValueError(
                 f"covariates of shape {trial.shape} do not match a trial of {length} steps; pass "
                 "(time, covariates), or one such array per trial"
+                + "; epochs= states the time that they cover"
+                * (spikes is not None)
             )
-        stacked[start : start + len(trial)] = trial
+        stacked[start : start + len(rows)] = rows
     return stacked
+
+
+def _over_observed_time(values: Floats, length: int, longest: int, spikes: SpikeTimes) -> Floats:
+    """Fit to a trial the covariates that reach its last spike, and begin with it or at time 0."""
+    last_spike = max(train[-1] for train in spikes.trains if len(train)) - spikes.start
+    least = min(int(last_spike / spikes.bin_size), length - 1)
+    firsts = [0] * (not spikes.starts_on_a_spike) + [spikes.first_bin] * (spikes.first_bin > 0)
+    for first in sorted(firsts, key=lambda first: abs(len(values) - first - length)):
+        rows = values[first : first + length]
+        if len(rows) and least <= len(values) - first <= longest + spikes.spare:
+            return rows[np.minimum(np.arange(length), len(rows) - 1)]
+    return values
 
 
 def _spans(trial: Floats, length: int) -> bool:

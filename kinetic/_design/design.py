@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from kinetic._checks import Floats, Ints
 from kinetic._core.bits import count_bits
 from kinetic._data.packing import Bits, all_ones
-from kinetic._data.recording import Recording
+from kinetic._data.recording import Recording, spikes_of
 from kinetic._design.common_input import split_by_activity
 from kinetic._design.contexts import Contexts, distinct_rows
 from kinetic._design.covariates import covariates_by_step, standardise
@@ -109,7 +109,7 @@ def build_design(
     # A row of `values` holds a context's slot, then its real regressors.
     numbers, values = np.zeros(design.transitions, np.int32), np.zeros((1, 1))
     if covariates is not None or time_fields:
-        by_transition = _slots_and_covariates(recording.lengths, ranges, covariates, time_fields)
+        by_transition = _slots_and_covariates(recording, ranges, covariates, time_fields)
         numbers, examples = distinct_rows(by_transition)
         values = by_transition[examples]
     own = None
@@ -151,10 +151,10 @@ def _binary_design(
 
 
 def _slots_and_covariates(
-    lengths: tuple[int, ...], ranges: Ints, covariates: Any, time_fields: bool
+    recording: Recording, ranges: Ints, covariates: Any, time_fields: bool
 ) -> Floats:
     """Return a row per transition: its slot, or 0 if there are none, and its covariates."""
-    steps = source_steps(ranges)
+    steps, lengths, spikes = source_steps(ranges), recording.lengths, spikes_of(recording)
     slots = steps_within_trials(steps, lengths) if time_fields else np.zeros(len(steps))
-    given = [] if covariates is None else [covariates_by_step(covariates, lengths)[steps]]
+    given = [] if covariates is None else [covariates_by_step(covariates, lengths, spikes)[steps]]
     return np.column_stack([slots.astype(float), *given])

@@ -90,7 +90,7 @@ def build_events(spikes: SpikeTimes, runs: Ints, step: float | None = None) -> E
 
     edges = steps_of(spikes.start + spikes.bin_size * runs)
     edges[:, 1] += 1  # the last step is observed in part
-    edges[1:, 0] = np.maximum(edges[1:, 0], edges[:-1, 1])
+    edges[:-1, 1] = np.minimum(edges[:-1, 1], edges[1:, 0])  # unless the next run begins in it
     edges = edges[edges[:, 1] > edges[:, 0]]
     shifts = _RUN_GAP * np.arange(len(edges)) - edges[0, 0]
     placed = [_within_runs(steps_of(train), edges, shifts) for train in trains]

@@ -10,6 +10,7 @@ from kinetic._machine import require_memory
 
 Windows = tuple[tuple[int, int], ...]
 ONE_STEP: Windows = ((1, 1),)
+SPIKE_WINDOWS: Windows = ((1, 2), (3, 5), (6, 9), (10, 14), (15, 20))
 SAME_STEP: Windows = ((0, 0),)  # the targets themselves
 
 

@@ -11,7 +11,7 @@ try:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 except ImportError as error:
-    raise ImportError('pictures need matplotlib: pip install "kinetic-ising[plot]"') from error
+    raise ImportError("pictures need matplotlib: pip install matplotlib") from error
 
 __all__ = ["Axes", "Figure", "colormaps", "patches", "ticker"]  # from behind the one check
 

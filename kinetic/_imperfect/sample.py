@@ -8,7 +8,7 @@ import numpy as np
 from kinetic._checks import Floats
 from kinetic._core.latent import redraw
 from kinetic._data.packing import Bits, empty_bits, unpack
-from kinetic._data.recording import Recording, bits_of, runs_of, unknown_of
+from kinetic._data.recording import Recording, bits_of, runs_of, spikes_of, unknown_of
 from kinetic._design.contexts import Contexts, distinct_rows
 from kinetic._design.covariates import covariates_by_step, standardise
 from kinetic._design.design import Design, build_design
@@ -43,7 +43,8 @@ class Sample:
         self.slots = slots_of(np.diff(ranges).ravel())
         self.covariates = np.empty((len(self.sources), 0))
         if covariates is not None:
-            self.covariates = covariates_by_step(covariates, recording.lengths)[self.sources]
+            by_step = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
+            self.covariates = by_step[self.sources]
 
         self.recorded = 2 * unpack(bits_of(recording), steps).view(np.int8) - 1
         self.spins = self.recorded.copy()

@@ -11,8 +11,8 @@ import numpy as np
 
 from kinetic._checks import Matrix, real_number, whole_number
 from kinetic._data.recording import Recording, unknown_of, wants_spike_model
-from kinetic._data.spikes import COMMON_INPUT, WINDOWS
-from kinetic._design.windows import ONE_STEP, Windows
+from kinetic._design.common_input import COMMON_INPUT
+from kinetic._design.windows import ONE_STEP, SPIKE_WINDOWS, Windows
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
 
@@ -107,7 +107,8 @@ def parse_options(keywords: dict[str, Any]) -> Options:
 def parse_flawed_options(keywords: dict[str, Any], data: Any, robust: bool) -> tuple[Options, bool]:
     """Return the options of `infer`, and whether its fields drift around their means."""
     options = parse_options(keywords)
-    has_unknowns = isinstance(data, Recording) and unknown_of(data) is not None
+    parts = data if isinstance(data, list | tuple) else [data]
+    has_unknowns = any(isinstance(own, Recording) and unknown_of(own) is not None for own in parts)
     if (robust or has_unknowns) and options.missing == "error":
         options = replace(options, missing="infer")
     if isinstance(options.fields, str) and options.fields == "drift":
@@ -118,7 +119,9 @@ def parse_flawed_options(keywords: dict[str, Any], data: Any, robust: bool) -> t
 def settle(options: Options, recording: Recording) -> Settings:
     """Check the options, and fill in the defaults that depend on the data."""
     spikes = wants_spike_model(recording)
-    windows = (WINDOWS if spikes else ONE_STEP) if options.windows is None else options.windows
+    windows = (
+        (SPIKE_WINDOWS if spikes else ONE_STEP) if options.windows is None else options.windows
+    )
     reach = spikes if options.common_input is None else options.common_input
     if isinstance(reach, bool | np.bool_):
         reach = COMMON_INPUT if reach else 0

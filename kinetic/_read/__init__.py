@@ -1,8 +1,8 @@
-"""From a lab's files to a Recording.
+"""The formats of a lab's files.
 
-A format's module yields named arrays (`npy`, `mat`, `hdf5`), a sheet (`text`, `delimited`) or
-spikes (`phy`, `nwb`). `variables` picks among arrays, `layouts` interprets a sheet, and
-`contents` turns the resulting series or spikes into a Recording.
+A format's module yields named arrays (`npy`, `mat`, `hdf5`), among which `variables` picks; a sheet
+(`delimited`, `workbooks`); or spikes and series as they stand (`phy`, `nwb`, `suite2p`,
+`train_lines`). What those mean is left to `kinetic._interpret`.
 """
 
 from kinetic._read.reader import read

@@ -13,7 +13,7 @@ from kinetic._checks import Floats
 
 Row = tuple[int, list[str]]  # line number and cells
 
-DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})")
+COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+!)|%|//)[#%\s]*")  # #N/A and #NUM! are cells
 WORD = math.inf  # no layout has a use for a real infinity
 _SPELLED = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "verdadero"], 1.0),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from kinetic._read.options import ReadOptions
+from kinetic._interpret.options import ReadOptions
 from kinetic._warnings import listing, warn
 
 

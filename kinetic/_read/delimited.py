@@ -9,7 +9,9 @@ from itertools import islice
 import numpy as np
 
 from kinetic._checks import Floats, Ints
+from kinetic._interpret.sheet import Sheet, Source
 from kinetic._read.cells import (
+    COMMENT,
     Row,
     columns,
     decimal_mark,
@@ -21,19 +23,17 @@ from kinetic._read.cells import (
 )
 from kinetic._read.damage import check_memory
 from kinetic._read.header import find_header, first_data_row
-from kinetic._read.sheet import Sheet, Source
 
 Converted = tuple[Floats, Ints, list[int]]  # values, their lines, and Source.empty_rows
 
 _PLAIN = re.compile(r"\s*[-+]?\d+(\.\d*)?([eE][-+]?\d+)?\s*")
 _DELIMITERS = "\t;|, "  # in order of preference; the space stands for any run of white space
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+!)|%|//)[#%\s]*")  # #N/A and #NUM! are cells
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 50_000
 _CHUNK_ROWS = 512
 
 
 def parse_sheet(lines: list[str], decimal: str | None) -> Sheet:
-    body = ["" if _COMMENT.match(line) or line.isspace() else line for line in lines]
+    body = ["" if COMMENT.match(line) or line.isspace() else line for line in lines]
     head = body[: _sample_end(body)]
     delimiter = _delimiter(head)
     sample = [row for row in _split(head, delimiter) if filled(row[1])]
@@ -111,7 +111,7 @@ def _decimal(lines: list[str], delimiter: str) -> str:
 
 def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str] | None:
     """Take names from a last comment that fits, as NumPy and early NEST 3 write them."""
-    last = [line[match.end() :] for line in lines if (match := _COMMENT.match(line))][-1:]
+    last = [line[match.end() :] for line in lines if (match := COMMENT.match(line))][-1:]
     for separator in (delimiter, " "):
         for _, cells in _split(last, separator):
             names = [cell.strip() for cell in cells]

@@ -1,6 +1,6 @@
 """HDF5 files, plain or in the conventions of MATLAB 7.3."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import sound_csr
+from kinetic._extras import optional
+from kinetic._interpret.seconds import named_unit
 from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
-from kinetic._read.variables import Unusable, Value, Variables, cell_array, numeric
+from kinetic._read.values import Unusable, Value, Variables, cell_array, numeric
 
 Node = Any  # an h5py file, group or dataset
 
@@ -23,12 +25,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint", "canonical empt
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[Node]:
-    try:
-        import h5py
-    except ImportError:
-        raise ImportError(
-            f'reading {path.name} needs h5py: pip install "kinetic-ising[hdf5]"'
-        ) from None
+    h5py = optional("h5py", f"reading {path.name}")
     with parsing(_KIND):
         file = h5py.File(path, "r")
     with file:
@@ -58,6 +55,24 @@ def hdf5_variables(file: Node) -> Variables:
     return variables
 
 
+def hdf5_ticks(file: Node, names: Iterable[str]) -> dict[str, float]:
+    """Return the seconds per unit of each dataset whose attributes name a unit of time."""
+    ticks = {}
+    with parsing(_KIND):
+        for name in names:
+            attributes = getattr(file.get(name.replace(".", "/")), "attrs", {})
+            for key in {"unit", "units", "Unit", "Units"} & set(attributes):
+                stated = np.ravel(attributes[key])[:1].tolist() or [""]
+                word = (
+                    stated[0].decode(errors="replace")
+                    if isinstance(stated[0], bytes)
+                    else stated[0]
+                )
+                if tick := named_unit(str(word)):
+                    ticks[name] = tick
+    return ticks
+
+
 def _load(node: Node, in_cell: bool = False) -> Value:
     with parsing(_KIND):
         if "MATLAB_sparse" in node.attrs:
@@ -65,11 +80,15 @@ def _load(node: Node, in_cell: bool = False) -> Value:
         if not hasattr(node, "shape"):
             return Unusable("is a struct")
         matlab_class = np.asarray(node.attrs.get("MATLAB_class", ""), dtype=str).item()
+        if matlab_class == "char" and not node.attrs.get("MATLAB_empty"):
+            return numeric(np.array(["".join(map(chr, load_dataset(node).ravel()))]))
         if matlab_class and not matlab_class.startswith((*_MATLAB_NUMBERS, "cell")):
             return Unusable(f"is a MATLAB {matlab_class}, not an array of numbers")
         if node.attrs.get("MATLAB_empty"):  # what is stored is the shape
             return np.empty((0, 0))
         array = load_dataset(node)
+        if array.dtype == object and array.size and isinstance(array.flat[0], bytes):
+            return numeric(array.astype(bytes))
         if array.dtype == object and not in_cell:
             return cell_array([_load_cell(node.file, cell) for cell in array.flat], array.shape)
         return numeric(array.T if matlab_class else array)  # MATLAB stores the axes reversed

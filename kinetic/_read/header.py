@@ -8,7 +8,8 @@ time   unit   area     the header
 
 import re
 
-from kinetic._read.cells import DATE, Row, columns, filled, is_number, is_word
+from kinetic._interpret.dates import DATE
+from kinetic._read.cells import Row, columns, filled, is_number, is_word
 
 Cells = list[str]
 

@@ -15,7 +15,7 @@ from scipy.io import matlab
 
 from kinetic._checks import sound_csr
 from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
-from kinetic._read.variables import Value, Variables, cell_array, numeric
+from kinetic._read.values import Value, Variables, cell_array, numeric
 
 # Codes of the level 5 format: types of data element, then classes of array.
 _MATRIX, _COMPRESSED = 14, 15

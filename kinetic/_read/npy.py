@@ -4,14 +4,15 @@ import math
 import zipfile
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import sound_csr
 from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
-from kinetic._read.variables import Unusable, Value, Variables, numeric
+from kinetic._read.values import Unusable, Value, Variables, numeric
 
 _PICKLED = Unusable(
     "holds pickled objects, which are never loaded because they can run code; "
@@ -22,6 +23,20 @@ _PICKLED = Unusable(
 def load_npy(path: Path) -> Value:
     with path.open("rb") as file, parsing("a .npy file"):
         return _load(file, "the array", path.stat().st_size)
+
+
+def load_numbers(path: Path) -> NDArray[Any]:
+    array = numeric(load_npy(path))
+    if isinstance(array, Unusable):
+        raise ValueError(f"the file {array.reason}")
+    return np.asarray(array)
+
+
+def load_vector(path: Path) -> NDArray[Any]:
+    array = load_numbers(path)
+    if array.size > max(array.shape, default=1):
+        raise ValueError(f"the file has shape {array.shape}, and is no vector")
+    return array.ravel()  # MATLAB saves a column
 
 
 def npy_variables(path: Path) -> Variables:
@@ -35,7 +50,7 @@ def npz_variables(path: Path) -> Variables:
     with parsing("a .npz file"), zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
-        raise ValueError("this archive holds no NumPy arrays; save a spreadsheet as CSV")
+        raise ValueError("this archive holds no NumPy arrays; save a spreadsheet as .xlsx or CSV")
     if {"format.npy", "shape.npy", "data.npy"} <= set(members):
         return {"the sparse matrix": partial(_load_sparse, path, members)}
     return {

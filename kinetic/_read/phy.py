@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._data.spikes import split_units
-from kinetic._read.contents import Spikes
+from kinetic._data.spikes import Spikes, from_flat
+from kinetic._interpret.options import ReadOptions
 from kinetic._read.curation import kept_units
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
-from kinetic._read.npy import load_npy
-from kinetic._read.options import ReadOptions
+from kinetic._read.npy import load_vector
 from kinetic._read.text import read_lines
-from kinetic._read.variables import Unusable, numeric
 
 # In order of authority: curation first, then what the sorter itself wrote.
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
@@ -27,7 +25,7 @@ _SAMPLE_RATE = re.compile(r"sample_rate\s*=\s*([^#;]*)")
 def phy_folder(path: Path) -> Path | None:
     """Return the folder if `path` is one, or is a file by which people open one."""
     if path.is_dir():
-        return path
+        return path if _first(path, ("spike_times.npy", "params.py", *_CLUSTER_FILES)) else None
     opens_folder = path.name in ("params.py", "spike_times.npy")
     return path.parent if opens_folder and _first(path.parent, _CLUSTER_FILES) else None
 
@@ -47,8 +45,11 @@ def read_phy(folder: Path, options: ReadOptions) -> Spikes:
             f"{len(clusters):,}"
         )
     tick = options.tick or 1 / _sample_rate(folder / "params.py", options)
-    trains, ids = split_units(samples, clusters)
-    labels = _labels(folder, options)
+    spikes = from_flat(samples, clusters)
+    trains, ids = spikes.trains, spikes.names or []
+    labels: dict[str, str] = {}
+    for name in reversed(_LABEL_FILES):  # as in phy, the sorter's label stands until it is curated
+        labels |= _labels(folder / name, options) if (folder / name).is_file() else {}
     kept = kept_units([labels.get(cluster, "") for cluster in ids], options)
     return Spikes([trains[unit] for unit in kept], [ids[unit] for unit in kept], tick)
 
@@ -59,10 +60,7 @@ def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 def _vector(path: Path) -> NDArray[Any]:
     with naming(path):
-        array = numeric(load_npy(path))
-    if isinstance(array, Unusable):
-        raise ValueError(f"{path.name} {array.reason}")
-    return np.ravel(array)  # MATLAB saves a column
+        return load_vector(path)
 
 
 def _sample_rate(params: Path, options: ReadOptions) -> float:
@@ -76,15 +74,14 @@ def _sample_rate(params: Path, options: ReadOptions) -> float:
     if not 0 < rate < np.inf:
         raise ValueError(
             "params.py is missing or gives no sample_rate as a plain positive number; pass the "
-            "seconds per sample, such as time_unit=0.00005 for 20 kHz"
+            "seconds per sample, such as "
+            'time_unit="1/30000" for 30 kHz'
         )
     return rate
 
 
-def _labels(folder: Path, options: ReadOptions) -> dict[str, str]:
+def _labels(path: Path, options: ReadOptions) -> dict[str, str]:
     """Map each labelled cluster to its label."""
-    if (path := _first(folder, _LABEL_FILES)) is None:
-        return {}
     with naming(path):
         lines = read_lines(path, options.encoding)
         if not any(re.search(r"\d", line) for line in lines):  # nothing is labelled yet
@@ -99,4 +96,5 @@ def _labels(folder: Path, options: ReadOptions) -> dict[str, str]:
     return {
         f"{cluster:.0f}": _NUMBERED_LABELS.get(label, label)
         for cluster, label in zip(clusters.values[:, 0], labels, strict=True)
+        if label
     }

@@ -3,25 +3,33 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from kinetic._data.recording import Recording
-from kinetic._read import names
-from kinetic._read.contents import Contents, Spikes, to_recording
+from kinetic._data.spikes import Spikes
+from kinetic._interpret import names
+from kinetic._interpret.contents import Contents, to_recording
+from kinetic._interpret.layouts import choose_columns, interpret
+from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.seconds import MILLISECOND
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
-from kinetic._read.hdf5 import hdf5_variables, open_hdf5
-from kinetic._read.layouts import choose_columns, interpret
+from kinetic._read.hdf5 import hdf5_ticks, hdf5_variables, open_hdf5
 from kinetic._read.mat import mat_variables
 from kinetic._read.npy import npy_variables, npz_variables
-from kinetic._read.nwb import is_spike_file, read_nwb
-from kinetic._read.options import SECONDS, ReadOptions
+from kinetic._read.nwb import is_nwb, read_nwb
 from kinetic._read.phy import phy_folder, read_phy
+from kinetic._read.suite2p import read_suite2p, suite2p_traces
 from kinetic._read.text import read_lines
+from kinetic._read.train_lines import trains_in_files, trains_in_lines
 from kinetic._read.variables import choose
+from kinetic._read.workbooks import is_workbook, parquet_sheet, workbook_lines
+from kinetic._warnings import listing
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"MATLAB 5": "mat"}
-_SUFFIXES = {".npy": "npy", ".npz": "npz", ".mat": "mat"}
+_SIGNATURES |= {b"PAR1\x15": "parquet"}
+_SUFFIXES = {".npy": "npy", ".npz": "npz", ".xlsx": "npz", ".mat": "mat", ".parquet": "parquet"}
 _SUFFIXES |= dict.fromkeys([".h5", ".hdf5", ".nwb"], "hdf5")
 _VARIABLES = {"npy": npy_variables, "npz": npz_variables, "mat": mat_variables}
 
@@ -39,6 +47,7 @@ def read(
     missing: str = "error",
     encoding: str | None = None,
     decimal: str | None = None,
+    epochs: Any = None,
 ) -> Recording:
     """Read binary time series or spike times from a file.
 
@@ -48,22 +57,24 @@ def read(
     Parameters
     ----------
     path : str or path-like
-        A text table (CSV, TSV, NEST, NeuroExplorer; gzipped or not), a .npy, .npz, .mat, HDF5
-        or NWB file, or a phy or Kilosort folder.
+        A text table (CSV, TSV, NEST, NeuroExplorer; gzipped or not); an .xlsx, Parquet, .npy, .npz,
+        .mat, HDF5 or NWB file; or a folder of phy, Kilosort or suite2p, or with a file per unit.
     variable : str, optional
         What to read, with commas between several: a variable (``"data.spikes"`` for a field),
         spike times and their units (``"times,ids"``), columns of a text table by name or by
-        number from 1, or the labels of sorted units (``"good"``; by default all but noise).
+        number from 1, a worksheet, or the labels of sorted units (``"good"``; by default all but
+        noise). Columns of trials and clocks count even if they are not named.
     layout : {"matrix", "events", "trains"}, optional
-        A row per time step, a row per spike with its time and unit, or a column of spike times
-        per unit.
+        A row per time step, a row per spike with its time and unit, or a column or line of
+        spike times per unit.
     time_axis : int, optional
         The axis of a matrix along which time runs. Needed unless the data are (time, spins) or
         (trials, time, spins) with more steps than spins.
     trial_axis : int, optional
         With `time_axis`, the axis of trials in a 3-D array, if it comes after that of spins.
-    time_unit : {"s", "ms", "us"} or float, optional
-        The unit of spike times, or the seconds per tick. It overrides what the file states.
+    time_unit : str or float, optional
+        The unit of spike times (``"s"``, ``"ms"``, ``"us"``), the seconds per tick (``"1/30000"``)
+        or the sample rate (``"30kHz"``). It overrides what the file states.
     bin_size : float, optional
         Seconds per bin for spike times. By default bins are 1 ms, and `infer` treats the
         recording as `infer_spikes` would.
@@ -78,6 +89,8 @@ def read(
         with a warning.
     decimal : {".", ","}, optional
         The decimal mark of a text file in which every number could be read either way.
+    epochs : (start, stop) or a sequence of such pairs, optional
+        The seconds in which spikes were observed, as in `bin_spikes`.
 
     Returns
     -------
@@ -91,7 +104,7 @@ def read(
     OSError
         If the file cannot be opened.
     ImportError
-        If the file is HDF5 (NWB and MATLAB 7.3 are) and h5py is not installed.
+        If the format needs h5py (HDF5, NWB, MATLAB 7.3), openpyxl or pyarrow, and it is missing.
 
     Examples
     --------
@@ -109,6 +122,7 @@ def read(
         encoding,
         decimal,
         trial_axis,
+        epochs,
     )
     file = Path(path).expanduser()
     with naming(file):
@@ -118,16 +132,39 @@ def read(
 def _contents(path: Path, options: ReadOptions) -> Contents:
     if folder := phy_folder(path):
         return read_phy(folder, options)
+    if traces := suite2p_traces(path):
+        return read_suite2p(traces, options)
+    if path.is_dir():
+        return trains_in_files(path, options)
     kind = _format(path)
     if kind == "text":
-        return _text_contents(path, options)
+        return _text_contents(read_lines(path, options.encoding), path, options)
     options.refuse("encoding", "decimal", because="this is not a text file")
+    if kind == "parquet":
+        return interpret(choose_columns(parquet_sheet(path), options), options)
+    if kind == "npz" and is_workbook(path):
+        return _workbook_contents(path, options)
     if kind in _VARIABLES:
         return choose(_VARIABLES[kind](path), options)
     with open_hdf5(path) as file:
-        if is_spike_file(file, options):
+        if is_nwb(file):
             return read_nwb(file, options)
-        return choose(hdf5_variables(file), options)
+        variables = hdf5_variables(file)
+        return choose(variables, options, hdf5_ticks(file, variables))
+
+
+def _workbook_contents(path: Path, options: ReadOptions) -> Contents:
+    """Read the only worksheet, or the one that `variable` names before any columns."""
+    pages = workbook_lines(path)
+    title, *columns = options.requested(list(pages)) or [""]
+    if title in pages:
+        options = replace(options, variable=",".join(columns) or None)
+    elif len(pages) == 1:
+        [title] = pages
+    else:
+        choices = listing([f'variable="{name}"' for name in pages])
+        raise ValueError(f"choose a worksheet with one of {choices}" if pages else "it is empty")
+    return _text_contents(pages[title], path, options)
 
 
 def _format(path: Path) -> str:
@@ -144,8 +181,10 @@ def _format(path: Path) -> str:
     return next(signed, _SUFFIXES.get(path.suffix.lower(), "text"))
 
 
-def _text_contents(path: Path, options: ReadOptions) -> Contents:
-    sheet = parse_sheet(read_lines(path, options.encoding), options.decimal)
+def _text_contents(lines: list[str], path: Path, options: ReadOptions) -> Contents:
+    if spikes := trains_in_lines(lines, options):
+        return spikes
+    sheet = parse_sheet(lines, options.decimal)
     suffixes = [suffix.lower() for suffix in path.suffixes]
     if ".nextimestamps" in suffixes:
         options = replace(options, layout=options.layout or "trains")
@@ -158,5 +197,5 @@ def _text_contents(path: Path, options: ReadOptions) -> Contents:
     contents = interpret(choose_columns(sheet, options), options)
     # NEST 2 writes milliseconds with decimals; whole numbers would be steps of unknown length.
     if nest_2 and isinstance(contents, Spikes) and not sheet.text(1)[0].isdecimal():
-        return replace(contents, tick=SECONDS["ms"])
+        return replace(contents, tick=MILLISECOND)
     return contents

@@ -63,6 +63,6 @@ def _without_marks(text: str) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if _CONTROL.search(text, 0, 4096):
         raise ValueError(
-            "not a known format; use a text table, .npy, .npz, .mat, HDF5, NWB or a phy folder"
+            "not a known format; use a text table, .xlsx, Parquet, .npy, .npz, .mat, HDF5 or NWB"
         )
     return text

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from numpy.typing import NDArray
 
 from kinetic._archive import FilePath, atomic_write
+from kinetic._extras import optional
 
 Edges = NDArray[Any]
 
@@ -62,12 +63,7 @@ def write_graphml(path: FilePath, edges: Edges, nodes: Sequence[object], directe
 
 
 def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any:
-    try:
-        import networkx
-    except ImportError:
-        raise ImportError(
-            'to_networkx needs networkx: pip install "kinetic-ising[networkx]"'
-        ) from None
+    networkx = optional("networkx", "to_networkx")
     graph = networkx.DiGraph() if directed else networkx.Graph()
     graph.add_nodes_from(nodes)
     graph.add_edges_from(_records(edges))

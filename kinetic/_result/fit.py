@@ -10,10 +10,11 @@ from scipy import sparse
 
 from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
-from kinetic._data.recording import Data, as_recording
+from kinetic._data.recording import Data
 from kinetic._design.common_input import N_REGRESSORS
 from kinetic._design.windows import ONE_STEP, Windows
 from kinetic._imperfect.check import Check
+from kinetic._interpret.accept import as_recording
 from kinetic._model.problem import pose
 from kinetic._result import export, forecast, pairs, synapses
 from kinetic._result.conclusion import at_step, conclude
@@ -143,6 +144,7 @@ class Fit:
         n_couplings: int | None = None,
         data: Data | None = None,
         covariates: Any = None,
+        time_axis: int | None = None,
     ) -> "Fit":
         """Return the fit at another point of the path, at the cost of one refit.
 
@@ -154,7 +156,7 @@ class Fit:
             Or to this index of the path; negative ones count from the end.
         n_couplings : int, optional
             Or to the step nearest to this size.
-        data, covariates : optional
+        data, covariates, time_axis : optional
             For a loaded fit only: those that it was made from, which its file does not hold.
 
         Returns
@@ -181,7 +183,10 @@ class Fit:
             spikes = estimate.spike_problem or forecast.same_spikes(estimate, data)
             return Fit(synapses.at_step(spikes, estimate, step))
         if problem is None:
-            recording = as_recording(data, missing="skip" if self.skipped else "error")
+            missing = "skip" if self.skipped else "error"
+            if estimate.origin.bin_size:
+                data = forecast.as_spikes(estimate, data)
+            recording = as_recording(data, time_axis=time_axis, missing=missing)
             problem = pose(recording, estimate.origin.settings, covariates, estimate.mask)
             if problem.design.fingerprint() != estimate.fingerprint:
                 raise ValueError("these are not the data and covariates that the fit was made from")

@@ -12,18 +12,17 @@ from kinetic._data.packing import set_bits
 from kinetic._data.recording import (
     Data,
     Recording,
-    as_recording,
     bits_of,
     is_named,
     runs_of,
     spikes_of,
 )
 from kinetic._data.spike_times import SpikeTimes
-from kinetic._data.spikes import spike_recording
 from kinetic._design.common_input import N_REGRESSORS
 from kinetic._design.covariates import covariates_by_step
 from kinetic._design.events import Events, build_events
 from kinetic._design.windows import ONE_STEP
+from kinetic._interpret.accept import as_recording, spike_recording
 from kinetic._machine import require_memory
 from kinetic._model.problem import pose
 from kinetic._result.estimate import Estimate

@@ -8,11 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._checks import Floats, Matrix
-from kinetic._data.recording import Recording, as_recording
+from kinetic._data.arrays import pack_arrays
+from kinetic._data.binning import bin_trains
+from kinetic._data.recording import Recording, without_unknowns
 from kinetic._data.spike_times import Train
-from kinetic._data.spikes import bin_trains
-from kinetic._read.damage import check_memory
-from kinetic._read.options import ReadOptions
+from kinetic._data.spikes import Spikes
+from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.seconds import as_epochs
+from kinetic._machine import require_memory
 from kinetic._warnings import warn
 
 Index = tuple[int, ...]
@@ -27,16 +30,7 @@ class Series:
 
     values: Matrix | list[Matrix]
     names: list[str] | None = None
-
-
-@dataclass(frozen=True)
-class Spikes:
-    """A train of times per unit, in ticks of `tick` seconds where the file states that."""
-
-    trains: list[Train]
-    names: list[str] | None = None
-    tick: float | None = None
-    epochs: Floats | None = None  # (start, stop) of each observed stretch, in ticks
+    time_axis: int | None = None  # where the source states that
 
 
 Contents = Series | Spikes
@@ -46,20 +40,18 @@ def to_recording(contents: Contents, options: ReadOptions) -> Recording:
     if isinstance(contents, Spikes):
         return _bin(contents, options)
     options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
+    options.refuse("epochs", because="the file holds time steps, not spike times")
     values = contents.values
+    if options.time_axis is None:
+        options = replace(options, time_axis=contents.time_axis)
     if options.trial_axis is not None:
         values, options = _trials_first(values, options)
     elif options.time_axis is None and contents.names is None:
         _require_time_first(values)
     if options.binarize is not None:
         values = _binarize(values, options.binarize, options.time_axis)
-    return as_recording(
-        values,
-        time_axis=options.time_axis,
-        names=contents.names,
-        missing=options.missing,
-        may_infer=True,
-    )
+    recording = pack_arrays(values, options.time_axis, contents.names, options.missing != "error")
+    return without_unknowns(recording) if options.missing == "skip" else recording
 
 
 def first_non_binary(values: Matrix) -> Index | None:
@@ -125,7 +117,8 @@ def _require_time_first(values: Matrix | list[Matrix]) -> None:
 
 def _binarize(values: Any, rule: str | float, time_axis: int | None) -> Any:
     trials = values if isinstance(values, list) else [values]
-    check_memory("real values", 32 * sum(np.prod(trial.shape, dtype=float) for trial in trials))
+    needed = 32 * sum(np.prod(trial.shape, dtype=float) for trial in trials)
+    require_memory(needed, "reading real values", "save a smaller part in a file of its own")
     trials = [trial.toarray() if sparse.issparse(trial) else trial for trial in trials]
     threshold = 0 if rule == "sign" else _medians(trials, time_axis) if rule == "median" else rule
     spins = [np.where(np.isnan(trial), np.float32("nan"), trial > threshold) for trial in trials]
@@ -150,12 +143,8 @@ def _medians(trials: list[Any], time_axis: int | None) -> Floats:
 def _bin(spikes: Spikes, options: ReadOptions) -> Recording:
     options.refuse("binarize", "time_axis", "trial_axis", because="the file holds spike times")
     tick = options.tick or spikes.tick or _evident_tick(spikes.trains)
-    trains = spikes.trains
-    if tick != 1:  # seconds keep their type, which tells the binning how they were rounded
-        with np.errstate(over="ignore"):
-            trains = [train.astype(np.float64) * tick for train in trains]
-    epochs = None if spikes.epochs is None else spikes.epochs * tick
-    return bin_trains(trains, spikes.names, options.bin_size, epochs)
+    epochs = None if options.epochs is None else as_epochs(options.epochs)
+    return bin_trains(spikes.scaled(tick), options.bin_size, epochs)
 
 
 def _evident_tick(trains: list[Train]) -> float:
@@ -175,5 +164,6 @@ def _evident_tick(trains: list[Train]) -> float:
         return 1.0
     raise ValueError(
         f"the spike times, from {times.min():g} to {times.max():g}, {doubt} and state no unit; "
-        'pass time_unit="s", time_unit="ms", time_unit="us" or the seconds per sample'
+        'pass time_unit="s", time_unit="ms", time_unit="us", or for samples such as '
+        'time_unit="1/30000"'
     )

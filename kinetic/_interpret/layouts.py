@@ -1,22 +1,25 @@
 """What a sheet means: a matrix of time steps, a list of events, or a train per column."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from kinetic._read import names
-from kinetic._read.contents import Contents, first_non_binary
-from kinetic._read.matrix import index_columns, to_series
-from kinetic._read.options import ReadOptions
-from kinetic._read.sheet import Sheet
-from kinetic._read.spike_sheets import from_events, from_trains, is_events, is_trains
+from kinetic._interpret import names
+from kinetic._interpret.contents import Contents, first_non_binary
+from kinetic._interpret.events import from_events, is_events, is_named_events
+from kinetic._interpret.matrix import index_columns, to_series
+from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.sheet import Sheet
+from kinetic._interpret.trains import from_trains, is_trains
 from kinetic._warnings import listing
 
 
 def interpret(sheet: Sheet, options: ReadOptions) -> Contents:
     layout = options.layout or evident_layout(sheet, options)
     if layout == "events":
-        return from_events(sheet, options)
+        return from_events(sheet, options.missing)
     if layout == "trains":
-        return from_trains(sheet, options)
+        return from_trains(sheet, options.missing)
     return to_series(sheet, options)
 
 
@@ -24,11 +27,14 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
     """Name the layout that the content shows; a sheet that shows none must be a matrix."""
     if options.binarize is not None or first_non_binary(sheet.values) is None:
         return "matrix"
-    if any(map(names.is_time, sheet.names)) and any(map(names.is_unit, sheet.names)):
+    if is_named_events(sheet.names):
         return "events"
     spins = np.delete(sheet.values, index_columns(sheet), axis=1)
     if spins.size and first_non_binary(spins) is None:
         return "matrix"
+    core = [at for at, name in enumerate(sheet.names) if not names.is_trial(name)]
+    if len(core) == 2 < len(sheet.columns) and any(map(names.is_time, sheet.names)):
+        return "events"
     return "events" if is_events(sheet) else "trains" if is_trains(sheet) else "matrix"
 
 
@@ -41,4 +47,5 @@ def choose_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
         if name not in positions:
             known = listing(sheet.names if sheet.header else list(numbered))
             raise ValueError(f'variable="{name}" is not a column; the columns are {known}')
-    return sheet.keep([positions[name] for name in wanted]) if wanted else sheet
+    chosen = [positions[name] for name in wanted]
+    return replace(sheet.keep(chosen), whole=sheet) if wanted else sheet

@@ -3,11 +3,12 @@
 import math
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
 from kinetic._checks import one_of, real_number
 from kinetic._data.recording import MISSING
-
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+from kinetic._data.spikes import spelling
+from kinetic._interpret.seconds import parse_tick
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class ReadOptions:
     missing: str
     encoding: str | None
     decimal: str | None
-    trial_axis: int | None = None
+    trial_axis: int | None
+    epochs: Any
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, MISSING)
@@ -32,7 +34,7 @@ class ReadOptions:
         if self.decimal is not None:
             one_of("decimal", self.decimal, (".", ","))
         if isinstance(self.time_unit, str):
-            one_of("time_unit", self.time_unit, SECONDS)
+            parse_tick(self.time_unit)
         elif self.time_unit is not None:
             real_number("time_unit", self.time_unit, positive=True)
         if self.binarize not in (None, "sign", "median") and not _is_threshold(self.binarize):
@@ -48,15 +50,16 @@ class ReadOptions:
     @property
     def tick(self) -> float | None:
         """Seconds per unit of time, if the caller gave it."""
-        return SECONDS[self.time_unit] if isinstance(self.time_unit, str) else self.time_unit
+        return parse_tick(self.time_unit) if isinstance(self.time_unit, str) else self.time_unit
 
     def requested(self, available: list[str]) -> list[str]:
         """Split `variable` at its commas, unless it is one name that has commas in it."""
         if self.variable is None:
             return []
-        if self.variable in available:
-            return [self.variable]
-        return [name.strip() for name in self.variable.split(",")]
+        spelled = {spelling(name): name for name in available}
+        wanted = spelling(self.variable)
+        parts = [wanted] if wanted in spelled else [name.strip() for name in wanted.split(",")]
+        return [spelled.get(name, name) for name in parts]
 
     def refuse(self, *names: str, because: str) -> None:
         """Refuse options that would do nothing: the caller expects another kind of file."""

@@ -1,0 +1,74 @@
+"""Several Recordings as the trials of one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kinetic._data.packing import Bits, empty_bits, pack_into, unpack
+from kinetic._data.recording import (
+    MAX_STEPS,
+    Recording,
+    bits_of,
+    is_named,
+    runs_of,
+    spikes_of,
+    unknown_of,
+    wants_spike_model,
+)
+from kinetic._data.spike_times import SpikeTimes, moved
+from kinetic._data.spikes import Spikes, as_trials, common_names
+
+_PIECE = 1 << 16  # steps
+
+
+def join_recordings(parts: Sequence[Recording]) -> Recording:
+    if len(sizes := {part.bin_size for part in parts}) > 1:
+        raise ValueError(f"the recordings have bins of {sizes} s; give all the same bin_size")
+    starts = np.cumsum([0, *(sum(part.lengths) for part in parts)])
+    if starts[-1] > MAX_STEPS:
+        raise ValueError(f"data have {starts[-1]:,} steps, and the limit is {MAX_STEPS:,}")
+    labels = [list(part.names) if is_named(part) else None for part in parts]
+    names = common_names(labels, [part.n_spins for part in parts])
+    times = [own for part in parts if (own := spikes_of(part))]
+    store: Bits | SpikeTimes
+    unknown = None
+    if len(times) == len(parts):
+        shifted = [
+            Spikes([moved(train, own.bin_size, start - own.first_bin) for train in own.trains], n)
+            for own, start, n in zip(times, starts, labels, strict=False)
+        ]
+        store = replace(times[0], trains=as_trials(shifted).trains, first_bin=0)
+    else:
+        store = _joined_bits(parts, names, [bits_of(part) for part in parts])
+        if any(unknown_of(part) is not None for part in parts):
+            unknown = _joined_bits(parts, names, [unknown_of(part) for part in parts])
+    return Recording(
+        store,
+        [length for part in parts for length in part.lengths],
+        names,
+        runs=np.concatenate([runs_of(part) + at for part, at in zip(parts, starts, strict=False)]),
+        bin_size=parts[0].bin_size,
+        spike_defaults=all(map(wants_spike_model, parts)),
+        unknown=unknown,
+    )
+
+
+def _joined_bits(
+    parts: Sequence[Recording], names: list[str] | None, rows: Sequence[Bits | None]
+) -> Bits:
+    joined = empty_bits(parts[0].n_spins, sum(sum(part.lengths) for part in parts))
+    start = 0
+    for trial, (part, bits) in enumerate(zip(parts, rows, strict=True)):
+        if names and (lacking := set(names) - set(part.names)):
+            raise ValueError(
+                f"recording {trial} lacks the spin {min(lacking)!r}; all need the same"
+            )
+        places = {name: at for at, name in enumerate(part.names)}
+        order, length = [places[name] for name in names or part.names], sum(part.lengths)
+        for at in range(0, length, _PIECE) if bits is not None else []:
+            assert bits is not None
+            piece = unpack(bits[order, at // 8 : (at + _PIECE) // 8], min(_PIECE, length - at))
+            pack_into(joined, piece.T, start + at)
+        start += length
+    return joined

@@ -1,0 +1,6 @@
+"""What data mean: which way time runs, in what unit, where trials begin, and what names a unit.
+
+Files, DataFrames and other libraries' objects all become `Series` or `Spikes` here, by one set of
+rules. `names` knows what headings say, `rows` orders and divides rows of time steps, and `events`
+reads rows of spikes. `accept` is the door for whatever is in memory.
+"""

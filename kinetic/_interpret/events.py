@@ -1,0 +1,157 @@
+"""A sheet with a row per spike: its time, its unit, and perhaps its trial and its population."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Bools, Ints
+from kinetic._data.observed import extent_of
+from kinetic._data.spikes import Spikes, from_flat, numbered
+from kinetic._interpret import names
+from kinetic._interpret.sheet import Sheet
+from kinetic._warnings import warn
+
+_UNSORTED = 0.25  # a share of steps back in time that shows no order at all
+
+
+def is_events(sheet: Sheet) -> bool:
+    """Test for two columns: units that recur, and times that rise within each unit."""
+    if len(sheet.columns) != 2 or (columns := _event_columns(sheet)) is None:
+        return False
+    time, unit = columns
+    times, units = sheet.values[:, time], sheet.labels(unit)
+    order = np.argsort(units, kind="stable")
+    order = order[np.isfinite(times[order])]
+    return rising(np.diff(times[order].astype(float))[units[order][1:] == units[order][:-1]])
+
+
+def is_named_events(headings: list[str]) -> bool:
+    return bool(_time_columns(headings)) and any(map(names.is_unit, headings))
+
+
+def rising(steps: NDArray[Any]) -> bool:
+    return len(steps) > 1 and bool((steps >= 0).all() and np.median(steps) > 0)
+
+
+def from_events(sheet: Sheet, missing: str) -> Spikes:
+    if (columns := _event_columns(sheet)) is None:
+        raise ValueError(
+            f"cannot tell which of the {len(sheet.columns)} columns are the spike times and the "
+            'units; name them, as in variable="time,unit" or variable="1,2", or '
+            'variable="time,channel,unit" if each channel numbers its units afresh'
+        )
+    time, unit = columns
+    sheet.keep([time]).require_numbers()
+    trials = [at for at in _named(sheet, _names_trials) if at not in columns]
+    known = np.asarray(~sheet.keep([*columns, *trials]).absent(missing).any(axis=1))
+    times, units = sheet.values[known, time], sheet.labels(unit)[known]
+
+    whole = sheet.whole or sheet
+    taken = {sheet.columns[at] for at in columns}
+    rest = whole.keep([at for at, column in enumerate(whole.columns) if column not in taken])
+    chosen = sheet.keep([at for at in _named(sheet, names.is_channel) if at not in columns])
+    parts = [rest.labels(at)[known] for at in _named(rest, names.is_population)]
+    if sheet.whole:
+        parts += [chosen.labels(at)[known] for at in range(len(chosen.columns))]
+    populations = _joined(parts)
+
+    labels = [rest.labels(at)[known] for at in _named(rest, _names_trials)]
+    labels += _unnamed_trials(rest, known, times, _combined([units, *parts, *labels]))
+    spikes = from_flat(times, units, _combined(labels) if labels else None, populations)
+    if labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
+        spikes = from_flat(times, units, None, populations)
+    return replace(spikes, tick=sheet.tick(time))
+
+
+def _names_trials(name: str) -> bool:
+    return names.is_trial(name) or names.is_day(name)
+
+
+def _named(sheet: Sheet, test: Any) -> list[int]:
+    return [at for at, name in enumerate(sheet.names) if test(name)]
+
+
+def _combined(columns: list[NDArray[Any]]) -> Ints:
+    """Give each combination of several labels a number, in sorted order."""
+    combined = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        distinct, index = numbered(column)
+        combined = np.unique(combined * len(distinct) + index, return_inverse=True)[1]
+    return combined
+
+
+def _joined(columns: list[NDArray[Any]]) -> NDArray[Any] | None:
+    if len(columns) < 2:
+        return next(iter(columns), None)
+    _, firsts, index = np.unique(_combined(columns), return_index=True, return_inverse=True)
+    spelled = [np.array(distinct)[places] for distinct, places in map(numbered, columns)]
+    return np.array([":".join(own[row] for own in spelled) for row in firsts])[index]
+
+
+def _unnamed_trials(rest: Sheet, known: Bools, times: NDArray[Any], trains: Ints) -> list[Any]:
+    """Find a column that changes wherever a train's times restart, if they do."""
+    order = np.argsort(trains, kind="stable")
+    same = np.diff(trains[order]) == 0
+    backward = same & (times[order][1:] < times[order][:-1])
+    if 2 * len(np.unique(trains[order][1:][backward])) <= trains.max(initial=0):
+        return []
+    for at, name in enumerate(rest.names):
+        labels = rest.labels(at)[known]
+        changes = labels[order][1:] != labels[order][:-1]
+        if changes[backward].all() and 2 * changes[same & ~backward].sum() < np.sum(
+            same & ~backward
+        ):
+            warn(
+                f"the spike times restart where {name or 'a column'} changes, so that is read as "
+                "the trial; if it is the units' ids that restart, name the column population"
+            )
+            return [labels]
+    if backward.sum() < _UNSORTED * same.sum():
+        warn(
+            "the spike times of most units restart, but are read on one clock; if they are of "
+            "several trials, add a column named trial, and if not, sort the rows by time"
+        )
+    return []
+
+
+def _time_columns(headings: list[str]) -> list[int]:
+    for test in (names.is_time, names.is_relative_time):
+        if found := [at for at, name in enumerate(headings) if test(name)]:
+            return found
+    return []
+
+
+def _event_columns(sheet: Sheet) -> tuple[int, int] | None:
+    """Tell the times from the units, by their names or else by their values."""
+    times, units = _time_columns(sheet.names) or _named_by_type(sheet), _named(sheet, names.is_unit)
+    if sheet.whole and len(units) == 2:  # the caller has asked for both
+        units = [at for at in units if not names.is_channel(sheet.names[at])]
+    if len(times) == len(units) == 1:
+        return times[0], units[0]
+    others = _named(sheet, lambda name: not (_names_trials(name) or names.is_population(name)))
+    pair = [0, 1] if len(sheet.columns) == 2 else others
+    if len(pair) != 2:
+        return None
+    if len(times) == 1 and times[0] in pair:
+        time = times[0]
+    elif len(units) == 1:
+        time = sum(pair) - units[0]
+    else:
+        scores = [_time_likeness(sheet.values[:, at]) for at in pair]
+        if scores[0] == scores[1] or min(scores)[1]:  # units are never fractions
+            return None
+        time = pair[scores.index(max(scores))]
+    return time, sum(pair) - time
+
+
+def _named_by_type(sheet: Sheet) -> list[int]:
+    return [at for at, column in enumerate(sheet.columns) if column in sheet.ticks]
+
+
+def _time_likeness(column: NDArray[Any]) -> tuple[bool, bool, int]:
+    """Rank numbers above words, fractions above whole numbers, and many values above few."""
+    finite = column[np.isfinite(column)]
+    numeric = 2 * len(finite) > len(column)
+    return numeric, numeric and bool((finite % 1).any()), len(np.unique(finite))

@@ -1,0 +1,95 @@
+"""A sheet with a row per time step, perhaps beside dates, row numbers or trial numbers."""
+
+from functools import partial
+
+import numpy as np
+
+from kinetic._interpret import names
+from kinetic._interpret.contents import Series, first_true, require_binary
+from kinetic._interpret.dates import DATE
+from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.rows import Label, divided, labels_rows, reordered
+from kinetic._interpret.sheet import Sheet
+from kinetic._warnings import warn
+
+
+def to_series(sheet: Sheet, options: ReadOptions) -> Series:
+    index = index_columns(sheet)
+    spins = sheet.keep(sorted(set(range(len(sheet.columns))) - set(index)))
+    if not spins.columns:
+        spins, index = sheet, []  # so that the checks below name the first value
+    spins = spins.without_remarks()
+    spins.require_numbers()
+    if options.binarize is None:
+        require_binary(spins.values, spins.place)
+    if options.missing == "error" and (at := first_true(np.isnan(spins.values))):
+        raise ValueError(
+            f"{spins.place(at)} has no value ({np.isnan(spins.values).sum():,} missing in all); "
+            'missing="skip" drops the transitions that touch one, and missing="infer" fills them in'
+        )
+    if options.time_axis in (1, -1):
+        worded = [column for column in index if np.isinf(sheet.values[:, column]).any()]
+        return Series(spins.values, sheet.text(worded[0]) if worded else None)
+
+    values, labels = spins.values, _labels(sheet)
+    if gaps := _gaps(sheet, options):
+        rows = np.insert(np.arange(len(values)), gaps, gaps)  # a gap takes the next row's labels
+        values = np.insert(values, gaps, np.nan, axis=0)
+        labels = [reordered(label, rows) for label in labels]
+    trials = divided(values, labels)
+    labelled = [name or str(at) for at, name in enumerate(spins.names)] if sheet.header else None
+    return Series(trials if len(trials) > 1 else trials[0], labelled)
+
+
+def index_columns(sheet: Sheet) -> list[int]:
+    """Find the columns that label the rows and are not spins."""
+    words = np.isinf(sheet.values).mean(axis=0) > 0.5
+    found = []
+    for column, name in enumerate(sheet.names):
+        values = sheet.values[:, column]
+        if sheet.columns[column] in sheet.ticks:
+            found.append(column)
+        elif sheet.header and (name or column == 0) and names.may_label(name):
+            found += [column] * labels_rows(name, sheet.labels(column))
+        elif words[column] and not sheet.has_amounts(column):
+            # Words that repeat, such as up and down, may be data that we cannot read.
+            cells = sheet.text(column)
+            if 2 * len(set(cells)) > len(cells) or DATE.match(cells[0]):
+                found.append(column)
+        elif column == 0 and len(values) > 3 and np.isfinite(values).all():
+            steps = np.diff(values)
+            if steps[0] != 0 and np.allclose(steps, np.median(steps), rtol=0.05, atol=0):
+                found.append(column)
+    return found
+
+
+def _labels(sheet: Sheet) -> list[Label]:
+    """Return what labels the rows, whether or not the caller has chosen those columns."""
+    whole, labels = sheet.whole or sheet, []
+    for column in index_columns(whole):
+        values, is_chosen = whole.labels(column), whole.columns[column] in sheet.columns
+        first, last = (str(cell) for cell in values[[0, -1]])
+        if values.dtype.kind == "U" and DATE.match(first) and not DATE.match(last):
+            place = whole.place((len(values) - 1, column))
+            raise ValueError(f"{place} holds {last[:40]!r} and no date; remove any totals")
+        name = whole.names[column] or "time" * (whole.columns[column] in whole.ticks)
+        labels.append(Label(name, values, partial(_place, whole, column), is_chosen))
+    return labels
+
+
+def _place(sheet: Sheet, column: int, row: int) -> str:
+    return sheet.place((row, column))
+
+
+def _gaps(sheet: Sheet, options: ReadOptions) -> list[int]:
+    """Settle lines such as ",,,": a spreadsheet's blank row, or a step with every value missing."""
+    if sheet.source is None or not sheet.source.empty_rows:
+        return []
+    if options.missing != "error":
+        return sheet.source.empty_rows
+    line = sheet.source.lines[sheet.source.empty_rows[0]]
+    warn(
+        f"ignored {len(sheet.source.empty_rows)} rows of empty cells, the first above line {line}; "
+        'if they are missing steps, missing="skip" keeps their neighbours apart'
+    )
+    return []

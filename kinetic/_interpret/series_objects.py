@@ -1,0 +1,109 @@
+"""Labelled arrays of time steps: DataFrames, xarray's and pynapple's. None is imported."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._data.arrays import as_numbers
+from kinetic._data.spikes import spelling
+from kinetic._interpret import names
+from kinetic._interpret.contents import Series
+from kinetic._interpret.rows import Label, divided, labels_rows
+from kinetic._interpret.seconds import in_seconds, states_unit
+
+
+def labelled_series(data: Any, time_axis: int | None) -> Series | None:
+    """Return the trials, each with time first, or None if `data` says nothing of its axes."""
+    if hasattr(data, "dims") and hasattr(data, "coords"):
+        return _from_xarray(data) if time_axis is None else None
+    if not hasattr(data, "columns") or time_axis not in (None, -2, -1, 0, 1):
+        return None
+    if hasattr(data, "time_support"):
+        starts = np.searchsorted(data.t, data.time_support.start[1:])
+        trials = np.split(as_numbers(data.values), starts)
+        return Series([own for own in trials if len(own)] or trials, _spelled(data.columns))
+    return _from_frame(data.T if time_axis in (1, -1) else data)
+
+
+def frame_column(frame: Any, at: int) -> Any:
+    return frame.iloc[:, at] if hasattr(frame, "iloc") else frame[frame.columns[at]]
+
+
+def index_levels(frame: Any) -> list[tuple[str, Any]]:
+    """Return the name and values of each level of a DataFrame's index."""
+    levels = enumerate(getattr(getattr(frame, "index", None), "names", []))
+    return [(spelling(name or ""), frame.index.get_level_values(at)) for at, name in levels]
+
+
+def _from_frame(frame: Any) -> Series:
+    headings, labels, spins = _spelled(frame.columns), [], []
+    kinds = [getattr(dtype, "kind", "") for dtype in getattr(frame, "dtypes", headings)]
+    for at, (name, kind) in enumerate(zip(headings, kinds, strict=True)):
+        is_time = kind in ("m", "M")
+        if is_time or (
+            names.may_label(name) and labels_rows(name, _plain(frame_column(frame, at)))
+        ):
+            labels.append(_label(name or "time", frame_column(frame, at), f"column {name!r}"))
+        else:
+            spins.append(at)
+
+    levels = index_levels(frame)
+    for at, (name, level) in enumerate(levels):
+        label = _label(name, level, "the index")
+        if at < len(levels) - 1 and not names.is_clock(name) and not states_unit(level):
+            label = label._replace(name=name if names.is_trial(name) else "subject")
+        elif states_unit(level) and names.is_counter(name):
+            label = label._replace(name="time")
+        elif names.is_counter(name) or not names.may_label(name):
+            label = label._replace(is_binding=label.values.dtype.kind not in "iu")
+        labels.append(label)
+    if len(spins) < len(headings):
+        frame = frame.iloc[:, spins] if hasattr(frame, "iloc") else frame[:, spins]
+    return Series(divided(as_numbers(frame), labels), [headings[at] for at in spins])
+
+
+def _from_xarray(array: Any) -> Series | None:
+    dims = {str(dim): dim for dim in array.dims}
+    times = [name for name in dims if names.is_clock(name) and not names.is_day(name)]
+    times = times or list(filter(names.is_day, dims))
+    trials = [name for name in dims if names.is_trial(name) or names.is_day(name)]
+    trials = [name for name in trials if name not in times]
+    rest = [name for name in dims if name not in times + trials]
+    units = list(filter(names.is_unit, rest)) or rest[-1:]
+    rest = [name for name in rest if name not in units]
+    if not times and (trials or units != list(dims)[-1:]):
+        times = [rest.pop()] if rest else []
+    if len(times) != 1 or len(units) != 1:
+        return None
+    ordered = array.transpose(*(dims[name] for name in rest + trials + times + units))
+    values = as_numbers(ordered.values).reshape(-1, *ordered.shape[-2:])
+    clock, unit = dims[times[0]], dims[units[0]]
+    labels = [_label("time", array[clock].values, f"coordinate {clock!r}")]
+    pieces = divided(values.swapaxes(0, 1), labels)
+    has_names = not np.array_equal(array[unit].values, np.arange(values.shape[2]))
+    return Series(
+        [piece[:, trial] for trial in range(len(values)) for piece in pieces],
+        _spelled(array[unit].values) if has_names else None,
+    )
+
+
+def _label(name: str, values: Any, where: str) -> Label:
+    return Label(name, _plain(values), lambda row: f"row {row} of {where}")
+
+
+def _plain(values: Any) -> NDArray[Any]:
+    """Return numbers where there are any to be had, and else words."""
+    if hasattr(values, "asi8") and not states_unit(values):  # periods, such as months
+        return np.asarray(values.asi8, float)
+    array = in_seconds(values)
+    if array.dtype.kind in "biuf":
+        return array
+    try:
+        return as_numbers(values)
+    except ValueError:
+        return array.astype(str)
+
+
+def _spelled(labels: Any) -> list[str]:
+    return [spelling(label) for label in labels]

@@ -1,0 +1,70 @@
+"""The variables beside spike times that give their trials, populations and names."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kinetic._data.epochs import checked
+from kinetic._data.spikes import Spikes, spelling
+from kinetic._interpret import names
+from kinetic._interpret.sheet import Sheet, sheet_of
+from kinetic._read.values import Value, Variables, as_column, field_of, is_train_list, parent_of
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    variables: Variables
+    loaded: Mapping[str, Value]
+    ticks: Mapping[str, float]  # seconds per unit, where the file states that
+
+    def beside(self, name: str, test: Callable[[str], bool]) -> Iterator[tuple[str, Value]]:
+        """Yield the fields of the same struct or group whose names pass the test."""
+        for other, load in self.variables.items():
+            if parent_of(other) == parent_of(name) and test(field_of(other)):
+                yield other, self.loaded[other] if other in self.loaded else load()
+
+
+def event_sheet(chosen: list[str], neighbours: Neighbours) -> Sheet:
+    """Make columns of these vectors, with any labels of the same length behind them."""
+    columns = {name: as_column(neighbours.loaded[name]) for name in chosen}
+    shapes = {column.shape for column in columns.values() if column is not None}
+    for name, value in neighbours.beside(chosen[0], _may_label):
+        if (column := as_column(value)) is not None and column.shape in shapes:
+            columns.setdefault(name, column)
+    whole = sheet_of([(field_of(name), column) for name, column in columns.items()])
+    stated = {
+        at: neighbours.ticks[name] for at, name in enumerate(columns) if name in neighbours.ticks
+    }
+    whole = replace(whole, ticks=stated)
+    return replace(whole.keep(range(len(chosen))), whole=whole)
+
+
+def _may_label(name: str) -> bool:
+    return names.is_trial(name) or names.is_day(name) or names.is_population(name)
+
+
+def with_companions(spikes: Spikes, name: str, neighbours: Neighbours) -> Spikes:
+    """Add what stands beside a variable of trains, as FieldTrip's label, trial and trialtime do."""
+    tick = spikes.tick or neighbours.ticks.get(name) or names.stated_tick(field_of(name))
+    spikes = replace(spikes, tick=tick)
+    for _, value in neighbours.beside(name, "label".__eq__):
+        words = getattr(value, "words", None)
+        if words is not None and len(set(words)) == len(words) == len(spikes.trains):
+            spikes = replace(spikes, names=[spelling(word) for word in words])
+    sizes = [train.size for train in spikes.trains]
+    for _, cells in neighbours.beside(name, names.is_trial):
+        if is_train_list(cells) and [cell.size for cell in cells] == sizes:
+            trials = [cell.ravel() for cell in cells]
+            for _, windows in neighbours.beside(name, "trialtime".__eq__):
+                if field_of(name) == "time":  # and not the timestamps, which have another clock
+                    return _in_windows(spikes, trials, checked("trialtime", windows))
+            return spikes.in_trials(np.concatenate(trials))
+    return spikes
+
+
+def _in_windows(spikes: Spikes, trials: list[Value], windows: Value) -> Spikes:
+    if not np.isin(np.concatenate(trials), np.arange(len(windows)) + 1).all():
+        raise ValueError(f"trial must count from 1 to {len(windows)}, the rows of trialtime")
+    numbers = [own.astype(np.int64) - 1 for own in trials]
+    return replace(spikes, tick=1.0, trials=numbers, epochs=list(windows[:, None]))
