@@ -130,6 +130,11 @@ def test_suite2p_drops_what_is_no_cell(tmp_path):
         assert_array_equal(recording.to_array(), ROWS[["A", "C"]])
 
 
+def test_a_vector_of_trials_beside_a_matrix(tmp_path):
+    savemat(tmp_path / "a.mat", {"S": ROWS.to_numpy().T, "trial": TRIAL})
+    assert_array_equal(read(tmp_path / "a.mat", time_axis=1).to_array(), SPINS)
+
+
 def test_empty_matlab_cells(tmp_path):
     trials = np.array([*SPINS, np.empty((0, 0)), None], object)[:-1]
     savemat(tmp_path / "a.mat", {"S": trials, "notes": np.empty((0, 0), object)})

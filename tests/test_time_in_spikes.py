@@ -218,6 +218,8 @@ def test_times_and_units_in_one_argument():
         pd.DataFrame({"neuron": unit, "time_ms": 1000 * time}),
         FIRST.to_records(index=False),
         np.column_stack([time, unit]),
+        pd.Series(time, index=unit),
+        pd.DataFrame({"unit": list("abc"), "spike_times": TRAINS}),
         list(zip(unit, time, strict=True)),
         [pd.to_timedelta(train, unit="s") for train in TRAINS],
         [(train * 1e6).astype("m8[us]") for train in TRAINS],
@@ -282,6 +284,13 @@ def test_ids_that_restart_in_each_population(tmp_path):
         assert recording.names == ("lgn:0", "lgn:1", "v1:0")
         assert_holds(recording, RASTER[0])
     assert_holds(read(tmp_path / "a.h5", variable="spikes.lgn", bin_size=SIZE), RASTER[0, :, :2])
+
+
+def test_events_with_dates(tmp_path):
+    moments = pd.Timestamp("2024-02-29 23:59:59") + pd.to_timedelta(FIRST.time, unit="s")
+    FIRST.assign(time=moments).to_csv(tmp_path / "a.csv", index=False)
+    assert_holds(read(tmp_path / "a.csv", bin_size=SIZE), RASTER[0])
+    assert_holds(bin_spikes(moments, FIRST.unit, SIZE), RASTER[0])
 
 
 def test_labels_that_differ_in_unicode_form_are_one():

@@ -115,7 +115,8 @@ def _inspect(
         step, spin = first(~known)
         raise ValueError(
             f"data must be ±1, 0/1 or boolean, but hold {piece[step - start, spin]} at "
-            f"{locate(step, spin)}; binarise them first, for example with data > 0"
+            f"{locate(step, spin)}; binarise them first, for example with data > 0, or use "
+            "infer_spikes for spike times"
         )
     if len(first_down) > 1:
         raise ValueError(

@@ -83,8 +83,9 @@ def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
     distinct, index = np.unique(labels, return_inverse=True)
     if labels.dtype.kind in "biuf" or not all(isinstance(label, str) for label in distinct):
         return [str(label) for label in distinct], index
-    spelled, merged = np.unique([spelling(label) for label in distinct], return_inverse=True)
-    return spelled.tolist(), merged[index]
+    plain = [unicodedata.normalize("NFKC", label) for label in distinct]  # such as full-width ones
+    _, firsts, merged = np.unique(plain, return_index=True, return_inverse=True)
+    return [spelling(distinct[at]) for at in firsts], merged[index]
 
 
 def spelling(label: object) -> str:

@@ -55,6 +55,8 @@ def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> Non
             _settle(rounds)
             _drop_vanished(rounds, given)
             is_settled = True
+            if rounds.mean_drive.shape[1] >= _MOST_DRIVES:
+                return  # what these leave unexplained would pass for every other cause
 
 
 def _is_plain_early(name: str, findings: list[str]) -> bool:

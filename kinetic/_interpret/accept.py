@@ -117,6 +117,8 @@ def _timed(data: Any) -> Recording:
 
 def _packed(data: Data, time_axis: int | None, allow_missing: bool) -> Recording:
     is_list = isinstance(data, list | tuple)
+    if is_list and any(isinstance(item, Recording) for item in data):
+        raise ValueError("a list of trials must hold only Recordings, or none; use to_array()")
     items = data if is_list else [data]
     axis = 1 if is_list and time_axis == 2 else time_axis  # counted as in a 3-D array
     if not items or (first := labelled_series(items[0], axis)) is None:

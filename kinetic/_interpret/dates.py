@@ -22,7 +22,7 @@ _LAST_OF_CENTURY = 68  # a year of two digits above this is of the last century
 
 
 def moments(cells: list[str]) -> Floats | None:
-    """Return seconds from some origin, or None unless these are dates or times.
+    """Return seconds since 1970, or None unless these are dates or times.
 
     Where day and month could be swapped, the reading that turns round least is taken.
     """
@@ -58,7 +58,7 @@ def _reading(dates: Floats, seconds: Floats) -> Floats | None:
         return None
     years = np.where(years < 100, years + np.where(years > _LAST_OF_CENTURY, 1900, 2000), years)
     since_1970 = np.nan_to_num((years - 1970) * len(_MONTHS) + months - 1).astype("M8[M]")
-    return (since_1970.astype("M8[D]").astype(float) + days) * _DAY + seconds
+    return (since_1970.astype("M8[D]").astype(float) + days - 1) * _DAY + seconds
 
 
 def _turns(reading: Floats) -> int:

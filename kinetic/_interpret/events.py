@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Bools, Ints
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._data.observed import extent_of
 from kinetic._data.spikes import Spikes, from_flat, numbered
 from kinetic._interpret import names
+from kinetic._interpret.dates import moments
 from kinetic._interpret.sheet import Sheet
 from kinetic._warnings import warn
 
@@ -43,10 +44,14 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
             'variable="time,channel,unit" if each channel numbers its units afresh'
         )
     time, unit = columns
-    sheet.keep([time]).require_numbers()
+    clock, tick = sheet.values[:, time], sheet.tick(time)
+    if np.isinf(clock).all() and (dated := _timestamps(sheet.text(time))) is not None:
+        clock, tick = dated, 1.0
+    else:
+        sheet.keep([time]).require_numbers()
     trials = [at for at in _named(sheet, _names_trials) if at not in columns]
     known = np.asarray(~sheet.keep([*columns, *trials]).absent(missing).any(axis=1))
-    times, units = sheet.values[known, time], sheet.labels(unit)[known]
+    times, units = clock[known], sheet.labels(unit)[known]
 
     whole = sheet.whole or sheet
     taken = {sheet.columns[at] for at in columns}
@@ -62,7 +67,13 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     spikes = from_flat(times, units, _combined(labels) if labels else None, populations)
     if labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
         spikes = from_flat(times, units, None, populations)
-    return replace(spikes, tick=sheet.tick(time))
+    return replace(spikes, tick=tick)
+
+
+def _timestamps(cells: list[str]) -> Floats | None:
+    """Read dates with times, if the year comes first and so leaves no doubt of the month."""
+    seconds = moments(cells) if all(cell[:4].isdecimal() for cell in cells) else None
+    return seconds if seconds is not None and np.isfinite(seconds).all() else None
 
 
 def _names_trials(name: str) -> bool:

@@ -84,10 +84,11 @@ def as_epochs(epochs: Any) -> Floats:
     if hasattr(epochs, "durations"):
         starts = in_seconds(epochs.times)
         return np.column_stack([starts, starts + in_seconds(epochs.durations)])
+    pairs = epochs
+    if isinstance(epochs, str):
+        pairs = [re.split(r":|(?<=[\d.])-", pair) for pair in epochs.split(",")]
     try:
-        if isinstance(epochs, str):
-            epochs = np.array([re.split(r":|(?<=[\d.])-", pair) for pair in epochs.split(",")])
-        rows = np.asarray(in_seconds(epochs), np.float64)
+        rows = np.asarray(in_seconds(pairs), np.float64)
     except (TypeError, ValueError):
         raise ValueError(
             f'epochs must be (start, stop) pairs of seconds, or as "0:30,80:120", not {epochs!r}'

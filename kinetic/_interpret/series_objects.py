@@ -40,7 +40,7 @@ def _from_frame(frame: Any) -> Series:
     headings, labels, spins = _spelled(frame.columns), [], []
     kinds = [getattr(dtype, "kind", "") for dtype in getattr(frame, "dtypes", headings)]
     for at, (name, kind) in enumerate(zip(headings, kinds, strict=True)):
-        is_time = kind in ("m", "M")
+        is_time = kind in ("m", "M") or (kind == "O" and states_unit(frame_column(frame, at)))
         if is_time or (
             names.may_label(name) and labels_rows(name, _plain(frame_column(frame, at)))
         ):
@@ -49,9 +49,12 @@ def _from_frame(frame: Any) -> Series:
             spins.append(at)
 
     levels = index_levels(frame)
+    clocks = [
+        at for at, (name, own) in enumerate(levels) if names.is_clock(name) or states_unit(own)
+    ]
     for at, (name, level) in enumerate(levels):
         label = _label(name, level, "the index")
-        if at < len(levels) - 1 and not names.is_clock(name) and not states_unit(level):
+        if at not in (clocks or [len(levels) - 1]):
             label = label._replace(name=name if names.is_trial(name) else "subject")
         elif states_unit(level) and names.is_counter(name):
             label = label._replace(name="time")

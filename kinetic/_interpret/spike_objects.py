@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kinetic._checks import Floats
-from kinetic._data.epochs import ALWAYS, closed, observed_together
+from kinetic._data.epochs import ALWAYS, checked, closed, observed_together
 from kinetic._data.spike_times import Train
 from kinetic._data.spikes import Spikes, as_trials, from_flat, spelling
 from kinetic._interpret import names
@@ -46,8 +46,11 @@ def to_spikes(times: Any, units: Any = None, trials: Any = None) -> Spikes:
 def _from_object(data: Any) -> Spikes:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise TypeError(f"to use a file, pass kinetic.read({str(data)!r})")
+    if (spikes := _from_table_of_trains(data)) is not None:
+        return spikes
     if (columns := _event_columns(data)) is not None:
-        return _from_columns(columns)
+        spikes = _from_columns(columns)
+        return replace(spikes, epochs=[_support(data)]) if hasattr(data, "time_support") else spikes
     if hasattr(data, "columns"):
         return _in_seconds(from_trains(sheet_of(_frame_columns(data)), "error"))
     if hasattr(data, "get_unit_spike_train"):
@@ -59,12 +62,29 @@ def _from_object(data: Any) -> Spikes:
     try:
         items = list(getattr(data, "segments", getattr(data, "spiketrains", data)))
     except TypeError:
-        raise TypeError(f"a {type(data).__name__} holds no spike times that can be read") from None
+        raise TypeError(f"cannot read spike times from the type {type(data).__name__}") from None
     if any(map(_is_trial, items)):
         return as_trials([_from_object(item) for item in items])
     labels = [getattr(train, "name", None) for train in items]
+    labels = list(data.index) if hasattr(data, "iloc") else labels
     is_named = None not in labels and len(set(labels)) == len(labels)
     return _from_trains(items, labels if is_named else None)
+
+
+def _from_table_of_trains(data: Any) -> Spikes | None:
+    """Read a table with a whole train in each row, as NWB's table of units is."""
+    frame = data.to_dataframe() if hasattr(data, "colnames") else data
+    if not (hasattr(frame, "columns") and hasattr(frame, "iloc") and len(frame)):
+        return None
+    columns = dict(index_levels(frame) + _frame_columns(frame))
+    trains = [name for name in columns if names.is_time(name) and np.ndim(columns[name].array[0])]
+    if not trains:
+        return None
+    labels = [own for name, own in columns.items() if names.is_unit(name) and own.is_unique]
+    spikes = _from_trains(list(columns[trains[0]]), list(labels[-1]) if labels else None)
+    stated = [closed(checked("obs_intervals", own)) for own in columns.get("obs_intervals", [])]
+    spikes = replace(spikes, epochs=[observed_together(stated)])
+    return spikes.scaled(names.stated_tick(trains[0]) or 1.0)
 
 
 def _is_trial(item: Any) -> bool:
@@ -86,8 +106,12 @@ def _from_mapping(group: Mapping[Any, Any]) -> Spikes:
         return as_trials([_from_object(group[key]) for key in keys])
     spikes = _from_trains([group[key] for key in keys], keys)
     if hasattr(group, "time_support"):
-        return replace(spikes, epochs=[closed(np.asarray(group.time_support.values))])
+        return replace(spikes, epochs=[_support(group)])
     return spikes
+
+
+def _support(data: Any) -> Floats:
+    return closed(np.asarray(data.time_support.values))
 
 
 def _from_trains(items: Sequence[Any], labels: Sequence[object] | None) -> Spikes:
@@ -144,6 +168,10 @@ def _event_columns(data: Any) -> list[tuple[str, Any]] | None:
     """Return the named columns of a table with a row per spike, if `data` is one."""
     if hasattr(data, "columns"):
         columns = _frame_columns(data) + [level for level in index_levels(data) if level[0]]
+    elif hasattr(data, "iloc") and data.dtype != object:
+        columns = [(spelling(data.name or ""), data), *index_levels(data)]
+    elif hasattr(data, "time_support") and hasattr(data, "d"):
+        columns = [("time", data.t), ("unit", data.d)]
     elif getattr(getattr(data, "dtype", None), "names", None):
         columns = [(name, data[name]) for name in data.dtype.names]
     elif isinstance(data, Mapping) and not hasattr(data, "time_support"):
@@ -156,9 +184,14 @@ def _event_columns(data: Any) -> list[tuple[str, Any]] | None:
         columns = [("", own) for own in data]
     else:
         return None
-    if is_named_events([name for name, _ in columns]):
+    units = (np.asarray(own) for name, own in columns if names.is_unit(name))
+    if is_named_events([name for name, _ in columns]) and not all(map(_has_fractions, units)):
         return columns
     return _by_content(columns) if 2 <= len(columns) <= _MOST_COLUMNS else None
+
+
+def _has_fractions(values: Train) -> bool:
+    return values.dtype.kind == "f" and bool((values % 1 > 0).any())
 
 
 def _are_pairs(rows: Sequence[Any]) -> bool:

@@ -1,13 +1,16 @@
-"""The variables beside spike times that give their trials, populations and names."""
+"""The variables beside a recording that give its trials, populations and names."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from kinetic._data.epochs import checked
 from kinetic._data.spikes import Spikes, spelling
 from kinetic._interpret import names
+from kinetic._interpret.contents import Series
+from kinetic._interpret.rows import Label, divided, labels_rows
 from kinetic._interpret.sheet import Sheet, sheet_of
 from kinetic._read.values import Value, Variables, as_column, field_of, is_train_list, parent_of
 
@@ -42,6 +45,23 @@ def event_sheet(chosen: list[str], neighbours: Neighbours) -> Sheet:
 
 def _may_label(name: str) -> bool:
     return names.is_trial(name) or names.is_day(name) or names.is_population(name)
+
+
+def in_trials(series: Series, name: str, neighbours: Neighbours, time_axis: int | None) -> Series:
+    """Divide a matrix by the vectors beside it that label its steps, as columns would."""
+    values, is_turned = series.values, time_axis in (1, -1)
+    if not isinstance(values, np.ndarray) or values.ndim != 2:
+        return series
+    rows, labels = values.T if is_turned else values, []
+    for other, value in neighbours.beside(name, names.may_label):
+        column = as_column(value)
+        if column is not None and len(column) == len(rows) and labels_rows(field_of(other), column):
+            place = partial("index {1} of {0}".format, other)
+            labels.append(Label(field_of(other), column, place, is_binding=False))
+    trials = divided(rows, labels)
+    if len(trials) == 1:
+        return series
+    return replace(series, values=[trial.T if is_turned else trial for trial in trials])
 
 
 def with_companions(spikes: Spikes, name: str, neighbours: Neighbours) -> Spikes:

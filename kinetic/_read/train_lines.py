@@ -11,7 +11,7 @@ from kinetic._checks import Floats
 from kinetic._data.spikes import Spikes, spelling
 from kinetic._interpret import names
 from kinetic._interpret.options import ReadOptions
-from kinetic._read.cells import COMMENT, is_number, numbers
+from kinetic._read.cells import COMMENT, is_number, is_word, numbers
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.mat import mat_variables
@@ -19,7 +19,7 @@ from kinetic._read.npy import load_vector
 from kinetic._read.text import read_lines
 
 _LEAST_LONGEST = 4  # spikes; a shorter line may be one event
-_GLANCE = 5  # lines
+_GLANCE, _MOST_SPARSE = 5, 1000  # lines
 _TEXT = (".txt", ".csv", ".tsv", ".dat", ".spk", ".asc")
 _COMMA_DECIMAL = re.compile(r"\d,\d+(?:[;\s]|$)")
 
@@ -28,13 +28,15 @@ def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
     """Read a train from each line, if times rise along the lines and that is no accident."""
     if options.layout in ("matrix", "events") or options.binarize is not None:
         return None
-    lines = [line for line in lines if not COMMENT.match(line)]
-    head = islice((line for line in lines if line.strip()), 1, _GLANCE)
+    lines = _below_titles(lines)
+    head = islice((line for line in lines if line.strip() and not COMMENT.match(line)), _GLANCE)
     if not all(_rises(_numbers(_cells(line)[1:], options)) for line in head):
         return None
+    least = 2 if options.layout else _LEAST_LONGEST
+    if not any(len(_cells(line)) >= least for line in lines[:_MOST_SPARSE]):
+        return None  # events, which can be millions
+    lines = [line for line in lines if not COMMENT.match(line)]
     filled = [at for at, line in enumerate(lines) if line.strip()]
-    if filled and not any(map(is_number, _cells(lines[filled[0]]))):  # a heading
-        filled = filled[1:]
     # Among lines that follow each other, a blank one is a silent unit.
     is_dense = len(filled) > 1 and np.median(np.diff(filled)) == 1
     lines = lines[filled[0] : filled[-1] + 1] if is_dense else [lines[at] for at in filled]
@@ -46,7 +48,7 @@ def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
         trains = [train[1:] for train in trains if len(train)]
     trains = [np.trim_zeros(train[~np.isnan(train)], "b") for train in trains]
     longest = max(map(len, trains), default=0)
-    if longest < _LEAST_LONGEST or len(trains) < 2 or not all(map(_rises, trains)):
+    if longest < least or len(trains) < 2 or not all(map(_rises, trains)):
         return None
     firsts = [train[0] for train in trains if len(train)]
     if max(train.max(initial=0) for train in trains) <= 1 and not np.any(
@@ -57,6 +59,19 @@ def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
         return None  # the columns rise too, and are the longer
     options.refuse("variable", because="each line is the train of one unit")
     return Spikes(trains, labels)
+
+
+def _below_titles(lines: list[str]) -> list[str]:
+    """Drop the first lines that are words, comments, or short and set apart by a blank line."""
+    head = [_cells(line) for line in lines[: 2 * _GLANCE]]
+    first = 0
+    for at, cells in enumerate(head):
+        is_words = any(map(is_word, cells[1:])) or (at == first and not any(map(is_number, cells)))
+        if not cells or is_words or COMMENT.match(lines[at]):
+            first = at + 1
+        elif len(cells) >= _LEAST_LONGEST or not any(map(is_word, cells)):
+            break
+    return lines[first:]
 
 
 def _cells(line: str) -> list[str]:

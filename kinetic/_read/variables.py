@@ -18,7 +18,7 @@ from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.seconds import MILLISECOND
 from kinetic._interpret.sheet import Sheet
 from kinetic._interpret.trains import is_trains
-from kinetic._read.companions import Neighbours, event_sheet, with_companions
+from kinetic._read.companions import Neighbours, event_sheet, in_trials, with_companions
 from kinetic._read.damage import check_memory
 from kinetic._read.values import (
     Unusable,
@@ -171,7 +171,9 @@ def _contents(values: dict[str, Value], neighbours: Neighbours, options: ReadOpt
         return _from_vectors(values, neighbours, options)
     [(name, value)] = values.items()
     contents = _from_variable(name, value, options)
-    return with_companions(contents, name, neighbours) if isinstance(contents, Spikes) else contents
+    if isinstance(contents, Spikes):
+        return with_companions(contents, name, neighbours)
+    return in_trials(contents, name, neighbours, options.time_axis)
 
 
 def _from_vectors(
