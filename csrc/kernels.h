@@ -11,14 +11,17 @@ enum {
     KT_BLOCK = 256,      /* rows of bits are padded with zeros to a multiple of this */
     KT_BINS = 256 + 8,   /* one per code, and a few that take turns for code 0 */
     KT_FEW_ROWS = 6,     /* whose 2^6 codes are faster to count by popcount than one by one */
+    KT_STRIP = 512,      /* patterns whose columns stay in the first-level cache together */
     KT_SINGLES = 16,     /* floats in the widest vector */
     KT_TILE = 64,        /* inputs screened side by side */
     KT_SCREEN_ROWS = 4,  /* rows of J that share each load of a tile */
-    KT_SCREEN_SPAN = 128 /* bytes of time per call; 256 at most, or 16-bit sums overflow */
+    KT_SCREEN_BYTES = 8, /* of time, whose sums are held in single bytes */
+    KT_SCREEN_SPAN = 128 /* bytes of time per call */
 };
 
 struct kinetic_likelihood;
 struct kinetic_sampler;
+struct kt_counting;
 struct kt_latent;
 struct kt_stream;
 struct kt_stretch;
@@ -30,6 +33,12 @@ typedef struct {
     void (*add_inputs)(const struct kinetic_sampler *sampler, const int8_t *state, int64_t first,
                        int count, bool driven, float *field);
     void (*decide)(const float *field, const uint32_t *noise, int count, int8_t *spins);
+
+    /* NULL in plain C. Add a chunk's diagonals to its counts, and decide. Return whether any call
+     * is too close; those have a bit in `close_calls`. See sampler_counts.h. */
+    bool (*decide_by_counts)(const struct kt_counting *counting, int64_t first, const int8_t *state,
+                             const uint32_t *noise, int count, int8_t *counts, int8_t *spins,
+                             uint32_t *close_calls);
 } kt_sweep_kernels;
 
 /* A "code" is a byte that holds eight binary inputs at one transition, or in one pattern. */
@@ -64,6 +73,15 @@ typedef struct kt_kernels {
                        double bins[KT_BINS][8]);
     void (*fold_bins)(int bits, double bins[KT_BINS][8], double sums[8][8]);
 
+    /* rough.h: the first three of those in single precision. */
+    double (*rough_logistic)(int64_t n, const double *field, const double *ups, const double *downs,
+                             double *residual, double *curvature);
+    void (*rough_sums_by_bit)(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,
+                              const double *values, double (*sums)[8]);
+    void (*rough_sum_by_bit_pair)(int64_t n, const uint32_t *which, const uint8_t *a,
+                                  const uint8_t *b, const float *values, int a_bits,
+                                  double sums[8][8]);
+
     /* latent.h: one Gibbs update of a spin, at all the steps of a stretch. */
     bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin);
     void (*redraw_spin)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin,
@@ -88,8 +106,9 @@ typedef struct kt_kernels {
     void (*make_tile)(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile);
     /* Add to sums[row * stride + input] the entries of the lookups that each input's nibbles
-     * select, for one tile of inputs over `bytes` bytes of time. */
-    void (*screen)(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, uint32_t *sums,
+     * select, for one tile of inputs over `bytes` bytes of time. The sum of each KT_SCREEN_BYTES
+     * may saturate at the limits of a signed byte. */
+    void (*screen)(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
                    int64_t stride);
 } kt_kernels;
 

@@ -1,41 +1,36 @@
 /* Steps of the dynamics: parallel, partial or sequential. */
-#include "sampler.h"
-
 #include <math.h>
 
-enum { CHUNK = 512 }; /* spins whose noise and fields stay in the first-level cache */
+#include "sampler_counts.h"
 
 /* Which spins are updated is drawn from a stream of its own, at times that no step reaches. */
 static kt_stream choices_of(const kt_stream *stream) {
     return (kt_stream){stream->seed, stream->trial, stream->time | (uint64_t)1 << 63};
 }
 
-static float pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t spin) {
+float kt_pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t spin) {
     const kt_slice *slice = sampler->slices + spin / KT_SLICE;
     const int lane = (int)(spin % KT_SLICE);
-    float sum = 0;
-    for (int64_t k = 0; k < slice->terms; k++) {
-        int64_t input = slice->indices[slice->kind == KT_SCATTERED ? k * KT_SLICE + lane : k];
-        if (slice->kind == KT_ADJACENT) input += lane;
-        sum += slice->weights[k][lane] * (float)state[input];
-    }
-    return sum;
+    float sums[2] = {0, 0};
+    for (int64_t k = 0; k < slice->terms; k++)
+        sums[k % 2] += slice->weights[k][lane] * (float)state[kt_input_of(slice, k, lane)];
+    return sums[0] + sums[1];
 }
 
 /* N updates, each of one spin picked at random, which sees all the updates before it. */
 static void sweep_sequentially(const kinetic_sampler *sampler, const kt_stream *stream,
                                const double *h, int8_t *state) {
     const kt_stream choices = choices_of(stream);
-    _Alignas(64) uint32_t noise[CHUNK], picks[2 * CHUNK];
-    for (int64_t first = 0; first < sampler->n; first += CHUNK) {
-        const int count = (int)kt_min(CHUNK, sampler->n - first);
+    _Alignas(64) uint32_t noise[KT_CHUNK], picks[2 * KT_CHUNK];
+    for (int64_t first = 0; first < sampler->n; first += KT_CHUNK) {
+        const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
         sampler->kernels->draw(stream, first, count, noise);
         sampler->kernels->draw(&choices, 2 * first, 2 * count, picks);
         for (int k = 0; k < count; k++) {
             /* With 64 bits, no spin is picked measurably more often than another. */
             const uint64_t pick = (uint64_t)picks[2 * k] << 32 | picks[2 * k + 1];
             const int64_t spin = (int64_t)(pick % (uint64_t)sampler->n);
-            float field = pull_on(sampler, state, spin);
+            float field = kt_pull_on(sampler, state, spin);
             if (h) field += (float)(sampler->scale * h[spin]);
             kt_sweep_portable.decide(&field, noise + k, 1, state + spin);
         }
@@ -47,12 +42,25 @@ static void undo_updates(const kt_sweep_kernels *kernels, const kt_stream *strea
                          int64_t first, int count, const int8_t *now, int8_t *restrict next) {
     const kt_stream choices = choices_of(stream);
     const uint32_t threshold = (uint32_t)(update * 0x1p32);
-    _Alignas(64) uint32_t noise[CHUNK];
+    _Alignas(64) uint32_t noise[KT_CHUNK];
     kernels->draw(&choices, first, count, noise);
     for (int i = 0; i < count; i++) {
         const int8_t old = now[first + i], drawn = next[first + i];
         next[first + i] = noise[i] < threshold ? drawn : old;
     }
+}
+
+/* Write the next state of `count` spins, up to a multiple of 32. */
+static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stream, const double *h,
+                           const int8_t *now, int64_t first, int count, int8_t *next) {
+    const kt_sweep_kernels *kernels = sampler->kernels;
+    _Alignas(64) uint32_t noise[KT_CHUNK];
+    _Alignas(64) float field[KT_CHUNK];
+    if (count % 32) memset(field + count / 32 * 32, 0, 32 * sizeof *field);
+    for (int i = 0; h && i < count; i++) field[i] = (float)(sampler->scale * h[first + i]);
+    kernels->add_inputs(sampler, now, first, count, h != NULL, field);
+    kernels->draw(stream, first, count, noise);
+    kernels->decide(field, noise, count, next);
 }
 
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double update,
@@ -61,19 +69,15 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
         sweep_sequentially(sampler, stream, h, memcpy(next, now, (size_t)sampler->n));
         return;
     }
-    const kt_sweep_kernels *kernels = sampler->kernels;
-    _Alignas(64) uint32_t noise[CHUNK];
-    _Alignas(64) float field[CHUNK];
-    int8_t padded[CHUNK];
-    for (int64_t first = begin; first < end; first += CHUNK) {
-        const int count = (int)kt_min(CHUNK, end - first);
-        if (count % 32) memset(field + count / 32 * 32, 0, 32 * sizeof *field);
-        for (int i = 0; h && i < count; i++) field[i] = (float)(sampler->scale * h[first + i]);
-        kernels->add_inputs(sampler, now, first, count, h != NULL, field);
-        kernels->draw(stream, first, count, noise);
-        kernels->decide(field, noise, count, count % 32 ? padded : next + first);
+    int8_t padded[KT_CHUNK];
+    for (int64_t first = begin; first < end; first += KT_CHUNK) {
+        const int count = (int)kt_min(KT_CHUNK, end - first);
+        const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);
+        int8_t *out = count % 32 ? padded : next + first;
+        if (sampler->counting && !h && is_whole) kt_step_by_counts(sampler, stream, now, first, out);
+        else step_by_fields(sampler, stream, h, now, first, count, out);
         if (count % 32) memcpy(next + first, padded, (size_t)count);
-        if (update < 1) undo_updates(kernels, stream, update, first, count, now, next);
+        if (update < 1) undo_updates(sampler->kernels, stream, update, first, count, now, next);
     }
 }
 
@@ -83,9 +87,9 @@ kinetic_status kinetic_random_state(int64_t n, uint64_t seed, int64_t trial, int
     if (!state) return KINETIC_ERROR_NULL;
     if (n < 1 || n > INT32_MAX || !valid_trial(trial)) return KINETIC_ERROR_SIZE;
     const kt_stream before_time_zero = {seed, (uint64_t)trial, UINT64_MAX};
-    uint32_t noise[CHUNK];
-    for (int64_t first = 0; first < n; first += CHUNK) {
-        int count = (int)kt_min(CHUNK, n - first);
+    uint32_t noise[KT_CHUNK];
+    for (int64_t first = 0; first < n; first += KT_CHUNK) {
+        int count = (int)kt_min(KT_CHUNK, n - first);
         kt_sweep_portable.draw(&before_time_zero, first, count, noise);
         for (int i = 0; i < count; i++) state[first + i] = noise[i] >> 31 ? 1 : -1;
     }

@@ -12,6 +12,7 @@
 #include "kinetic.h"
 
 enum { KT_SLICE = 16 };
+enum { KT_CHUNK = 512 }; /* spins whose noise and fields stay in the first-level cache */
 
 /* Where the inputs of a slice's terms are. The first two need one load per term, not sixteen. */
 typedef enum {
@@ -27,6 +28,11 @@ typedef struct {
     const int32_t *indices;
 } kt_slice;
 
+KT_INLINE int32_t kt_input_of(const kt_slice *slice, int64_t term, int lane) {
+    if (slice->kind == KT_SCATTERED) return slice->indices[term * KT_SLICE + lane];
+    return slice->indices[term] + (slice->kind == KT_ADJACENT ? lane : 0);
+}
+
 struct kinetic_sampler {
     const kt_sweep_kernels *kernels;
     int64_t n;
@@ -34,6 +40,7 @@ struct kinetic_sampler {
     kt_slice *slices;
     float (*weights)[KT_SLICE]; /* of all slices */
     int32_t *indices;
+    struct kt_counting *counting; /* see sampler_counts.h; may be NULL */
 };
 
 /* Noise is Philox4x32-7 (Salmon, Moraes, Dror and Shaw, SC 2011), keyed by the seed. Spin
@@ -67,6 +74,9 @@ KT_INLINE float kt_odds_against(float bits) {
     memcpy(&odds, &word, 4);
     return odds;
 }
+
+/* One spin's inputs, summed as the kernels do. */
+float kt_pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t spin);
 
 /* One step for spins `begin`, a multiple of 32, to `end` - 1; a sequential step takes all spins.
  * Nothing is checked; h may be NULL. */

@@ -1,7 +1,7 @@
 /* From a matrix of couplings to the sampler's slices. */
 #include <math.h>
 
-#include "sampler.h"
+#include "sampler_counts.h"
 
 /* A matrix in compressed rows, or a dense one if `starts` is NULL. */
 typedef struct {
@@ -113,6 +113,7 @@ static kinetic_status create(const matrix *J, double beta, kinetic_sampler **out
     if (!sampler) return KINETIC_ERROR_MEMORY;
     *sampler = (kinetic_sampler){.kernels = kt_select_kernels()->sweep, .n = J->n, .scale = scale};
     kinetic_status status = lay_out(J, beta, sampler);
+    if (status == KINETIC_OK) sampler->counting = kt_plan_counting(sampler);
     if (status == KINETIC_OK) *out = sampler;
     else kinetic_sampler_destroy(sampler);
     return status;
@@ -145,6 +146,7 @@ kinetic_status kinetic_sampler_create_dense(int64_t n, const double *J, double b
 
 void kinetic_sampler_destroy(kinetic_sampler *sampler) {
     if (!sampler) return;
+    kt_free_counting(sampler->counting);
     kt_free(sampler->slices);
     kt_free(sampler->weights);
     kt_free(sampler->indices);

@@ -92,7 +92,7 @@ def test_a_row_and_its_candidates_match_the_formulas(degree, up, transitions, le
     precision = np.ones(len(model.keys))
     inverse = np.linalg.inv(hessian + np.diag(precision))
     assert_allclose(tables.invert(block, precision), inverse.diagonal(), rtol=1e-6)
-    slope, left, _ = candidates.row_derivatives(model, tables, space.key(5, others), precision)
+    slope, left, *_ = candidates.row_derivatives(model, tables, space.key(5, others), precision)
     assert_allclose(slope, Z.T @ residual, atol=1e-10)
     assert_allclose(left, curvature.sum() - (mixed * (inverse @ mixed)).sum(axis=0), rtol=1e-5)
 

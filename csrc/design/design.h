@@ -103,8 +103,10 @@ typedef struct {
 
 enum { KT_SCREEN_BATCH = 32 }; /* rows that share the regrouping of the inputs into tiles */
 
-/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows. */
-void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortlist *lists);
+/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows, over at most so many
+ * blocks of transitions from the start. */
+void kt_screen(kt_work *work, const kt_design *design, int64_t blocks, int rows,
+               const kt_shortlist *lists);
 
 /* The exact derivatives in `count` candidates, for the row on which `tally` was opened. */
 void kt_tally_candidates(kt_tally *tally, const kt_design *design, const kt_bit_row *row,

@@ -1,11 +1,11 @@
-/* A rough ranking of all inputs, by their products with a row's residuals rounded to five bits. */
+/* A rough ranking of all inputs, by their products with a row's rounded residuals. */
 #include <math.h>
 
 #include "design.h"
 
-/* Residuals are rounded to integers within +-LEVELS. With BIAS added, the sum of any four fits
- * seven bits, and so the entries for the two nibbles of a byte can be added as bytes. */
-enum { LEVELS = 15, BIAS = 4 * LEVELS, FRACTION_BITS = 16 };
+/* Residuals are rounded to integers within +-LEVELS, and of about TYPICAL in size. The sum of those
+ * in KT_SCREEN_BYTES then fits a byte, even while a spin is frozen. */
+enum { LEVELS = 15, TYPICAL = 2, FRACTION_BITS = 16 };
 static const double LEAST_RESIDUAL = 1e-9; /* keeps the scale finite if all are zero */
 
 /* fixed[2 * pattern + up] = that outcome's residual, in fixed point, scaled to fill the levels. */
@@ -13,7 +13,8 @@ static void scale_residuals(kt_work *work, const kt_shortlist *list, int32_t *fi
     const kt_table *table = list->table;
     const int mark = work->taken;
     kt_row row;
-    double *mean = KT_TAKE(work, double, table->patterns), largest = LEAST_RESIDUAL;
+    double *mean = KT_TAKE(work, double, table->patterns);
+    double largest = LEAST_RESIDUAL, squares = 0, total = LEAST_RESIDUAL;
     if (!kt_open_row(work, list->table, &row)) return;
     kt_evaluate(&row, list->weights, NULL);
     kt_means(&row, mean);
@@ -22,8 +23,11 @@ static void scale_residuals(kt_work *work, const kt_shortlist *list, int32_t *fi
         double up = (table->ups[u] > 0) * (1 - mean[u]);
         largest = down > largest ? down : largest;
         largest = up > largest ? up : largest;
+        squares += table->downs[u] * down * down + table->ups[u] * up * up;
+        total += table->downs[u] + table->ups[u];
     }
-    const double scale = (LEVELS << FRACTION_BITS) / largest;
+    const double typical = sqrt(squares / total) + LEAST_RESIDUAL;
+    const double scale = (1 << FRACTION_BITS) * fmin(LEVELS / largest, TYPICAL / typical);
     for (int64_t u = 0; u < table->patterns; u++) {
         fixed[2 * u] = (int32_t)(scale * (table->downs[u] > 0) * (-1 - mean[u]));
         fixed[2 * u + 1] = (int32_t)(scale * (table->ups[u] > 0) * (1 - mean[u]));
@@ -38,14 +42,15 @@ KT_INLINE void fill_lookup(int64_t count, const uint32_t *trace, const int32_t *
                            int64_t *running, uint8_t lookup[16]) {
     static const uint64_t subsets_with[4] = {0x0100010001000100u, 0x0101000001010000u,
                                              0x0101010100000000u, 0x0101010101010101u};
-    uint64_t sums = BIAS * subsets_with[3];
+    const uint64_t top_bits = 0x8080808080808080u; /* keep a negative sum from borrowing */
+    uint64_t sums = top_bits;
     KT_UNROLL for (int k = 0; k < 4; k++) {
-        if (k == 3) kt_store64(lookup, sums);
+        if (k == 3) kt_store64(lookup, sums ^ top_bits);
         int64_t before = *running >> FRACTION_BITS;
         if (k < count) *running += fixed[trace[k]];
         sums += (uint64_t)((*running >> FRACTION_BITS) - before) * subsets_with[k];
     }
-    kt_store64(lookup + 8, sums);
+    kt_store64(lookup + 8, sums ^ top_bits);
 }
 
 typedef uint8_t byte_lookups[KT_SCREEN_ROWS][2][16];
@@ -88,11 +93,13 @@ static void weigh_inputs(const kt_design *design, float *centers, float *scales)
     }
 }
 
-void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortlist *lists) {
+void kt_screen(kt_work *work, const kt_design *design, int64_t blocks, int rows,
+               const kt_shortlist *lists) {
     const int64_t stride = design->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
     const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS);
     const int mark = work->taken;
-    uint32_t *sums = KT_TAKE(work, uint32_t, groups * KT_SCREEN_ROWS * width);
+    const int64_t end = kt_min(stride, blocks * (KT_BLOCK / 8));
+    int32_t *sums = KT_TAKE(work, int32_t, groups * KT_SCREEN_ROWS * width);
     float *rank = KT_TAKE(work, float, 4 * width);
     byte_lookups(*lookups)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *lookups);
     int32_t *fixed[KT_SCREEN_BATCH];
@@ -106,9 +113,9 @@ void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortl
 
     memset(sums, 0, (size_t)(groups * KT_SCREEN_ROWS * width) * sizeof *sums);
     memset(lookups[groups - 1], 0, sizeof *lookups);
-    for (int64_t first = 0; first < stride; first += KT_SCREEN_SPAN) {
+    for (int64_t first = 0; first < end; first += KT_SCREEN_SPAN) {
         if (kt_halted(work)) return;
-        const int64_t bytes = kt_min(KT_SCREEN_SPAN, stride - first);
+        const int64_t bytes = kt_min(KT_SCREEN_SPAN, end - first);
         for (int r = 0; r < rows; r++)
             running[r] = fill_lookups(bytes, design->transitions - 8 * first,
                                      lists[r].row->trace + 8 * first, fixed[r], running[r],
@@ -123,13 +130,12 @@ void kt_screen(kt_work *work, const kt_design *design, int rows, const kt_shortl
         }
     }
 
-    const uint32_t bias = (uint32_t)(2 * BIAS * stride); /* wraps as the sums do */
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
     weigh_inputs(design, centers, scales);
     for (int r = 0; r < rows; r++) {
         const float total = (float)(running[r] >> FRACTION_BITS);
         for (int64_t j = 0; j < design->n_inputs; j++) {
-            float sum = (float)(int32_t)(sums[r * width + j] - bias) - centers[j] * total;
+            float sum = (float)sums[r * width + j] - centers[j] * total;
             rank[j] = (sum * sum + 1) * scales[j];
         }
         choose_best(lists + r, design->n_inputs, rank, best_ranks);

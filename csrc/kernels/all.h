@@ -8,6 +8,7 @@
 #include "transpose.h"
 
 #include "patterns.h"
+#include "rough.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(kt_kernels_, name)
@@ -32,6 +33,9 @@ const kt_kernels TABLE(NAME) = {
     .sum_counts = sum_counts,
     .bin_counts = bin_counts,
     .fold_bins = fold_bins,
+    .rough_logistic = rough_logistic,
+    .rough_sums_by_bit = rough_sums_by_bit,
+    .rough_sum_by_bit_pair = rough_sum_by_bit_pair,
     .weigh_recording = weigh_recording,
     .redraw_spin = redraw_spin,
     .start_odds = start_odds,

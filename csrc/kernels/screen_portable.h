@@ -8,17 +8,19 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
             tile[b * KT_TILE + r] = bits[kt_min(r, count - 1) * stride + b];
 }
 
-KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, uint32_t *sums,
+KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
                    int64_t stride) {
+    enum { BIAS = 128 }; /* keeps every part of a word positive; flipping the top bit adds it */
     uint64_t total[KT_TILE] = {0};
     for (int64_t b = 0; b < bytes; b++, tile += KT_TILE, lookups += 32 * KT_SCREEN_ROWS) {
         uint64_t merged[32];
         for (int i = 0; i < 32; i++)
-            merged[i] = lookups[i] | (uint64_t)lookups[32 + i] << 16 |
-                        (uint64_t)lookups[64 + i] << 32 | (uint64_t)lookups[96 + i] << 48;
+            merged[i] = (lookups[i] | (uint64_t)lookups[32 + i] << 16 | (uint64_t)lookups[64 + i] << 32 |
+                         (uint64_t)lookups[96 + i] << 48) ^ BIAS * 0x0001000100010001u;
         for (int j = 0; j < KT_TILE; j++)
             total[j] += merged[tile[j] & 15] + merged[16 + tile[j] / 16];
     }
     for (int row = 0; row < KT_SCREEN_ROWS; row++)
-        for (int j = 0; j < KT_TILE; j++) sums[row * stride + j] += total[j] >> 16 * row & 0xFFFF;
+        for (int j = 0; j < KT_TILE; j++)
+            sums[row * stride + j] += (int32_t)(total[j] >> 16 * row & 0xFFFF) - 2 * BIAS * (int)bytes;
 }

@@ -27,35 +27,46 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
     }
 }
 
-KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, uint32_t *sums,
+enum { TILE_PARTS = KT_TILE / sizeof(ints) };
+#define EACH_ROW KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++)
+#define EACH_TILE_PART KT_UNROLL for (int part = 0; part < TILE_PARTS; part++)
+
+HELPER void add_nibbles(const ints nibbles[TILE_PARTS], const uint8_t *lookups,
+                        ints sums[KT_SCREEN_ROWS][TILE_PARTS]) {
+    EACH_ROW {
+        const ints lookup = repeat_16_bytes(lookups + 32 * row);
+        EACH_TILE_PART
+            sums[row][part] = OP(adds_epi8)(sums[row][part], OP(shuffle_epi8)(lookup, nibbles[part]));
+    }
+}
+
+KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
                    int64_t stride) {
-    enum { WIDTH = sizeof(ints) };
-    for (int first = 0; first < KT_TILE; first += WIDTH) {
-        /* Bytes are added in pairs, as 16-bit words; the odd ones are also added on their own, so
-         * that they can be taken out again at the end. */
-        ints pairs[KT_SCREEN_ROWS], odds[KT_SCREEN_ROWS];
-        KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++)
-            pairs[row] = odds[row] = OP(set1_epi8)(0);
-        for (int64_t b = 0; b < bytes; b++) {
-            ints inputs = *(const ints *)(tile + b * KT_TILE + first);
-            ints low = BITWISE(and)(inputs, OP(set1_epi8)(15));
-            ints high = BITWISE(and)(OP(srli_epi16)(inputs, 4), OP(set1_epi8)(15));
-            KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++) {
-                const __m128i *lookup = (const __m128i *)lookups + 2 * (b * KT_SCREEN_ROWS + row);
-                ints found = OP(add_epi8)(OP(shuffle_epi8)(repeat_16_bytes(lookup), low),
-                                             OP(shuffle_epi8)(repeat_16_bytes(lookup + 1), high));
-                pairs[row] = OP(add_epi16)(pairs[row], found);
-                odds[row] = OP(add_epi16)(odds[row], OP(srli_epi16)(found, 8));
-            }
+    /* In each 16-bit word, the sum of the even input, and that of the odd one. */
+    union {
+        ints vectors[KT_SCREEN_ROWS][TILE_PARTS];
+        int16_t words[KT_SCREEN_ROWS][KT_TILE / 2];
+    } even = {0}, odd = {0};
+    const ints fifteen = OP(set1_epi8)(15);
+    for (; bytes > 0; bytes -= KT_SCREEN_BYTES) {
+        ints narrow[KT_SCREEN_ROWS][TILE_PARTS], nibbles[TILE_PARTS];
+        EACH_ROW EACH_TILE_PART narrow[row][part] = OP(set1_epi8)(0);
+        KT_VECTORIZE for (int b = 0; b < KT_SCREEN_BYTES; b++) {
+            const ints *inputs = (const ints *)tile;
+            EACH_TILE_PART nibbles[part] = BITWISE(and)(inputs[part], fifteen);
+            add_nibbles(nibbles, lookups, narrow);
+            EACH_TILE_PART nibbles[part] = BITWISE(and)(OP(srli_epi16)(inputs[part], 4), fifteen);
+            add_nibbles(nibbles, lookups + 16, narrow);
+            tile += KT_TILE, lookups += 32 * KT_SCREEN_ROWS;
         }
-        KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++) {
-            uint16_t even[WIDTH / 2], odd[WIDTH / 2];
-            ints evens = OP(sub_epi16)(pairs[row], OP(slli_epi16)(odds[row], 8));
-            ints rest = odds[row];
-            memcpy(even, &evens, WIDTH);
-            memcpy(odd, &rest, WIDTH);
-            uint32_t *sum = sums + row * stride + first;
-            for (int j = 0; j < WIDTH / 2; j++) sum[2 * j] += even[j], sum[2 * j + 1] += odd[j];
+        EACH_ROW EACH_TILE_PART {
+            const ints low = OP(maddubs_epi16)(OP(set1_epi16)(1), narrow[row][part]);
+            const ints high = OP(srai_epi16)(narrow[row][part], 8);
+            even.vectors[row][part] = OP(add_epi16)(even.vectors[row][part], low);
+            odd.vectors[row][part] = OP(add_epi16)(odd.vectors[row][part], high);
         }
     }
+    for (int row = 0; row < KT_SCREEN_ROWS; row++, sums += stride)
+        for (int j = 0; j < KT_TILE / 2; j++)
+            sums[2 * j] += even.words[row][j], sums[2 * j + 1] += odd.words[row][j];
 }

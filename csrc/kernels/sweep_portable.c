@@ -49,4 +49,4 @@ static void decide(const float *field, const uint32_t *noise, int count, int8_t 
     }
 }
 
-const kt_sweep_kernels kt_sweep_portable = {draw, add_inputs, decide};
+const kt_sweep_kernels kt_sweep_portable = {draw, add_inputs, decide, NULL};

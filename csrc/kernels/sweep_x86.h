@@ -1,6 +1,6 @@
 /* The sampler's passes in AVX2 or AVX-512. They round exactly as sweep_portable.c does, so they use
  * no fused multiply-add. */
-#include "../sampler.h"
+#include "../sampler_counts.h"
 
 enum { FLOATS = 2 * LANES, PER_SLICE = KT_SLICE / FLOATS, PER_32 = 32 / FLOATS };
 
@@ -104,4 +104,57 @@ KERNEL void decide(const float *field, const uint32_t *noise, int count, int8_t 
     }
 }
 
-static const kt_sweep_kernels SWEEP = {draw, add_inputs, decide};
+/* ---- By counts, 32 spins at a time. Bytes gain little from AVX-512, so it takes these too. ---- */
+
+HELPER __m256i load_32(const void *p) { return _mm256_loadu_si256(p); }
+
+/* Each spin's noise less its threshold, saturated to a byte. */
+HELPER __m256i margins(const kt_counting *counting, __m256i sizes, const uint32_t *noise) {
+    /* Packing works within halves of a register, which shuffles groups of four spins. */
+    const __m256i as_packed = _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7);
+    const __m256i back = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+    __m256i bytes[2], tops[4];
+    sizes = _mm256_permutevar8x32_epi32(sizes, as_packed);
+    KT_UNROLL for (int b = 0; b < 2; b++) {
+        const __m128i lookup = _mm_loadu_si128((const __m128i *)counting->thresholds[b]);
+        bytes[b] = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(lookup), sizes);
+    }
+    KT_UNROLL for (int k = 0; k < 4; k++) tops[k] = _mm256_srli_epi32(load_32(noise + 8 * k), KT_NOISE_SHIFT);
+    const __m256i low = _mm256_sub_epi16(_mm256_packs_epi32(tops[0], tops[1]),
+                                         _mm256_unpacklo_epi8(bytes[0], bytes[1]));
+    const __m256i high = _mm256_sub_epi16(_mm256_packs_epi32(tops[2], tops[3]),
+                                          _mm256_unpackhi_epi8(bytes[0], bytes[1]));
+    return _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), back);
+}
+
+HELPER void add_diagonal(const kt_diagonal *restrict diagonal, const int8_t *restrict state,
+                         int64_t first, int8_t *restrict counts) {
+    const int64_t shift = first + diagonal->offset;
+    for (int64_t i = diagonal->begin; i < diagonal->end; i++)
+        counts[i] += (state[shift + i] ^ diagonal->flip[i]) & diagonal->keep[i];
+}
+
+KERNEL bool decide_by_counts(const kt_counting *counting, int64_t first, const int8_t *state,
+                             const uint32_t *noise, int count, int8_t *counts, int8_t *spins,
+                             uint32_t *close_calls) {
+    const kt_chunk *chunk = counting->chunks + first / KT_CHUNK;
+    for (int d = 0; d < chunk->n_diagonals; d++) add_diagonal(chunk->diagonals + d, state, first, counts);
+    const __m256i zero = _mm256_setzero_si256(), one = _mm256_set1_epi8(1);
+    uint32_t any = 0;
+    for (int i = 0; i < count; i += 32) {
+        const __m256i own = load_32(counts + i), sizes = _mm256_abs_epi8(own);
+        const __m256i margin = margins(counting, sizes, noise + i);
+        const __m256i down = _mm256_cmpgt_epi8(zero, _mm256_xor_si256(margin, own));
+        _mm256_storeu_si256((__m256i *)(spins + i), _mm256_or_si256(down, one));
+
+        const __m256i distance = _mm256_abs_epi8(margin);
+        const __m256i tie = _mm256_cmpeq_epi8(_mm256_min_epu8(distance, one), distance);
+        const __m256i large = _mm256_cmpgt_epi8(sizes, _mm256_set1_epi8(KT_COUNTS - 1));
+        const __m256i rounded = _mm256_and_si256(_mm256_cmpeq_epi8(own, zero), load_32(chunk->rounds + i));
+        const __m256i close = _mm256_or_si256(tie, _mm256_or_si256(large, rounded));
+        any |= close_calls[i / 32] = (uint32_t)_mm256_movemask_epi8(close);
+    }
+    return any != 0;
+}
+
+static const kt_sweep_kernels SWEEP = {draw, add_inputs, decide, decide_by_counts};

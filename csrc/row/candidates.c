@@ -62,14 +62,16 @@ static double curvature_left(kt_tally *tally, int i) {
     return fmax(left, LEAST_SHARE * tally->curvature_total + LEAST_CURVATURE);
 }
 
-/* The third cumulant over the second, with the spin measured from the mean that an intercept
- * absorbs. */
-static double skew(const kt_tally *tally, double curvature, double bend) {
+/* Set the second cumulant, and the third over it, with the spin measured from the mean that an
+ * intercept absorbs. */
+static void set_cumulants(const kt_tally *tally, double curvature, double bend, double sign,
+                          kt_derivatives *derivatives) {
     const double share = tally->row->table->intercept ? curvature / tally->curvature_total : 0.5;
     const double on = 2 * (1 - share), off = -2 * share;
     const double second = on * on * curvature + off * off * (tally->curvature_total - curvature);
     const double third = on * on * on * bend + off * off * off * (tally->bend_total - bend);
-    return second > 0 ? third / second : 0;
+    derivatives->skew = second > 0 ? sign * third / second : 0;
+    derivatives->whole = fmax(second, derivatives->curvature);
 }
 
 void kt_read_tally(kt_tally *tally, int count, kt_derivatives *derivatives) {
@@ -78,7 +80,7 @@ void kt_read_tally(kt_tally *tally, int count, kt_derivatives *derivatives) {
         const double residual_sum = tally->outcome_sums[i] - sums.mean[i];
         derivatives[i].slope = tally->signs[i] * (2 * residual_sum - tally->residual_total);
         derivatives[i].curvature = curvature_left(tally, i);
-        derivatives[i].skew = tally->signs[i] * skew(tally, sums.curvature[i], sums.bend[i]);
+        set_cumulants(tally, sums.curvature[i], sums.bend[i], tally->signs[i], derivatives + i);
     }
 }
 
@@ -106,6 +108,7 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     tally->residual_total = work->kernels->sum(U, row->residual);
     tally->curvature_total = work->kernels->sum(U, row->curvature);
     kt_project(row, row->curvature, NULL, tally->column_totals);
+    kt_forget_hessian(row->table); /* what is left of a curvature is a small difference */
     kt_hessian(row, false, tally->inverse);
     kt_invert(work, d, d, precision, NULL, tally->inverse);
     memset(tally->counts, 0, (size_t)U * sizeof *tally->counts);

@@ -3,7 +3,6 @@
  * The kernels sum over bits x, which are mostly 0; an input's spin is sign * (2 x - 1). */
 #include "row.h"
 
-enum { STRIP = 512 }; /* patterns whose columns stay in the first-level cache from step to step */
 enum { MOST_OFFSET_STEPS = 50 }; /* at half a unit each, enough to reach any useful offset */
 
 bool kt_open_row(kt_work *work, kt_table *table, kt_row *row) {
@@ -13,6 +12,8 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row) {
     row->curvature = KT_TAKE(work, double, table->patterns);
     row->slot_step = KT_TAKE(work, double, table->n_slots);
     row->slot_curvature = KT_TAKE(work, double, table->n_slots);
+    row->weights = KT_TAKE(work, double, row->size);
+    row->by_bit = kt_take(work, table->n_codes, sizeof *row->by_bit);
     row->lookup = KT_TAKE(work, double, 256 * table->n_codes);
     return !work->out_of_memory;
 }
@@ -64,20 +65,20 @@ static void project_strip(const kt_row *row, int64_t first, int64_t count, const
     if (table->intercept) sums[0] += total;
     for (int64_t r = table->intercept; r < table->n_reals; r++)
         sums[r] += kernels->dot(count, values, kt_covariate(table, r) + first);
-    double by_bit[8];
-    for (int64_t j = 0; j < table->n_inputs; j++) {
-        if (j % 8 == 0)
-            kernels->sum_by_bit(count, table->codes + j / 8 * table->patterns + first, values,
-                                by_bit);
-        sums[table->n_reals + j] += table->signs[j] * (2 * by_bit[j % 8] - total);
-    }
+    const uint8_t *codes = table->codes + first;
+    if (kt_is_rough(table, first))
+        kernels->rough_sums_by_bit(count, table->n_codes, codes, table->patterns, values, row->by_bit);
+    else for (int64_t c = 0; c < table->n_codes; c++)
+        kernels->sum_by_bit(count, codes + c * table->patterns, values, row->by_bit[c]);
+    for (int64_t j = 0; j < table->n_inputs; j++)
+        sums[table->n_reals + j] += table->signs[j] * (2 * row->by_bit[j / 8][j % 8] - total);
 }
 
 void kt_project(const kt_row *row, const double *values, const double *factors, double *sums) {
     memset(sums, 0, (size_t)row->size * sizeof *sums);
-    for (int64_t first = 0; first < row->table->patterns; first += STRIP) {
-        const int64_t count = kt_min(STRIP, row->table->patterns - first);
-        _Alignas(64) double products[STRIP];
+    for (int64_t first = 0; first < row->table->patterns; first += KT_STRIP) {
+        const int64_t count = kt_min(KT_STRIP, row->table->patterns - first);
+        _Alignas(64) double products[KT_STRIP];
         for (int64_t u = 0; factors && u < count; u++)
             products[u] = values[first + u] * factors[first + u];
         project_strip(row, first, count, factors ? products : values + first, sums);
@@ -89,12 +90,13 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
     for (int64_t c = 0; c < table->n_codes; c++)
         fill_lookup(kt_code_bits(table, c), weights + table->n_reals + 8 * c,
                     table->signs + 8 * c, row->lookup + 256 * c);
+    memcpy(row->weights, weights, (size_t)row->size * sizeof *weights);
     if (gradient) memset(gradient, 0, (size_t)row->size * sizeof *gradient);
     const bool fits_offsets = table->slot_precision > 0;
     double value = 0;
-    for (int64_t first = 0; first < table->patterns; first += STRIP) {
-        const int64_t count = kt_min(STRIP, table->patterns - first);
-        if (kt_halted_at(row->work, first / STRIP)) return 0;
+    for (int64_t first = 0; first < table->patterns; first += KT_STRIP) {
+        const int64_t count = kt_min(KT_STRIP, table->patterns - first);
+        if (kt_halted_at(row->work, first / KT_STRIP)) return 0;
         compute_fields(row, weights, first, count);
         value += kt_loss(row, first, count);
         if (gradient && !fits_offsets)
@@ -107,48 +109,4 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
     if (gradient) kt_project(row, row->residual, NULL, gradient);
     const double squares = row->work->kernels->dot(table->n_slots, table->offsets, table->offsets);
     return value - table->slot_precision / 2 * squares;
-}
-
-/* The lower triangle of the inputs' corner of the Hessian. */
-static void input_curvatures(kt_row *row, double *hessian) {
-    const kt_kernels *kernels = row->work->kernels;
-    const kt_table *table = row->table;
-    const int64_t U = table->patterns, k = table->n_inputs, d = row->size;
-    uint32_t *active = KT_TAKE(row->work, uint32_t, U);
-    double *singles = KT_TAKE(row->work, double, k), *corner = hessian + table->n_reals * (d + 1);
-    const double total = kernels->sum(U, row->curvature);
-    for (int64_t a = 0; a < table->n_codes && active && singles; a++) {
-        const uint8_t *codes = table->codes + a * U;
-        int64_t count = 0;
-        for (int64_t u = 0; u < U; u++) active[count] = (uint32_t)u, count += codes[u] != 0;
-        for (int64_t b = a; b >= 0; b--) {
-            if (kt_halted(row->work)) return;
-            double both[8][8];
-            kernels->sum_by_bit_pair(count, active, codes, table->codes + b * U, row->curvature,
-                                     kt_code_bits(table, a), both);
-            for (int64_t i = 8 * a; i < kt_min(8 * a + 8, k); i++) {
-                if (a == b) singles[i] = both[i % 8][i % 8];
-                for (int64_t j = 8 * b; j < kt_min(8 * b + 8, i + 1); j++) {
-                    double differ = singles[i] + singles[j] - 2 * both[i % 8][j % 8];
-                    corner[i * d + j] = table->signs[i] * table->signs[j] * (total - 2 * differ);
-                }
-            }
-        }
-    }
-}
-
-void kt_hessian(kt_row *row, bool offsets_follow, double *hessian) {
-    const kt_table *table = row->table;
-    const int64_t d = row->size;
-    const int mark = row->work->taken;
-    input_curvatures(row, hessian);
-    for (int64_t r = 0; r < table->n_reals; r++) {
-        const double *factors = r < table->intercept ? NULL : kt_covariate(table, r);
-        kt_project(row, row->curvature, factors, hessian + r * d);
-        for (int64_t i = r + 1; i < d; i++) hessian[i * d + r] = hessian[r * d + i];
-    }
-    if (offsets_follow && table->slot_precision > 0) kt_discount_offsets(row, hessian);
-    for (int64_t i = 0; i < d; i++)
-        for (int64_t j = 0; j < i; j++) hessian[j * d + i] = hessian[i * d + j];
-    row->work->taken = mark;
 }

@@ -4,9 +4,11 @@
 #include "row.h"
 
 double kt_loss(kt_row *row, int64_t first, int64_t count) {
-    return row->work->kernels->logistic(count, row->field + first, row->table->ups + first,
-                                        row->table->downs + first, row->residual + first,
-                                        row->curvature + first);
+    const kt_kernels *kernels = row->work->kernels;
+    const kt_table *table = row->table;
+    return (kt_is_rough(table, first) ? kernels->rough_logistic : kernels->logistic)(
+        count, row->field + first, table->ups + first, table->downs + first, row->residual + first,
+        row->curvature + first);
 }
 
 void kt_means(const kt_row *row, double *means) {

@@ -26,6 +26,11 @@ typedef struct {
     double *offsets; /* borrowed, so that they outlive a table that is built again */
     double slot_precision;
 
+    /* A rough table serves a search. Its many light patterns are summed in single precision, and
+     * it remembers its last Hessian, which then stands for those at weights nearby. */
+    bool rough;
+    double *remembered; /* the weights, and then the Hessian */
+
     void *memory;
     int64_t bytes;
 } kt_table;
@@ -52,6 +57,8 @@ typedef struct {
     kt_table *table;
     int64_t size;                         /* number of weights */
     double *field, *residual, *curvature; /* per pattern, at the weights last evaluated */
+    double *weights;                      /* those weights */
+    double (*by_bit)[8];
     double *slot_step, *slot_curvature, *lookup;
 } kt_row;
 
@@ -64,9 +71,20 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient);
 /* sums[a] = (values * factors) @ (column a of the row); `factors` may be NULL. */
 void kt_project(const kt_row *row, const double *values, const double *factors, double *sums);
 
+/* Whether single precision serves from this pattern on. The heaviest patterns come first. */
+KT_INLINE bool kt_is_rough(const kt_table *table, int64_t first) {
+    return table->rough && first >= KT_STRIP;
+}
+
+/* ---- hessian.c ------------------------------------------------------------------------------- */
+
 /* The negative Hessian at the weights last evaluated. Fitted offsets follow the weights if
  * `offsets_follow`, and are held otherwise. */
 void kt_hessian(kt_row *row, bool offsets_follow, double *hessian);
+
+/* Copy the remembered Hessian, if there is one near enough to these weights. */
+bool kt_recall_hessian(const kt_table *table, const double *weights, double *hessian);
+void kt_forget_hessian(kt_table *table);
 
 /* ---- loss.c: all that depends on how a field becomes a probability --------------------------- */
 
@@ -122,8 +140,9 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
 /* ---- candidates.c: inputs that a row lacks, eight at a time ---------------------------------- */
 
 /* Derivatives of the log-likelihood in a candidate's weight: the slope, the curvature that is left
- * when the other weights follow, and that curvature's relative rate of change. */
-typedef struct { double slope, curvature, skew; } kt_derivatives;
+ * when the other weights follow, that curvature's relative rate of change, and the whole curvature,
+ * when only an intercept follows. */
+typedef struct { double slope, curvature, skew, whole; } kt_derivatives;
 
 typedef struct {
     /* For the design to fill: how often each of eight candidates has its bit in each pattern, the

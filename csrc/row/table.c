@@ -24,5 +24,6 @@ bool kt_allocate_table(kt_work *work, int64_t count, kt_table *table) {
 
 void kt_free_table(kt_table *table) {
     kt_free(table->memory);
+    kt_free(table->remembered);
     *table = (kt_table){0};
 }

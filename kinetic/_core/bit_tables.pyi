@@ -13,9 +13,16 @@ class BitTables(Tables):
         traced: bool,
         most_bytes: float,
         threads: int,
+        rough: bool = False,
+        earlier: BitTables | None = None,
     ) -> None: ...
     def screen(
-        self, weights: Floats, list_starts: Ints, allowed_starts: Ints | None, allowed: Ints | None
+        self,
+        weights: Floats,
+        list_starts: Ints,
+        allowed_starts: Ints | None,
+        allowed: Ints | None,
+        length: int,
     ) -> Ints: ...
     def tally(
         self, weights: Floats, precision: Floats, list_starts: Ints, candidates: Ints

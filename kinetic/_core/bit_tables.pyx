@@ -6,11 +6,12 @@ Per-row lists come as their starts, and their items end to end.
 from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
+from libc.string cimport memcmp
 
 import numpy as np
 
 from kinetic._core.c cimport (
-    KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_contexts, kt_derivatives,
+    KT_BLOCK, KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_contexts, kt_derivatives,
     kt_design, kt_free, kt_open_tally, kt_row, kt_screen, kt_shortlist, kt_tabulate, kt_tally,
     kt_tally_candidates, kt_work,
 )
@@ -19,7 +20,10 @@ from kinetic._core.team cimport Job, Team
 
 
 cdef class BitTables(Tables):
-    """Row r explains targets[r]. Only `traced` tables can screen and tally, and all are held."""
+    """Row r explains targets[r]. Only `traced` tables can screen and tally, and all are held.
+
+    Untraced tables can take over those of `earlier` ones, of the same design and rows.
+    """
 
     cdef object arrays  # keeps alive what the structs point to
     cdef kt_design design
@@ -27,9 +31,11 @@ cdef class BitTables(Tables):
     cdef bint traced
 
     def __init__(self, design, const int64_t[::1] targets, const int64_t[::1] starts,
-                 const int64_t[::1] inputs, bint traced, double most_bytes, int threads):
+                 const int64_t[::1] inputs, bint traced, double most_bytes, int threads,
+                 bint rough=False, BitTables earlier=None):
         cdef int64_t r, first, count = targets.shape[0], n_reals = design.n_reals
         self.arrays, self.design, self.traced = (design, inputs), unwrap(design), traced
+        self.rough = rough
         self.bit_rows = <kt_bit_row *>calloc(count + 1, sizeof(kt_bit_row))
         if not self.bit_rows:
             raise MemoryError
@@ -38,12 +44,22 @@ cdef class BitTables(Tables):
             self.bit_rows[r] = kt_bit_row(targets[r], starts[r + 1] - first, &inputs[first], NULL)
         offsets, precision = design.first_offsets(targets.base)
         self.prepare(starts.base, n_reals, offsets, precision, INFINITY if traced else most_bytes,
-                     threads)
+                     threads, earlier)
 
     def __dealloc__(self):
         for r in range(self.count if self.bit_rows else 0):
             kt_free(self.bit_rows[r].trace)
         free(self.bit_rows)
+
+    cdef void inherit(self, Tables earlier) noexcept:
+        cdef BitTables old = <BitTables>earlier
+        cdef kt_bit_row *row
+        cdef kt_bit_row *old_row
+        for r in range(min(self.count, old.count)):
+            row, old_row = &self.bit_rows[r], &old.bit_rows[r]
+            if (row.target == old_row.target and row.n_inputs == old_row.n_inputs
+                    and not memcmp(row.inputs, old_row.inputs, row.n_inputs * sizeof(int64_t))):
+                self.tables[r], old.tables[r] = old.tables[r], self.tables[r]
 
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil:
         cdef kt_bit_row *row = &self.bit_rows[r]
@@ -53,8 +69,11 @@ cdef class BitTables(Tables):
         kt_tabulate(work, &self.design, row, &self.tables[r])
 
     def screen(self, const double[::1] weights, const int64_t[::1] list_starts,
-               const int64_t[::1] allowed_starts, const int64_t[::1] allowed):
-        """Return each row's most promising inputs, padded with -1. `allowed` may be None."""
+               const int64_t[::1] allowed_starts, const int64_t[::1] allowed, int64_t length):
+        """Return each row's most promising inputs, padded with -1. `allowed` may be None.
+
+        They are judged on about the first `length` transitions.
+        """
         assert self.traced
         chosen = np.empty(list_starts[self.count], np.int64)
         cdef int64_t[::1] best = chosen
@@ -75,19 +94,20 @@ cdef class BitTables(Tables):
         cdef int64_t shares = 1 + (count - 1) // (self.threads * KT_SCREEN_ROWS)
         cdef Screen job = Screen()
         job.design, job.lists, job.count = &self.design, lists, count
+        job.blocks = (length + KT_BLOCK - 1) // KT_BLOCK
         job.batch = min(<int64_t>KT_SCREEN_BATCH, max(shares, 1) * KT_SCREEN_ROWS)
         cdef int64_t batches = (count + job.batch - 1) // job.batch
         Team(self.threads, batches).run(job, 0, batches)
         return chosen
 
     def tally(self, weights, precision, list_starts, candidates):
-        """Return the slope, curvature and skew of each candidate, as three rows."""
+        """Return the fields of `kt_derivatives` as four rows, with a column for each candidate."""
         assert self.traced
         cdef Tally job = Tally()
         job.rows, job.weights, job.precision = self, weights, precision
         job.design, job.bit_rows = &self.design, self.bit_rows
         job.list_starts, job.candidates = list_starts, candidates
-        job.derivatives = derivatives = np.empty((len(candidates), 3))
+        job.derivatives = derivatives = np.empty((len(candidates), 4))
         Team(self.threads, self.count).run(job, 0, self.count)
         return derivatives.T
 
@@ -95,11 +115,12 @@ cdef class BitTables(Tables):
 cdef class Screen(Job):
     cdef const kt_design *design
     cdef const kt_shortlist *lists
-    cdef int64_t count, batch
+    cdef int64_t count, batch, blocks
 
     cdef void do(self, int64_t task, kt_work *work) noexcept nogil:
         cdef int64_t first = task * self.batch
-        kt_screen(work, self.design, min(self.batch, self.count - first), &self.lists[first])
+        kt_screen(work, self.design, self.blocks, min(self.batch, self.count - first),
+                  &self.lists[first])
 
 
 cdef class Tally(RowJob):

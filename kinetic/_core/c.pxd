@@ -12,6 +12,13 @@ cdef extern from "sampler.h" nogil:
                   const int8_t *now, int8_t *next, int64_t begin, int64_t end)
 
 
+cdef extern from "sampler_counts.h" nogil:
+    enum: KT_CHUNK, KT_EIGHT
+    bint kt_wants_eights(const Sampler *)
+    void kt_sweep_eight(const Sampler *, const kt_stream *, const int8_t *now, int8_t *next,
+                        int64_t stride, uint64_t *words)
+
+
 cdef extern from "likelihood.h" nogil:
     Status kt_likelihood_from_bits(int64_t n, int64_t transitions, int64_t stride,
                                    const uint8_t *before, const uint8_t *after, Likelihood **)
@@ -39,7 +46,7 @@ cdef extern from "work.h" nogil:
 cdef extern from "row/row.h" nogil:
     ctypedef struct kt_table:
         int64_t patterns, n_reals, n_slots, bytes
-        bint intercept
+        bint intercept, rough
         double *ups
         double *downs
         double *covariates
@@ -69,6 +76,7 @@ cdef extern from "row/row.h" nogil:
     void kt_free_table(kt_table *)
     bint kt_open_row(kt_work *, kt_table *, kt_row *)
     double kt_evaluate(kt_row *, const double *weights, double *gradient)
+    bint kt_recall_hessian(const kt_table *, const double *weights, double *hessian)
     void kt_hessian(kt_row *, bint offsets_follow, double *hessian)
     bint kt_predicts_all(const kt_row *)
     void kt_debiasing_slope(kt_row *, double *slope)
@@ -84,7 +92,7 @@ cdef extern from "row/row.h" nogil:
 
 
 cdef extern from "design/design.h" nogil:
-    enum: KT_SCREEN_BATCH, KT_SCREEN_ROWS
+    enum: KT_BLOCK, KT_SCREEN_BATCH, KT_SCREEN_ROWS
 
     ctypedef struct kt_contexts:
         int64_t count
@@ -124,7 +132,7 @@ cdef extern from "design/design.h" nogil:
     void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const void *ranges, int64_t lag,
                         uint8_t *out)
     void kt_tabulate(kt_work *, const kt_design *, const kt_bit_row *, kt_table *)
-    void kt_screen(kt_work *, const kt_design *, int rows, const kt_shortlist *)
+    void kt_screen(kt_work *, const kt_design *, int64_t blocks, int rows, const kt_shortlist *)
     void kt_tally_candidates(kt_tally *, const kt_design *, const kt_bit_row *, int64_t count,
                              const int64_t *candidates, kt_derivatives *)
 

@@ -3,11 +3,14 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport parallel, prange
 from libc.stdint cimport int8_t, int64_t, uint64_t
+from libc.stdlib cimport free, malloc
 
 import numpy as np
 
 from kinetic cimport capi
-from kinetic._core.c cimport kt_stream, kt_sweep
+from kinetic._core.c cimport (
+    KT_CHUNK, KT_EIGHT, kt_stream, kt_sweep, kt_sweep_eight, kt_wants_eights,
+)
 from kinetic._core.team cimport check
 
 from kinetic._machine import thread_count
@@ -59,22 +62,49 @@ cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
              spins + (t & run.frames) * run.n, spins + ((t + 1) & run.frames) * run.n, begin, end)
 
 
-cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
-                       int threads) noexcept nogil:
+cdef bint run_eight(const Run *run, int64_t first, int64_t start, int64_t stop) noexcept nogil:
+    """Advance eight trials together; false if there is no memory for that."""
+    cdef uint64_t *words = <uint64_t *>malloc(run.n * sizeof(uint64_t))
+    cdef int8_t *spins = run.spins + first * run.per_trial
+    cdef kt_stream stream
+    cdef int64_t t
+    if not words:
+        return False
+    for t in range(start, stop):
+        stream = kt_stream(run.seed, first, t)
+        kt_sweep_eight(run.sampler, &stream, spins + (t & run.frames) * run.n,
+                       spins + ((t + 1) & run.frames) * run.n, run.per_trial, words)
+    free(words)
+    return True
+
+
+cdef void run_group(const Run *run, int64_t first, int64_t count, int64_t start,
+                    int64_t stop) noexcept nogil:
     cdef int64_t trial, t
-    if threads == 1:  # even a team of one costs as much as a small step
-        for trial in range(trials):
-            for t in range(start, stop):
-                sweep(run, trial, t, 0, run.n)
+    if count == KT_EIGHT and run_eight(run, first, start, stop):
         return
-    for trial in prange(trials, schedule="guided", num_threads=threads):
+    for trial in range(first, first + count):
         for t in range(start, stop):
             sweep(run, trial, t, 0, run.n)
 
 
+cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
+                       int threads) noexcept nogil:
+    cdef bint in_eights = (trials >= KT_EIGHT * threads and run.update == 1 and not run.h
+                           and kt_wants_eights(run.sampler))
+    cdef int64_t size = KT_EIGHT if in_eights else 1, groups = (trials + size - 1) // size, group
+    if threads == 1:  # even a team of one costs as much as a small step
+        for group in range(groups):
+            run_group(run, group * size, min(size, trials - group * size), start, stop)
+        return
+    for group in prange(groups, schedule="guided", num_threads=threads):
+        run_group(run, group * size, min(size, trials - group * size), start, stop)
+
+
 cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t stop,
                       int threads) noexcept nogil:
-    cdef int64_t share = (run.n + 64 * threads - 1) // (64 * threads) * 64, trial, part, t = 0
+    cdef int64_t grain = KT_CHUNK if run.n >= 2 * KT_CHUNK * threads else 64, trial, part, t = 0
+    cdef int64_t share = (run.n + grain * threads - 1) // (grain * threads) * grain
     cdef int64_t fresh = (stop - start) * run.n if run.frames == -1 else 0
     with parallel(num_threads=threads):
         # Touch the new pages side by side, or all threads would wait for each one in turn.

@@ -14,11 +14,13 @@ cdef class Tables:
     cdef int64_t count, n_reals
     cdef double row_bytes
     cdef int threads
+    cdef bint rough
     cdef Team team
 
     cdef int prepare(self, starts, int64_t n_reals, offsets, slot_precision, double most_bytes,
-                     int threads) except -1
+                     int threads, Tables earlier=*) except -1
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil
+    cdef void inherit(self, Tables earlier) noexcept
     cdef bint hold(self, int64_t r, kt_work *work) noexcept nogil
     cdef void release(self, int64_t r) noexcept nogil
     cdef int run(self, RowJob job, weights) except -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from kinetic._core.c cimport (
     kt_evaluate, kt_free_table, kt_hessian, kt_debiasing_slope, kt_invert, kt_joint_hessian,
-    kt_joint_step, kt_maximize, kt_open_row, kt_predicts_all, kt_prune,
+    kt_joint_step, kt_maximize, kt_open_row, kt_predicts_all, kt_prune, kt_recall_hessian,
 )
 
 cdef enum:
@@ -25,7 +25,7 @@ cdef class Tables:
     """
 
     cdef int prepare(self, starts, int64_t n_reals, offsets, slot_precision, double most_bytes,
-                     int threads) except -1:
+                     int threads, Tables earlier=None) except -1:
         """Build the tables. One beyond its share of `most_bytes` is built again for each use."""
         self.starts, self.count, self.n_reals = starts, len(starts) - 1, n_reals
         self.offsets = self.offsets_view = offsets
@@ -35,6 +35,8 @@ cdef class Tables:
         if not self.tables:
             raise MemoryError
         self.row_bytes = most_bytes / max(self.count, 1)
+        if earlier is not None:
+            self.inherit(earlier)
 
         cdef Build build = Build()
         build.rows, build.patterns = self, np.zeros(self.count, np.int64)
@@ -53,11 +55,14 @@ cdef class Tables:
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil:
         pass
 
+    cdef void inherit(self, Tables earlier) noexcept:
+        """Take over the tables of the rows that have not changed."""
+
     cdef bint hold(self, int64_t r, kt_work *work) noexcept nogil:
         if not self.tables[r].memory:
             self.tabulate(r, work)
-            self.tables[r].offsets = &self.offsets_view[r, 0]
-            self.tables[r].slot_precision = self.slot_precision[r]
+        self.tables[r].offsets = &self.offsets_view[r, 0]
+        self.tables[r].slot_precision, self.tables[r].rough = self.slot_precision[r], self.rough
         return self.tables[r].memory != NULL
 
     cdef void release(self, int64_t r) noexcept nogil:
@@ -76,6 +81,14 @@ cdef class Tables:
         job.hessians = hessians = np.empty(self.hessian_starts[self.count] if hessian else 0)
         self.run(job, weights)
         return values, gradient, hessians
+
+    def hessians(self, weights):
+        """Return the negative Hessians alone, which rough tables may remember."""
+        cdef Hessians job = Hessians()
+        job.rows, job.weights = self, weights
+        job.hessians = hessians = np.empty(self.hessian_starts[self.count])
+        self.team.run(job, 0, self.count)
+        return hessians
 
     def evaluate_row(self, int64_t r, weights):
         """Return the log-likelihood and gradient of one row, at its own weights."""
@@ -176,6 +189,19 @@ cdef class Evaluate(RowJob):
         self.values[r] = kt_evaluate(row, &self.weights[first], &self.gradient[first])
         if self.hessians.shape[0]:
             kt_hessian(row, True, &self.hessians[self.rows.hessian_starts[r]])
+
+
+cdef class Hessians(RowJob):
+    cdef double[::1] hessians
+
+    cdef void do(self, int64_t r, kt_work *work) noexcept nogil:
+        if not kt_recall_hessian(&self.rows.tables[r], &self.weights[self.rows.starts[r]],
+                                 &self.hessians[self.rows.hessian_starts[r]]):
+            RowJob.do(self, r, work)
+
+    cdef void on_row(self, kt_row *row, int64_t r, int64_t first) noexcept nogil:
+        kt_evaluate(row, &self.weights[first], NULL)
+        kt_hessian(row, True, &self.hessians[self.rows.hessian_starts[r]])
 
 
 cdef class EvaluateOne(RowJob):

@@ -20,6 +20,7 @@ from kinetic._model.options import Settings
 _BATCH_BYTES = 64 << 20  # of tables, where rows can be taken a few at a time
 _ROWS_PER_THREAD = 4  # in a batch at least, so that the threads finish together
 _HELD_BYTES, _HELD_SHARE = 256 << 20, 1 / 8  # of tables, and of the memory, where they cannot
+_MOST_ROUGH_EVENTS = 1 << 19  # in a row; with more, single precision blurs its log-likelihood
 _ENTRY_BYTES = 160  # the keys, weights and temporary arrays of a dense fit
 _CONSTANT_FIELD_PRIOR = 0.01  # only for a spin that never changes, whose best field is infinite
 _UNSEEN_COUNT = 0.01  # keeps such a spin's first field finite
@@ -32,6 +33,7 @@ class Problem:
     mask: Ints | None  # sorted target * N + source of the allowed pairs
     threads: int | None
     strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
+    rough: bool = False  # see `roughly`
 
     @cached_property
     def space(self) -> KeySpace:
@@ -59,6 +61,12 @@ class Problem:
     def rare_counts(self) -> Ints:
         """How often each target takes its rarer value."""
         return np.minimum(self.design.ups, self.design.downs)
+
+    @cached_property
+    def roughly(self) -> Self:
+        """The same problem on rough tables, which are faster, and good enough to search on."""
+        is_safe = self.settings.ridge > 0 and self.rare_counts.max() < _MOST_ROUGH_EVENTS
+        return replace(self, rough=True) if is_safe and not self.rough else self
 
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=replace(self.settings, **changes))
@@ -121,14 +129,26 @@ class Problem:
         start = self.independent_start()
         return replace(start, keys=earlier.keys[kept], weights=earlier.weights[kept])
 
-    def tables(self, model: Model, traced: bool = False) -> BitTables:
+    def tables(
+        self, model: Model, traced: bool = False, earlier: BitTables | None = None
+    ) -> BitTables:
         """Count the rows' tables. If they are too large to hold, each use counts them again."""
         inputs, threads = self.space.split(model.keys)[1], thread_count(self.threads)
         most = math.inf
         if (needed := self.design.table_bytes(model.degrees).sum()) > _BATCH_BYTES:
             affordable = min(_HELD_BYTES, _HELD_SHARE * memory_limit())
             most = affordable if needed > affordable else most
-        return BitTables(self.design, model.rows, model.starts, inputs, traced, most, threads)
+        return BitTables(
+            self.design,
+            model.rows,
+            model.starts,
+            inputs,
+            traced,
+            most,
+            threads,
+            self.rough,
+            earlier,
+        )
 
     def batches(self, model: Model, traced: bool = False) -> list[Model]:
         """Split rows into groups whose tables, Hessians and any traces take little memory."""

@@ -13,7 +13,7 @@ from kinetic._imperfect.residuals import all_residuals
 from kinetic._model.model import Model
 from kinetic._model.options import Settings
 from kinetic._model.problem import Problem
-from kinetic._select.evidence import Evidence, path_through, weigh_evidence
+from kinetic._select.evidence import Evidence, kept_worths, path_through, weigh_evidence
 from kinetic._select.path import FitPath
 from kinetic._solve.separation import diverging
 from kinetic._solve.solve import fit_empty, sharing, solve
@@ -76,11 +76,19 @@ class Estimate:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return weigh_evidence(self.live, self.optimum)
+        return weigh_evidence(self.live, self.optimum, self.worths)
+
+    @cached_property
+    def worths(self) -> Floats:
+        """The evidence for each entry of the model, which needs no search among the rejected."""
+        if self.problem is not None:
+            return kept_worths(self.problem, self.optimum)
+        keys, ratios = self.evidence
+        return np.append(ratios, np.inf)[np.searchsorted(keys, self.model.keys)]
 
     @cached_property
     def diverging(self) -> Bools:
-        return diverging(self.live, self.optimum)
+        return diverging(self.live, self.optimum, self.stderr**2)
 
     @cached_property
     def path(self) -> FitPath:

@@ -9,7 +9,7 @@ from kinetic._model.keys import KeySpace
 from kinetic._model.model import Ending, Model
 from kinetic._result.diagnosis import warn_of_ending
 from kinetic._result.estimate import Estimate, Origin
-from kinetic._select.evidence import Evidence, weigh_evidence
+from kinetic._select.evidence import Evidence, kept_worths, weigh_evidence
 from kinetic._select.path import Recorder
 from kinetic._solve.separation import diverging
 from kinetic._solve.solve import fit_empty, sharing, solve
@@ -48,8 +48,8 @@ def conclude_rounds(
     )
     variances = np.abs(sharing(problem).variances(problem, last))
     estimate.stderr = np.sqrt(average.inflation * variances[places])
-    estimate.diverging = diverging(problem, last)[places]
-    evidence = weigh_evidence(problem, last)
+    estimate.diverging = diverging(problem, last, variances)[places]
+    evidence = weigh_evidence(problem, last, kept_worths(problem, last))
     places, keys = reported(evidence.keys)
     estimate.evidence = Evidence(keys, evidence.ratios[places] / average.inflation)
     empty = float(fit_empty(problem).log_likelihoods[:n].sum())

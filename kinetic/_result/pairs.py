@@ -47,7 +47,7 @@ def edge_list(estimate: Estimate, nodes: NDArray[Any]) -> NDArray[Any]:
         "target": nodes[targets],
         "weight": model.weights[best] / settings.beta,
         "stderr": estimate.stderr[best] / settings.beta,
-        "evidence": _ratios(estimate, model.keys[best]),
+        "evidence": estimate.worths[best],
         "separated": estimate.diverging[best],
         "delay": delays.mean(axis=1),
         "delay_min": delays[:, 0],
@@ -81,11 +81,7 @@ def _best_entries(estimate: Estimate) -> Ints:
     entries = np.flatnonzero(space.is_coupling(keys))
     if space.n_windows == 1:
         return entries
-    return entries[_best_of_pair(space, keys[entries], _ratios(estimate, keys[entries]))]
-
-
-def _ratios(estimate: Estimate, keys: Ints) -> Floats:
-    return estimate.evidence.ratios[np.searchsorted(estimate.evidence.keys, keys)]
+    return entries[_best_of_pair(space, keys[entries], estimate.worths[entries])]
 
 
 def _best_of_pair(space: KeySpace, keys: Ints, scores: Floats) -> Ints:

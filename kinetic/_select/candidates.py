@@ -1,7 +1,7 @@
 """Absent couplings: a shortlist from all of them, what each would gain, and which to try."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,12 @@ from kinetic._solve.solve import sharing
 _LEAST_X, _TINY_POWER = -0.999, 1 / 4
 
 
-def shortlist_rows(problem: Problem, model: Model, tables: BitTables, lengths: Ints) -> Ints:
+def shortlist_rows(
+    problem: Problem, model: Model, tables: BitTables, lengths: Ints, glance: bool = False
+) -> Ints:
     """Return the sorted keys of at least `lengths` absent couplings per row, if it has so many.
 
-    They are those most aligned with the row's residuals.
+    They are those most aligned with the row's residuals; in a `glance`, over a part of the data.
     """
     space = problem.space
     if space.n_inputs <= tuning.TALLY_ALL:
@@ -33,15 +35,25 @@ def shortlist_rows(problem: Problem, model: Model, tables: BitTables, lengths: I
         keys = problem.all_keys(model.rows)
         allowed_starts, allowed = model.starts_in(keys), space.split(keys)[1]
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    best = tables.screen(model.weights, starts, allowed_starts, allowed)
+    length = glance_length(problem) if glance else problem.design.transitions
+    best = tables.screen(model.weights, starts, allowed_starts, allowed, length)
     keys = np.sort(space.key(np.repeat(model.rows, lengths), best)[best >= 0])
     return keys[problem.allows(keys)]
+
+
+def glance_length(problem: Problem) -> int:
+    """Return the transitions in which strong couplings show, or all if that would save little."""
+    transitions = problem.design.transitions
+    length = max(int(tuning.GLANCE_SHARE * transitions), tuning.SHORTEST_GLANCE)
+    pays = problem.space.n_inputs >= tuning.GLANCE_INPUTS and 2 * length < transitions
+    return length if pays else transitions
 
 
 def shortlist(problem: Problem, model: Model, spare: int = tuning.SHORT_LIST) -> Ints:
     """Shortlist, for each row, `spare` more couplings than it has."""
     if problem.space.n_inputs <= tuning.TALLY_ALL:
         return absent(problem, model)
+    problem = problem.roughly
     lists = [
         shortlist_rows(problem, batch, problem.tables(batch, traced=True), batch.degrees + spare)
         for batch in problem.batches(model, traced=True)
@@ -55,14 +67,15 @@ def absent(problem: Problem, model: Model) -> Ints:
 
 
 def row_derivatives(model: Model, tables: BitTables, keys: Ints, precision: Floats) -> Floats:
-    """Return each row's own slope, curvature and skew in these absent couplings, in key order."""
+    """Return each row's own `kt_derivatives` in these absent couplings, in key order."""
     return tables.tally(model.weights, precision, model.starts_in(keys), model.space.split(keys)[1])
 
 
 def derivatives(problem: Problem, model: Model, keys: Ints, precision: Floats) -> Floats:
     """Return those of the whole model. The keys hold both halves of each symmetric pair."""
-    parts = []
-    for batch in problem.batches(model, traced=True):
+    parts, listed = [np.empty((4, 0))], np.diff(model.starts_in(keys)) > 0
+    model, precision = model.take(listed), precision[listed.repeat(model.sizes)]
+    for batch in problem.batches(model, traced=True) if len(keys) else []:
         span = problem.space.width * (batch.rows[[0, -1]] + [0, 1])
         own, entries = (slice(*np.searchsorted(ordered, span)) for ordered in (keys, model.keys))
         tables = problem.tables(batch, traced=True)
@@ -83,7 +96,7 @@ def gain_from(derivatives: Iterable[NDArray[Any]], ridge: float) -> NDArray[Any]
     coincidence of rare events a hundredfold. Here the curvature grows exponentially at the rate
     `skew`, which is exact for Poisson counts.
     """
-    slope, curvature, skew = derivatives
+    slope, curvature, skew, *_ = derivatives
     x = np.maximum(skew * slope / (curvature + ridge), _LEAST_X)
     tiny = np.finfo(x.dtype).eps ** _TINY_POWER
     x[np.abs(x) < tiny] = tiny
@@ -92,11 +105,35 @@ def gain_from(derivatives: Iterable[NDArray[Any]], ridge: float) -> NDArray[Any]
     return slope**2 / (curvature + ridge) * (growth * np.log(growth) - x) / x**2
 
 
-def admitted(problem: Problem, model: Model, keys: Ints, gain: Floats, long_shots: int) -> Ints:
+class Weighed(NamedTuple):
+    """Absent couplings, with what each would gain, and the least at which it is worth a try."""
+
+    keys: Ints
+    gain: Floats
+    least: Floats
+
+
+def weighed(problem: Problem, keys: Ints, derivatives: Floats) -> Weighed:
+    """Allow for what each candidate could take over from the couplings that are there.
+
+    With a correlation r between them, it can replace one only if it gains (1 - r) / (1 + r) of what
+    that one is worth.
+    """
+    _, curvature, _, whole = derivatives
+    r = np.sqrt(1 - curvature / whole)
+    share = np.maximum(tuning.LIKELY_SHARE * (1 - r) / (1 + r), tuning.LONG_SHOT_SHARE)
+    return Weighed(keys, gain_from(derivatives, problem.settings.ridge), share * problem.penalty)
+
+
+def admitted(problem: Problem, model: Model, candidates: Weighed, long_shots: int) -> Ints:
     """Choose the candidates to try: each row's likely ones, or else a few long shots."""
-    hopeful = gain > tuning.LONG_SHOT_SHARE * problem.penalty
-    keys, gain = keys[hopeful], gain[hopeful]
+    hopeful = candidates.gain > candidates.least
+    keys, gain = candidates.keys[hopeful], candidates.gain[hopeful]
     rows = problem.space.row(keys)
     most = np.maximum(tuning.ADMITTED, model.degrees)[np.searchsorted(model.rows, rows)]
     room = np.where(gain > tuning.LIKELY_SHARE * problem.penalty, most, long_shots)
-    return keys[rank_in_row(rows, gain) < room]
+    ranks = rank_in_row(rows, gain) - room
+    chosen = ranks < 0
+    if problem.space.symmetric:  # or a hub, which many rows would choose, outgrows them all
+        chosen &= ranks[np.searchsorted(keys, problem.space.twin(keys))] < most
+    return keys[chosen]

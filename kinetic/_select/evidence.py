@@ -14,6 +14,8 @@ from kinetic._select.path import FitPath, Recorder
 from kinetic._select.tuning import REJECTED
 from kinetic._solve.solve import move, sharing
 
+_PATH_TOLERANCE = 1e-3  # of log-likelihood; the last Newton step then leaves far less
+
 
 class Evidence(NamedTuple):
     """Log-likelihood ratios by sorted key, with both halves of each symmetric pair."""
@@ -22,8 +24,14 @@ class Evidence(NamedTuple):
     ratios: Floats
 
 
-def weigh_evidence(problem: Problem, model: Model) -> Evidence:
-    space = problem.space
+def kept_worths(problem: Problem, model: Model) -> Floats:
+    """Return the log-likelihood lost without each entry of the model."""
+    return sharing(problem).worths(problem.roughly, model)
+
+
+def weigh_evidence(problem: Problem, model: Model, worths: Floats) -> Evidence:
+    """Add the strongest rejected couplings to the `kept_worths`."""
+    space, problem = problem.space, problem.roughly
     rejected = space.with_twins(shortlist(problem, model, REJECTED))
     gain = gains(problem, model, rejected)
     strongest = rank_in_row(space.row(rejected), gain) < REJECTED
@@ -31,7 +39,7 @@ def weigh_evidence(problem: Problem, model: Model) -> Evidence:
 
     kept = space.is_coupling(model.keys)
     keys = np.concatenate([model.keys[kept], rejected[strongest]])
-    ratios = np.concatenate([sharing(problem).worths(problem, model)[kept], gain[strongest]])
+    ratios = np.concatenate([worths[kept], gain[strongest]])
     order = np.argsort(keys)
     return Evidence(keys[order], ratios[order])
 
@@ -52,7 +60,7 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
         fitted, reach = model, 1
         while len(fitted.couplings) != end:
             size = int(np.clip(end, len(kept) - reach, len(kept) + reach))
-            yield (fitted := move(problem, fitted, ranked[:size]))
+            yield (fitted := move(problem, fitted, ranked[:size], _PATH_TOLERANCE))
             reach *= 2
 
     return Recorder([*reversed(list(walk(most))), model, *walk(0)]).path(empty, problem.penalty)

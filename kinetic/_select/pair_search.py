@@ -1,44 +1,82 @@
-"""The search of a symmetric model, in which every round moves all rows."""
+"""The search of a symmetric model. Its rows are fitted jointly, but only changed ones look on."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-from kinetic._checks import Floats, Ints
+import numpy as np
+
+from kinetic._checks import Bools, Ints
+from kinetic._core.bit_tables import BitTables
+from kinetic._model.keys import among
 from kinetic._model.model import Model
 from kinetic._model.problem import Problem
 from kinetic._select import tuning
-from kinetic._select.candidates import admitted, gains
+from kinetic._select.candidates import admitted, derivatives, weighed
 from kinetic._solve.joint import JointObjective
 from kinetic._solve.joint_newton import newton_joint
-from kinetic._solve.symmetric import pair_worths
+from kinetic._solve.symmetric import cavity, pair_worths
+
+
+class Pruned(NamedTuple):
+    model: Model
+    tables: BitTables  # which the next fit takes over
+
+
+def symmetrised(problem: Problem, directed: Model) -> Model:
+    """Give each pair that either row has found the mean of their weights."""
+    found = directed.keys[directed.space.is_coupling(directed.keys)]
+    model = replace(directed.on_support(problem.space.with_twins(found)), space=problem.space)
+    return replace(model, weights=(model.weights + model.weights[model.twins]) / 2)
 
 
 def search_pairs(
-    problem: Problem, start: Model, screen: Callable[[Model], Ints]
+    problem: Problem, start: Model, runners_up: Ints | None, screen: Callable[[Model], Ints]
 ) -> Iterator[Model]:
-    """Yield models ever better than the fitted `start`; `screen` runs `shortlist`."""
-    model = start
+    """Yield ever better models; `screen` runs `shortlist`.
+
+    If `runners_up` are known, `start` is directed, and its rows need no other candidates until
+    they change.
+    """
+    problem, space = problem.roughly, problem.space
+    model, tables = _fit_and_prune(problem, symmetrised(problem, start), None)
+    yield model
+    looking = _changed_rows(start, model) | (runners_up is None)
+    keys = np.empty(0, np.int64) if runners_up is None else runners_up
     while True:
-        keys = problem.space.with_twins(screen(model))
-        keys = admitted(problem, model, keys, gains(problem, model, keys), tuning.PAIR_LONG_SHOTS)
-        trial = fit_and_prune(problem, model.adding(keys))
+        if looking.any():
+            keys = np.append(keys, screen(model.take(looking)))
+        keys = space.with_twins(keys)
+        keys = keys[~among(keys, model.keys)]
+        slopes = derivatives(problem, model, keys, cavity(problem, model, tables)[0])
+        picks = admitted(problem, model, weighed(problem, keys, slopes), tuning.PAIR_LONG_SHOTS)
+        if len(picks) == 0:
+            return
+        trial, tables = _fit_and_prune(problem, model.adding(picks), tables)
         cost = problem.penalty * (len(trial.couplings) - len(model.couplings))
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
+        looking, keys = _changed_rows(model, trial), keys[:0]
         yield (model := trial)
 
 
-def fit_and_prune(problem: Problem, model: Model) -> Model:
+def _changed_rows(before: Model, after: Model) -> Bools:
+    changes = np.setxor1d(before.keys, after.keys, assume_unique=True)
+    return np.diff(after.starts_in(changes)) > 0
+
+
+def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> Pruned:
     """Fit, and cut the pairs that are worth less than their price, until none is."""
+    price = problem.penalty
     while True:
-        model, worths = _fit_and_weigh(problem, model)
-        if (worths >= problem.penalty).all():
-            return model
-        clear = worths < tuning.CLEAR_SHARE * problem.penalty
-        model = model.keeping(~clear if clear.any() else worths >= problem.penalty)
-
-
-def _fit_and_weigh(problem: Problem, model: Model) -> tuple[Model, Floats]:
-    objective, price = JointObjective(problem, model), problem.penalty
-    model = newton_joint(objective, tuning.ROUGH, problem.settings.max_iter).after(model.endings)
-    return model, pair_worths(problem, model, objective.tables, price, price)
+        objective = JointObjective(problem, model, tables)
+        model = newton_joint(objective, tuning.ROUGH, problem.settings.max_iter).after(
+            model.endings
+        )
+        tables = objective.tables
+        worths = pair_worths(problem, model, tables, price, price)
+        if (worths >= price).all():
+            return Pruned(model, tables)
+        clear = worths < tuning.CLEAR_SHARE * price
+        model = model.keeping(~clear if clear.any() else worths >= price)

@@ -1,47 +1,98 @@
 """The search of a directed model: screen, admit, refit and decimate, until EBIC stops rising."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kinetic._checks import Bools, Ints
 from kinetic._core.tables import Tables
+from kinetic._model.keys import among
 from kinetic._model.model import Model, join
 from kinetic._model.problem import Problem
 from kinetic._select import tuning
-from kinetic._select.candidates import admitted, gain_from, row_derivatives, shortlist_rows
+from kinetic._select.candidates import (
+    Weighed,
+    admitted,
+    glance_length,
+    row_derivatives,
+    shortlist_rows,
+    weighed,
+)
 from kinetic._solve.directed import newton_rows
 from kinetic._solve.solve import solve
 
 
+class Found(NamedTuple):
+    model: Model
+    runners_up: Ints  # absent couplings that came near half their price
+
+
+class _Round(NamedTuple):
+    finished: Model
+    going_on: Model
+    picks: Ints  # the keys to try next
+    glanced: Ints  # the rows whose picks come from a glance
+    runners_up: Ints
+
+
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
-    newcomers, settled = np.empty(0, np.int64), []
-    while len(model.rows):
-        grown = problem.batches(model.adding(newcomers), traced=True)
-        olds = model.batches(len(grown[0].rows))
-        rounds = [_round(problem, *pair) for pair in zip(olds, grown, strict=True)]
-        settled += [finished for finished, _, _ in rounds]
-        model = join([improved for _, improved, _ in rounds])
-        newcomers = np.concatenate([keys for _, _, keys in rounds])
-    found = join(settled)
+    found = _search(problem.roughly, start).model
     return solve(problem, found).after(found.endings)
 
 
-def _round(problem: Problem, old: Model, grown: Model) -> tuple[Model, Model, Ints]:
-    """Refit and decimate. Return the rows that stay `old`, those that beat it, and their picks."""
+def sketch_rows(problem: Problem, start: Model) -> Found:
+    """Search some rows of a symmetric model as if it were directed."""
+    directed = problem.with_settings(symmetric=False).roughly
+    return _search(directed, replace(start, space=directed.space))
+
+
+def _search(problem: Problem, start: Model) -> Found:
+    model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
+    picks = glanced = runners_up = np.empty(0, np.int64)
+    settled = []
+    while len(model.rows):
+        grown = problem.batches(model.adding(picks), traced=True)
+        pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
+        rounds = [_round(problem, old, new, glanced) for old, new in pairs]
+        settled += [own.finished for own in rounds]
+        model = join([own.going_on for own in rounds])
+        picks = np.concatenate([own.picks for own in rounds])
+        glanced = np.concatenate([own.glanced for own in rounds])
+        runners_up = np.concatenate([runners_up, *(own.runners_up for own in rounds)])
+    return Found(join(settled), runners_up)
+
+
+def _round(problem: Problem, old: Model, grown: Model, glanced: Ints) -> _Round:
+    """Refit and decimate; then choose what the rows that have improved should try next."""
     tables = problem.tables(grown, traced=True)  # the costly part, so every step shares them
     grown, kept = _fit_and_prune(problem, grown, tables)
     new = grown.keeping(kept).after(old.endings)
     growth = new.degrees - old.degrees
     better = new.log_likelihoods - old.log_likelihoods - problem.penalty * growth > tuning.BETTER
-
-    keys = shortlist_rows(problem, grown, tables, _list_lengths(problem, new, growth) * better)
     precision = np.where(kept, problem.precision(grown.keys), tuning.HELD_AT_ZERO)
-    gain = gain_from(row_derivatives(grown, tables, keys, precision), problem.settings.ridge)
-    picks = admitted(problem, new, keys, gain, tuning.LONG_SHOTS)
-    return old.after(new.endings).take(~better), new.take(better), picks
+    lengths = _list_lengths(problem, new, growth)
+
+    def look(rows: Bools, glance: bool) -> Weighed:
+        keys = shortlist_rows(problem, grown, tables, lengths * rows, glance)
+        return weighed(problem, keys, row_derivatives(grown, tables, keys, precision))
+
+    picks = np.empty(0, np.int64)
+    if glance_length(problem) < problem.design.transitions:
+        is_eager = better & ((growth >= tuning.ADMITTED) | (new.degrees == 0))
+        picks = admitted(problem, new, look(is_eager, glance=True), long_shots=0)
+    has_glanced = np.diff(new.starts_in(picks)) > 0
+    is_open = better | among(new.rows, glanced)  # only a full screen may end a search
+    candidates = look(is_open & ~has_glanced, glance=False)
+    picks = np.sort(np.append(picks, admitted(problem, new, candidates, tuning.LONG_SHOTS)))
+
+    goes_on = np.diff(new.starts_in(picks)) > 0
+    finished = join([old.after(new.endings).take(~is_open), new.take(is_open & ~goes_on)])
+    is_near = candidates.gain > tuning.RUNNER_UP_SHARE * problem.penalty
+    is_near &= candidates.gain < problem.penalty
+    runners_up = np.append(candidates.keys[is_near], grown.keys[~kept])
+    return _Round(finished, new.take(goes_on), picks, new.rows[has_glanced], runners_up)
 
 
 def _fit_and_prune(problem: Problem, model: Model, tables: Tables) -> tuple[Model, Bools]:

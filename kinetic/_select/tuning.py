@@ -24,6 +24,11 @@ CONTEXT_LIST = 5 * OCTET
 # again: it lists this many candidates for each one more.
 LISTED_PER_GROWTH = 2
 
+# A row that is likely to lack strong couplings is first screened on this share of the transitions.
+# A coupling of 0.3 stands out of 10,000 inputs in the shortest such glance. With few inputs, a full
+# screen costs less than the round that a glance may add.
+GLANCE_SHARE, SHORTEST_GLANCE, GLANCE_INPUTS = 1 / 8, 512, 512
+
 # ---- Admitting ----------------------------------------------------------------------------------
 
 # A row admits this many couplings in a round, or as many as it has, so that a hub doubles.
@@ -39,6 +44,9 @@ LIKELY_SHARE = 0.8
 LONG_SHOT_SHARE = 0.15
 LONG_SHOTS = 4  # per row and round
 PAIR_LONG_SHOTS = LONG_SHOTS // 2  # a row's partners admit as many again
+
+# A pair that pays its price gains at least half of it in one of its rows. This leaves a margin.
+RUNNER_UP_SHARE = 0.35
 
 # ---- Refitting and pruning ----------------------------------------------------------------------
 

@@ -69,5 +69,5 @@ def worths(problem: Problem, model: Model) -> Floats:
 def _inverses(problem: Problem, model: Model) -> tuple[Floats, Floats]:
     """Return the rows' inverse Hessians, and their diagonals."""
     tables = problem.tables(model)
-    hessians = tables.evaluate(model.weights, hessian=True)[2]
+    hessians = tables.hessians(model.weights)
     return hessians, tables.invert(hessians, problem.precision(model.keys))

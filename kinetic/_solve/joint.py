@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Floats
+from kinetic._core.bit_tables import BitTables
 from kinetic._machine import require_memory
 from kinetic._model.model import Ending, Model
 from kinetic._model.problem import Problem, hessian_bytes
@@ -13,14 +14,14 @@ from kinetic._model.problem import Problem, hessian_bytes
 class JointObjective:
     """The log-likelihood with its prior. A symmetric pair is two entries and one parameter."""
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: Problem, model: Model, earlier: BitTables | None = None) -> None:
         require_memory(
             hessian_bytes(model.degrees).sum(),
             f"a joint fit of {len(model.keys):,} weights",
             "fit a directed model with kinetic.infer, or allow fewer couplings with mask=",
         )
         self.model = model
-        self.tables = problem.tables(model)
+        self.tables = problem.tables(model, earlier=earlier)
         self.precision = problem.precision(model.keys)
         leads = model.twins >= np.arange(len(model.keys))
         number = leads.cumsum() - 1
@@ -40,7 +41,7 @@ class JointObjective:
 
     def curvature(self, point: Floats) -> tuple[Floats, Floats]:
         """Return the rows' Hessians with their reals eliminated, and the diagonals of those."""
-        hessians = self.tables.evaluate(point[self.parameter], hessian=True)[2]
+        hessians = self.tables.hessians(point[self.parameter])
         return hessians, self.tables.invert(hessians, self.precision, reals_only=True)
 
     def newton_step(

@@ -14,6 +14,7 @@ from kinetic._solve import directed, symmetric
 SOLVERS = ("lbfgs", "newton")
 TOLERANCE = 1e-10  # log-likelihood that may be left ungained
 _PATH_TOLERANCE = 1e-7  # the step that is chosen is fitted again
+_ROUGH_TOLERANCE = 1e-3  # from which single precision will do
 
 
 class Sharing(Protocol):
@@ -55,6 +56,8 @@ def solve(
     advance: Advance = lambda _: None,
 ) -> Model:
     """Fit `model`, starting from its weights."""
+    if tolerance >= _ROUGH_TOLERANCE:
+        problem = problem.roughly
     return sharing(problem).maximize(problem, model, solver, tolerance, advance)
 
 
@@ -74,16 +77,25 @@ def appraise(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:
     return values, never_wrong, offsets
 
 
-def move(problem: Problem, fitted: Model, couplings: Ints) -> Model:
+def move(
+    problem: Problem, fitted: Model, couplings: Ints, tolerance: float = _PATH_TOLERANCE
+) -> Model:
     """Refit a fitted model on other couplings."""
     model = fitted.on_support(couplings)
     added = model.space.row(model.keys[~among(model.keys, fitted.keys)])
-    return refit(problem, model, (model.sizes != fitted.sizes) | among(model.rows, added))
+    changed = (model.sizes != fitted.sizes) | among(model.rows, added)
+    return refit(problem, model, changed, tolerance=tolerance)
 
 
-def refit(problem: Problem, model: Model, changed: Bools, solver: str = "newton") -> Model:
+def refit(
+    problem: Problem,
+    model: Model,
+    changed: Bools,
+    solver: str = "newton",
+    tolerance: float = _PATH_TOLERANCE,
+) -> Model:
     """Fit a step of a path, sparing the rows that the changed ones cannot affect."""
     if not changed.any():
         return model
     rows = sharing(problem).affected(changed)
-    return model.updating(rows, solve(problem, model.take(rows), solver, _PATH_TOLERANCE))
+    return model.updating(rows, solve(problem, model.take(rows), solver, tolerance))

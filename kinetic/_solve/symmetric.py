@@ -34,13 +34,13 @@ def affected(changed: Bools) -> Bools:
 
 
 def outside_precision(problem: Problem, model: Model) -> Floats:
-    return _cavity(problem, model, problem.tables(model))[0]
+    return cavity(problem, model, problem.tables(model))[0]
 
 
 def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
     twin = np.searchsorted(keys, problem.space.twin(keys))
-    slope, curvature, skew = derivatives
-    sums = np.array([slope, curvature, skew * curvature])
+    slope, curvature, skew, whole = derivatives
+    sums = np.array([slope, curvature, skew * curvature, whole])
     sums += sums[:, twin] * (twin != np.arange(len(keys)))
     sums[2] /= sums[1]
     return sums
@@ -49,7 +49,7 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
 def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
     if exact or len(model.couplings) <= _MOST_DENSE:
         return _exact_variances(JointObjective(problem, model))
-    return _cavity(problem, model, problem.tables(model))[1]
+    return cavity(problem, model, problem.tables(model))[1]
 
 
 def response(problem: Problem, model: Model, slope: Floats) -> Floats:
@@ -67,7 +67,7 @@ def pair_worths(
     problem: Problem, model: Model, tables: Tables, limit: float, exact_below: float
 ) -> Floats:
     """Return each entry's worth, given that weaker ones below `limit` go; see `kt_prune`."""
-    precision, variance = _cavity(problem, model, tables)
+    precision, variance = cavity(problem, model, tables)
     ridge = problem.settings.ridge / 2  # each half's share
     own = tables.prune(model.weights, precision, ridge, limit, exact_below)[2]
     # Each row has measured its own side exactly and the other side to second order.
@@ -77,7 +77,7 @@ def pair_worths(
     return np.where(twin == np.arange(len(twin)), own, np.maximum(both, least))
 
 
-def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
+def cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
     """Return the precision that each entry gets from outside its row, and its variance.
 
     Beside the prior, the pair's other row adds what it knows, which in turn depends on its other
@@ -85,7 +85,7 @@ def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Flo
     stand in for the whole model.
     """
     prior, twin = problem.precision(model.keys), model.twins
-    hessians = tables.evaluate(model.weights, hessian=True)[2]
+    hessians = tables.hessians(model.weights)
     paired = twin != np.arange(len(twin))
     heard = np.zeros(len(twin))
     for _ in range(_MESSAGE_ROUNDS):

@@ -14,9 +14,9 @@ from kinetic._model.model import Model, join
 from kinetic._model.problem import Problem
 from kinetic._progress import progress_bar
 from kinetic._select.candidates import shortlist
-from kinetic._select.pair_search import fit_and_prune, search_pairs
-from kinetic._select.row_search import search_rows
-from kinetic._solve.solve import fit_empty, solve
+from kinetic._select.pair_search import search_pairs
+from kinetic._select.row_search import search_rows, sketch_rows
+from kinetic._solve.solve import solve
 from kinetic._spread.checkpoint import Checkpoint
 from kinetic._spread.workers import Spread, workers
 
@@ -78,12 +78,17 @@ def _search_symmetric(
     def screen(model: Model) -> Ints:
         return np.concatenate(list(spread(shortlist, model.batches(size))))
 
-    if earlier is not None:
-        saved.update([fit_and_prune(problem, problem.start_from(earlier))])
-    elif not saved.models:
-        saved.update([fit_empty(problem)])
     with progress_bar(progress, "infer", None, "rounds") as advance:
-        for model in search_pairs(problem, saved.models[0], screen):
+        runners_up = None
+        if earlier is not None and len(earlier.couplings):
+            start = problem.start_from(earlier)
+        elif saved.models:
+            start = saved.models[0]
+        else:
+            sketches = list(spread(sketch_rows, problem.independent_start().batches(size)))
+            start = join([sketch.model for sketch in sketches])
+            runners_up = np.concatenate([sketch.runners_up for sketch in sketches])
+        for model in search_pairs(problem, start, runners_up, screen):
             saved.update([model])
             advance(1)
     return solve(problem, saved.models[0]).after(saved.models[0].endings)

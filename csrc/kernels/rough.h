@@ -1,0 +1,81 @@
+/* The sums of patterns.h in single precision, for fits that only guide a search. Plain loops, which
+ * the compiler vectorises. Each takes at most KT_STRIP patterns, a multiple of 8. */
+#include <math.h>
+
+#include "../sampler.h"
+
+#define BITS_OF(c) {c & 1, c >> 1 & 1, c >> 2 & 1, c >> 3 & 1, c >> 4 & 1, c >> 5 & 1, c >> 6 & 1, c >> 7}
+#define CODES_4(c) BITS_OF((c)), BITS_OF((c + 1)), BITS_OF((c + 2)), BITS_OF((c + 3))
+#define CODES_16(c) CODES_4(c), CODES_4(c + 4), CODES_4(c + 8), CODES_4(c + 12)
+#define CODES_64(c) CODES_16(c), CODES_16(c + 16), CODES_16(c + 32), CODES_16(c + 48)
+_Alignas(64) static const float CODE_AS_FLOATS[256][8] = {CODES_64(0), CODES_64(64), CODES_64(128),
+                                                          CODES_64(192)};
+
+HELPER float multiply_add(float a, float b, float c) {
+#ifdef FEATURES
+    return fmaf(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+HELPER void add_where_set(unsigned code, float value, float *restrict sums) {
+    KT_VECTORIZE for (int i = 0; i < 8; i++) sums[i] = multiply_add(CODE_AS_FLOATS[code][i], value, sums[i]);
+}
+
+KERNEL double rough_logistic(int64_t n, const double *restrict field, const double *restrict ups,
+                             const double *restrict downs, double *restrict residual,
+                             double *restrict curvature) {
+    double losses[KT_STRIP];
+    for (int64_t u = 0; u < n; u++) {
+        const float H = (float)field[u], up = (float)ups[u], down = (float)downs[u];
+        const float odds = kt_odds_against(H * (float)(2 / LN2));
+        const float both = 1 / ((1 + odds) * (2 + odds)), likely = both * (2 + odds);
+        /* log(1 + odds) = 2 atanh z, with z at most a third. */
+        const float z = odds * both * (1 + odds), square = z * z;
+        float series = 2.0f / 11;
+        KT_UNROLL for (int k = 9; k > 0; k -= 2) series = multiply_add(series, square, 2.0f / (float)k);
+        const float total = up + down, wrong = H < 0 ? up : down, twice = H < 0 ? -2 : 2;
+        const float expected = total * odds * likely;
+        losses[u] = twice * H * wrong + total * series * z;
+        residual[u] = twice * (expected - wrong);
+        curvature[u] = 4 * expected * likely;
+    }
+    return -weighted_sum(n, losses, NULL);
+}
+
+/* sums[c][i] = the sum of the values whose code c has bit i. Codes are `stride` apart. */
+KERNEL void rough_sums_by_bit(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,
+                              const double *values, double (*sums)[8]) {
+    float singles[KT_STRIP];
+    for (int64_t u = 0; u < n; u++) singles[u] = (float)values[u];
+    for (int64_t c = 0; c < n_codes; c++, codes += stride) {
+        /* Each bit is left in its place, as a power of two, which is divided out at the end. */
+        int32_t wide[KT_STRIP];
+        for (int64_t u = 0; u < n; u++) wide[u] = codes[u];
+        float lanes[8][8] = {{0}};
+        for (int64_t u = 0; u < n; u += 8)
+            KT_UNROLL for (int bit = 0; bit < 8; bit++) KT_VECTORIZE for (int i = 0; i < 8; i++)
+                lanes[bit][i] = multiply_add((float)(wide[u + i] & 1 << bit), singles[u + i], lanes[bit][i]);
+        for (int bit = 0; bit < 8; bit++) {
+            float total = 0;
+            for (int i = 0; i < 8; i++) total += lanes[bit][i];
+            sums[c][bit] = total / (float)(1 << bit);
+        }
+    }
+}
+
+/* As sum_by_bit_pair, for any n. Here `a` and `values` are those of the chosen patterns alone. */
+KERNEL void rough_sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_t *a,
+                                  const uint8_t *b, const float *values, int a_bits,
+                                  double sums[8][8]) {
+    _Alignas(64) float bins[256][8];
+    memset(bins, 0, sizeof *bins << a_bits);
+    KT_UNROLL for (int64_t i = 0; i < n; i++) add_where_set(b[which[i]], values[i], bins[a[i]]);
+    for (int bit = a_bits - 1, half = 1 << bit; bit >= 0; bit--, half /= 2) {
+        float upper[8] = {0};
+        for (int code = 0; code < half; code++) KT_VECTORIZE for (int i = 0; i < 8; i++)
+            upper[i] += bins[half + code][i], bins[code][i] += bins[half + code][i];
+        for (int i = 0; i < 8; i++) sums[bit][i] = upper[i];
+    }
+}

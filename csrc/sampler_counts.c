@@ -1,0 +1,77 @@
+/* Steps by counts: add up each spin's inputs in bytes, and decide from those. */
+#include "sampler_counts.h"
+
+/* Defines add_bundles for a byte of one trial, or a word of eight. Sums of words may borrow between
+ * their bytes, which later additions give back. */
+#define DEFINE_ADD_BUNDLES(name, type)                                                             \
+    static void name(const kt_chunk *chunk, const type *restrict state, type *restrict counts) {   \
+        const uint32_t *bundle = chunk->bundles;                                                   \
+        KT_UNROLL for (int negative = 0; negative < 2; negative++)                                 \
+            KT_UNROLL for (int size = 1; size <= KT_BUNDLE; size++)                                \
+                for (int left = chunk->n_bundles[negative][size - 1]; left > 0; left--) {          \
+                    type sum = state[bundle[1]];                                                   \
+                    KT_UNROLL for (int k = 2; k <= size; k++) sum += state[bundle[k]];             \
+                    if (negative) counts[bundle[0]] -= sum;                                        \
+                    else counts[bundle[0]] += sum;                                                 \
+                    bundle += 1 + size;                                                            \
+                }                                                                                  \
+    }
+DEFINE_ADD_BUNDLES(add_bundles, uint8_t)
+DEFINE_ADD_BUNDLES(add_bundles_of_eight, uint64_t)
+
+/* Add the diagonals to the counts, draw the noise, and decide. */
+static void finish_chunk(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
+                         int64_t first, int8_t *counts, int8_t *next) {
+    const kt_sweep_kernels *kernels = sampler->kernels;
+    const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
+    _Alignas(64) uint32_t noise[KT_CHUNK];
+    uint32_t close_calls[KT_CHUNK / 32];
+    kernels->draw(stream, first, count, noise);
+    if (!kernels->decide_by_counts(sampler->counting, first, now, noise, count, counts, next,
+                                   close_calls))
+        return;
+    for (int word = 0; 32 * word < count; word++)
+        for (uint32_t left = close_calls[word]; left; left &= left - 1) {
+            const int i = 32 * word + kt_lowest_bit(left);
+            if (i >= count) break;
+            const float field = kt_pull_on(sampler, now, first + i);
+            kt_sweep_portable.decide(&field, noise + i, 1, next + i);
+        }
+}
+
+void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
+                       int64_t first, int8_t *next) {
+    _Alignas(64) uint8_t counts[KT_CHUNK] = {0};
+    add_bundles(sampler->counting->chunks + first / KT_CHUNK, (const uint8_t *)now, counts);
+    finish_chunk(sampler, stream, now, first, (int8_t *)counts, next);
+}
+
+bool kt_wants_eights(const kinetic_sampler *sampler) {
+    return sampler->counting && sampler->counting->is_scattered;
+}
+
+void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
+                    int8_t *next, int64_t stride, uint64_t *words) {
+    /* A word is the sum of its spins times powers of 256, so that words add as their spins do. */
+    const uint64_t ones = 0x0101010101010101u, top_bits = ones << 7;
+    const int64_t n = sampler->n;
+    uint8_t *restrict bytes = (uint8_t *)words;
+    for (int64_t i = 0; i < n; i++)
+        KT_UNROLL for (int k = 0; k < KT_EIGHT; k++) bytes[KT_EIGHT * i + k] = (uint8_t)(now[k * stride + i] + 1);
+    for (int64_t i = 0; i < n; i++) words[i] -= ones;
+
+    for (int64_t first = 0; first < n; first += KT_CHUNK) {
+        _Alignas(64) uint64_t sums[KT_CHUNK];
+        _Alignas(64) int8_t counts[KT_EIGHT][KT_CHUNK], spins[KT_CHUNK];
+        for (int i = 0; i < KT_CHUNK; i++) sums[i] = top_bits;
+        add_bundles_of_eight(sampler->counting->chunks + first / KT_CHUNK, words, sums);
+        for (int i = 0; i < KT_CHUNK; i++)
+            KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
+                counts[k][i] = (int8_t)(((const uint8_t *)sums)[KT_EIGHT * i + k] - 128);
+        for (int k = 0; k < KT_EIGHT; k++) {
+            const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
+            finish_chunk(sampler, &own, now + k * stride, first, counts[k], spins);
+            memcpy(next + k * stride + first, spins, (size_t)kt_min(KT_CHUNK, n - first));
+        }
+    }
+}
