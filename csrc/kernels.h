@@ -37,7 +37,7 @@ typedef struct {
     /* NULL in plain C. Add a chunk's diagonals to its counts, and decide. Return whether any call
      * is too close; those have a bit in `close_calls`. See sampler_counts.h. */
     bool (*decide_by_counts)(const struct kt_counting *counting, int64_t first, const int8_t *state,
-                             const uint32_t *noise, int count, int8_t *counts, int8_t *spins,
+                             const uint32_t *noise, int count, const int8_t *counts, int8_t *spins,
                              uint32_t *close_calls);
 } kt_sweep_kernels;
 
@@ -73,7 +73,7 @@ typedef struct kt_kernels {
                        double bins[KT_BINS][8]);
     void (*fold_bins)(int bits, double bins[KT_BINS][8], double sums[8][8]);
 
-    /* rough.h: the first three of those in single precision. */
+    /* rough.h: the costliest of those, in single precision. */
     double (*rough_logistic)(int64_t n, const double *field, const double *ups, const double *downs,
                              double *residual, double *curvature);
     void (*rough_sums_by_bit)(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,
@@ -81,6 +81,9 @@ typedef struct kt_kernels {
     void (*rough_sum_by_bit_pair)(int64_t n, const uint32_t *which, const uint8_t *a,
                                   const uint8_t *b, const float *values, int a_bits,
                                   double sums[8][8]);
+    void (*rough_drain)(int64_t n, uint32_t (*counts)[8], const double *const values[3],
+                        double *const sums[3], int64_t n_codes, const uint8_t *codes, int64_t stride,
+                        float (*bins)[KT_BINS][8]);
 
     /* latent.h: one Gibbs update of a spin, at all the steps of a stretch. */
     bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin);

@@ -69,16 +69,17 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
         sweep_sequentially(sampler, stream, h, memcpy(next, now, (size_t)sampler->n));
         return;
     }
-    int8_t padded[KT_CHUNK];
+    int8_t padded[KT_CHUNK], *both = sampler->counting && !h ? kt_both_signs(sampler->n, now) : NULL;
     for (int64_t first = begin; first < end; first += KT_CHUNK) {
         const int count = (int)kt_min(KT_CHUNK, end - first);
         const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);
         int8_t *out = count % 32 ? padded : next + first;
-        if (sampler->counting && !h && is_whole) kt_step_by_counts(sampler, stream, now, first, out);
+        if (both && is_whole) kt_step_by_counts(sampler, stream, both, first, out);
         else step_by_fields(sampler, stream, h, now, first, count, out);
         if (count % 32) memcpy(next + first, padded, (size_t)count);
         if (update < 1) undo_updates(sampler->kernels, stream, update, first, count, now, next);
     }
+    kt_free_both_signs(both);
 }
 
 static bool valid_trial(int64_t trial) { return trial >= 0 && trial <= UINT32_MAX; }

@@ -4,7 +4,7 @@
 enum {
     LEAST_SPINS = 64,   /* below which a step costs little but its overhead */
     MOST_INPUTS = 127,  /* of a spin, so that its count fits a byte */
-    LEAST_FILLED = 8,   /* one in so many spins has an input on a diagonal that pays */
+    LEAST_FILLED = 32,  /* inputs of a diagonal that pays */
     EXACT_TERMS = 3,    /* of one size, whose sum cancels exactly against such another */
 };
 
@@ -50,44 +50,39 @@ static int place_of(const spin_inputs *list, int64_t input) {
 }
 
 /* Move the inputs at this distance to a diagonal, if they are enough. */
-static bool take_diagonal(int64_t n, int64_t first, int count, int64_t offset, spin_inputs *lists,
+static bool take_diagonal(int64_t first, int count, int64_t offset, spin_inputs *lists,
                           kt_diagonal *diagonal) {
     int filled = 0;
     for (int i = 0; i < count; i++) filled += place_of(lists + i, first + i + offset) >= 0;
-    if (filled * LEAST_FILLED < count) return false;
-    *diagonal = (kt_diagonal){.offset = offset, .begin = (int)kt_max(0, -offset - first),
-                              .end = (int)kt_min(count, n - offset - first)};
+    if (filled < LEAST_FILLED) return false;
+    *diagonal = (kt_diagonal){.offset = offset};
     for (int i = 0; i < count; i++) {
         spin_inputs *list = lists + i;
         const int k = place_of(list, first + i + offset);
         if (k < 0) continue;
-        diagonal->keep[i] = -1, diagonal->flip[i] = list->negative[k] ? -2 : 0;
+        diagonal->signs[i] = list->negative[k] ? -1 : 1;
         list->count--;
         list->inputs[k] = list->inputs[list->count], list->negative[k] = list->negative[list->count];
     }
     return true;
 }
 
-/* Write the bundles of one sign and size; return where they end. */
-static uint32_t *take_bundles(const spin_inputs *lists, int count, bool negative, int size,
-                              uint32_t *out, int *n_bundles) {
+/* Write the bundles with a size from `least` to `most`; return where they end. */
+static uint32_t *take_bundles(int64_t n, const spin_inputs *lists, int count, int least, int most,
+                              uint32_t *out, kt_chunk *chunk) {
     for (int i = 0; i < count; i++) {
-        uint32_t own[MOST_INPUTS];
-        int left = 0;
-        for (int k = 0; k < lists[i].count; k++)
-            if (lists[i].negative[k] == negative) own[left++] = (uint32_t)lists[i].inputs[k];
-        for (; left > 0; left -= KT_BUNDLE) {
-            if (kt_min(left, KT_BUNDLE) != size) continue;
-            *out++ = (uint32_t)i;
-            for (int k = left - size; k < left; k++) *out++ = own[k];
-            ++*n_bundles;
-        }
+        const spin_inputs *list = lists + i;
+        if (list->count < least || list->count > most) continue;
+        if (list->count > KT_UNROLLED) *out++ = (uint32_t)list->count;
+        else chunk->of_size[list->count - 1]++;
+        for (int k = 0; k < list->count; k++) *out++ = (uint32_t)(list->inputs[k] + n * list->negative[k]);
+        chunk->spins[chunk->n_bundles++] = (uint16_t)i;
     }
     return out;
 }
 
-/* Return how many inputs are in bundles, or -1 without memory. */
-static int64_t plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_inputs *lists,
+/* False without memory. */
+static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_inputs *lists,
                           kt_chunk *chunk) {
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
     for (int i = 0; i < count; i++) chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
@@ -96,21 +91,23 @@ static int64_t plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_in
     const int asked[2] = {count / 2, count / 3};
     const spin_inputs samples[2] = {lists[asked[0]], lists[asked[1]]};
     chunk->diagonals = malloc((size_t)(1 + samples[0].count + samples[1].count) * sizeof(kt_diagonal));
-    if (!chunk->diagonals) return -1;
+    if (!chunk->diagonals) return false;
     for (int s = 0; s < 2; s++)
         for (int k = 0; k < samples[s].count; k++)
-            chunk->n_diagonals += take_diagonal(sampler->n, first, count,
+            chunk->n_diagonals += take_diagonal(first, count,
                                                 samples[s].inputs[k] - first - asked[s], lists,
                                                 chunk->diagonals + chunk->n_diagonals);
 
     int64_t scattered = 0;
     for (int i = 0; i < count; i++) scattered += lists[i].count;
-    uint32_t *out = chunk->bundles = malloc((size_t)(1 + 2 * scattered) * sizeof *out);
-    if (!out) return -1;
-    for (int negative = 0; negative < 2; negative++)
-        for (int size = 1; size <= KT_BUNDLE; size++)
-            out = take_bundles(lists, count, negative, size, out, &chunk->n_bundles[negative][size - 1]);
-    return scattered;
+    uint32_t *out = chunk->inputs = malloc((size_t)(count + scattered) * sizeof *out);
+    if (!out) return false;
+    for (int size = 1; size <= KT_UNROLLED; size++)
+        out = take_bundles(sampler->n, lists, count, size, size, out, chunk);
+    take_bundles(sampler->n, lists, count, KT_UNROLLED + 1, MOST_INPUTS, out, chunk);
+    for (int i = 0; i < KT_CHUNK; i++) chunk->bundles[i] = (uint16_t)chunk->n_bundles;
+    for (int b = 0; b < chunk->n_bundles; b++) chunk->bundles[chunk->spins[b]] = (uint16_t)b;
+    return true;
 }
 
 kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
@@ -127,15 +124,14 @@ kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
     const int64_t n_chunks = kt_ceil_div(sampler->n, KT_CHUNK);
     spin_inputs *lists = malloc(KT_CHUNK * sizeof *lists);
     counting->chunks = calloc((size_t)n_chunks, sizeof *counting->chunks);
-    int64_t scattered = lists && counting->chunks ? 0 : -1;
-    while (scattered >= 0 && counting->n_chunks < n_chunks) {
-        const int64_t at = counting->n_chunks++;
-        const int64_t own = plan_chunk(sampler, at * KT_CHUNK, lists, counting->chunks + at);
-        scattered = own < 0 ? own : scattered + own;
+    bool is_sound = lists && counting->chunks;
+    while (is_sound && counting->n_chunks < n_chunks) {
+        kt_chunk *chunk = counting->chunks + counting->n_chunks;
+        is_sound = plan_chunk(sampler, counting->n_chunks++ * KT_CHUNK, lists, chunk);
+        counting->has_diagonals |= chunk->n_diagonals > 0;
     }
     free(lists);
-    counting->is_scattered = scattered > sampler->n / 2;
-    if (scattered >= 0) return counting;
+    if (is_sound) return counting;
     kt_free_counting(counting);
     return NULL;
 }
@@ -144,7 +140,7 @@ void kt_free_counting(kt_counting *counting) {
     if (!counting) return;
     for (int64_t at = 0; at < counting->n_chunks; at++) {
         free(counting->chunks[at].diagonals);
-        free(counting->chunks[at].bundles);
+        free(counting->chunks[at].inputs);
     }
     free(counting->chunks);
     free(counting);

@@ -1,27 +1,46 @@
 /* Steps by counts: add up each spin's inputs in bytes, and decide from those. */
 #include "sampler_counts.h"
 
-/* Defines add_bundles for a byte of one trial, or a word of eight. Sums of words may borrow between
- * their bytes, which later additions give back. */
-#define DEFINE_ADD_BUNDLES(name, type)                                                             \
-    static void name(const kt_chunk *chunk, const type *restrict state, type *restrict counts) {   \
-        const uint32_t *bundle = chunk->bundles;                                                   \
-        KT_UNROLL for (int negative = 0; negative < 2; negative++)                                 \
-            KT_UNROLL for (int size = 1; size <= KT_BUNDLE; size++)                                \
-                for (int left = chunk->n_bundles[negative][size - 1]; left > 0; left--) {          \
-                    type sum = state[bundle[1]];                                                   \
-                    KT_UNROLL for (int k = 2; k <= size; k++) sum += state[bundle[k]];             \
-                    if (negative) counts[bundle[0]] -= sum;                                        \
-                    else counts[bundle[0]] += sum;                                                 \
-                    bundle += 1 + size;                                                            \
-                }                                                                                  \
+/* Defines the sums of a chunk's bundles, for a byte of one trial or a word of eight. */
+#define DEFINE_SUM_BUNDLES(name, type)                                                         \
+    static void name(const kt_chunk *chunk, const type *restrict state, type *restrict counts) { \
+        type sums[KT_CHUNK + 1], *sum = sums;                                                  \
+        const uint32_t *input = chunk->inputs;                                                 \
+        KT_UNROLL for (int size = 1; size <= KT_UNROLLED; size++)                              \
+            for (const type *end = sum + chunk->of_size[size - 1]; sum < end; input += size) { \
+                type own = state[input[0]];                                                    \
+                KT_UNROLL for (int k = 1; k < size; k++) own += state[input[k]];               \
+                *sum++ = own;                                                                  \
+                KT_KEEP_SCALAR;                                                                \
+            }                                                                                  \
+        for (; sum < sums + chunk->n_bundles; sum++) {                                         \
+            *sum = 0;                                                                          \
+            for (uint32_t left = *input++; left > 0; left--) *sum += state[*input++];          \
+        }                                                                                      \
+        *sum = 0;                                                                              \
+        if (chunk->n_bundles < FEW_BUNDLES) {                                                  \
+            memset(counts, 0, KT_CHUNK * sizeof *counts);                                      \
+            for (int b = 0; b < chunk->n_bundles; b++) counts[chunk->spins[b]] = sums[b];      \
+        } else KT_UNROLL for (int i = 0; i < KT_CHUNK; i++) {                                  \
+            counts[i] = sums[chunk->bundles[i]];                                               \
+            KT_KEEP_SCALAR;                                                                    \
+        }                                                                                      \
     }
-DEFINE_ADD_BUNDLES(add_bundles, uint8_t)
-DEFINE_ADD_BUNDLES(add_bundles_of_eight, uint64_t)
+enum { FEW_BUNDLES = KT_CHUNK / 4 };
+DEFINE_SUM_BUNDLES(sum_bundles, uint8_t)
+DEFINE_SUM_BUNDLES(sum_bundles_of_eight, uint64_t)
+
+int8_t *kt_both_signs(int64_t n, const int8_t *restrict state) {
+    int8_t *memory = malloc(2 * (size_t)(n + KT_CHUNK));
+    if (!memory) return NULL;
+    int8_t *both = memcpy(memory + KT_CHUNK, state, (size_t)n), *restrict opposite = both + n;
+    KT_UNROLL for (int64_t i = 0; i < n; i++) opposite[i] = (int8_t)-state[i];
+    return both;
+}
 
 /* Add the diagonals to the counts, draw the noise, and decide. */
 static void finish_chunk(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
-                         int64_t first, int8_t *counts, int8_t *next) {
+                         int64_t first, const int8_t *counts, int8_t *next) {
     const kt_sweep_kernels *kernels = sampler->kernels;
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
     _Alignas(64) uint32_t noise[KT_CHUNK];
@@ -41,13 +60,13 @@ static void finish_chunk(const kinetic_sampler *sampler, const kt_stream *stream
 
 void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                        int64_t first, int8_t *next) {
-    _Alignas(64) uint8_t counts[KT_CHUNK] = {0};
-    add_bundles(sampler->counting->chunks + first / KT_CHUNK, (const uint8_t *)now, counts);
+    _Alignas(64) uint8_t counts[KT_CHUNK];
+    sum_bundles(sampler->counting->chunks + first / KT_CHUNK, (const uint8_t *)now, counts);
     finish_chunk(sampler, stream, now, first, (int8_t *)counts, next);
 }
 
 bool kt_wants_eights(const kinetic_sampler *sampler) {
-    return sampler->counting && sampler->counting->is_scattered;
+    return sampler->counting && !sampler->counting->has_diagonals;
 }
 
 void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
@@ -58,13 +77,13 @@ void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, con
     uint8_t *restrict bytes = (uint8_t *)words;
     for (int64_t i = 0; i < n; i++)
         KT_UNROLL for (int k = 0; k < KT_EIGHT; k++) bytes[KT_EIGHT * i + k] = (uint8_t)(now[k * stride + i] + 1);
-    for (int64_t i = 0; i < n; i++) words[i] -= ones;
+    for (int64_t i = 0; i < n; i++) words[i] -= ones, words[n + i] = 0 - words[i];
 
     for (int64_t first = 0; first < n; first += KT_CHUNK) {
         _Alignas(64) uint64_t sums[KT_CHUNK];
         _Alignas(64) int8_t counts[KT_EIGHT][KT_CHUNK], spins[KT_CHUNK];
-        for (int i = 0; i < KT_CHUNK; i++) sums[i] = top_bits;
-        add_bundles_of_eight(sampler->counting->chunks + first / KT_CHUNK, words, sums);
+        sum_bundles_of_eight(sampler->counting->chunks + first / KT_CHUNK, words, sums);
+        for (int i = 0; i < KT_CHUNK; i++) sums[i] += top_bits; /* gives back what bytes borrowed */
         for (int i = 0; i < KT_CHUNK; i++)
             KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
                 counts[k][i] = (int8_t)(((const uint8_t *)sums)[KT_EIGHT * i + k] - 128);

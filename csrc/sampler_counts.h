@@ -10,31 +10,33 @@
 enum {
     KT_COUNTS = 16,      /* sizes of a count that have a threshold */
     KT_NOISE_SHIFT = 17, /* leaves the bits that are compared with it */
-    KT_BUNDLE = 4,       /* inputs of one sign that are added at a time, at most */
+    KT_UNROLLED = 8,     /* inputs of a bundle, up to which its loop is written out */
     KT_EIGHT = 8,        /* trials whose counts share a word */
 };
 
-/* The inputs at one distance, as in a lattice. A spin's byte is flipped, and then kept, by masks. */
+/* The inputs at one distance, as in a lattice. */
 typedef struct {
     int64_t offset;
-    int begin, end;
-    int8_t flip[KT_CHUNK], keep[KT_CHUNK];
+    int8_t signs[KT_CHUNK]; /* 0 where there is none */
 } kt_diagonal;
 
-/* The inputs of KT_CHUNK spins. Those on no diagonal are in bundles: a spin and then its inputs.
- * Bundles are sorted by sign and size, so that each loop over them has a fixed length. */
+/* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal form its bundle. Bundles are
+ * sorted by size, so that each loop over them has a fixed length, and their sums are stored in that
+ * order: a store to an address that must first be loaded holds up the loads after it. */
 typedef struct {
-    int n_diagonals;
+    int n_diagonals, n_bundles;
     kt_diagonal *diagonals;
-    int n_bundles[2][KT_BUNDLE];
-    uint32_t *bundles;
+    int of_size[KT_UNROLLED];    /* the number of bundles of each size from 1 */
+    uint32_t *inputs;            /* past n if the coupling is negative; longer bundles lead with their size */
+    uint16_t spins[KT_CHUNK];    /* of each bundle */
+    uint16_t bundles[KT_CHUNK];  /* of each spin, or `n_bundles` */
     int8_t rounds[KT_CHUNK]; /* -1 if the spin's sum of floats may miss a count of zero */
 } kt_chunk;
 
 typedef struct kt_counting {
     /* A spin goes against its count if its noise is below this: the low and the high bytes. */
     uint8_t thresholds[2][KT_COUNTS];
-    bool is_scattered;
+    bool has_diagonals;
     int64_t n_chunks;
     kt_chunk *chunks;
 } kt_counting;
@@ -43,14 +45,19 @@ typedef struct kt_counting {
 kt_counting *kt_plan_counting(const kinetic_sampler *sampler);
 void kt_free_counting(kt_counting *counting);
 
-/* Write the next state of the chunk from `first`, up to a multiple of 32 spins. */
+/* Return the state and then its opposite, or NULL without memory. There are KT_CHUNK spare bytes on
+ * either side, where diagonals run off the ends. */
+int8_t *kt_both_signs(int64_t n, const int8_t *state);
+KT_INLINE void kt_free_both_signs(int8_t *both) { free(both ? both - KT_CHUNK : NULL); }
+
+/* From those, write the next state of the chunk from `first`, up to a multiple of 32 spins. */
 void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                        int64_t first, int8_t *next);
 
 /* Whether trials gain from going KT_EIGHT at a time, with one load of each input for all. */
 bool kt_wants_eights(const kinetic_sampler *sampler);
 
-/* One step of the trials from stream->trial on, which lie `stride` apart. `words` has room for n. */
+/* One step of the trials from stream->trial on, which lie `stride` apart. `words` has room for 2 n. */
 void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                     int8_t *next, int64_t stride, uint64_t *words);
 

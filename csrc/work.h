@@ -4,7 +4,7 @@
 
 #include "kernels.h"
 
-enum { KT_WORK_BUFFERS = 64 };
+enum { KT_WORK_BUFFERS = 80 };
 
 typedef struct {
     const kt_kernels *kernels;

@@ -36,6 +36,7 @@ const kt_kernels TABLE(NAME) = {
     .rough_logistic = rough_logistic,
     .rough_sums_by_bit = rough_sums_by_bit,
     .rough_sum_by_bit_pair = rough_sum_by_bit_pair,
+    .rough_drain = rough_drain,
     .weigh_recording = weigh_recording,
     .redraw_spin = redraw_spin,
     .start_odds = start_odds,

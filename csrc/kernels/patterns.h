@@ -81,8 +81,12 @@ KERNEL void tally(const uint8_t *const rows[8], int64_t transitions, const uint3
             for (int r = 0; r < 8 && rows[r]; r++)
                 active |= kt_load64(rows[r] + (first + base) / 8);
             if (kt_popcount(active) > 48 && first + base + 64 <= transitions) {
-                KT_UNROLL for (int t = base; t < base + 64; t++)
-                    count_bits(codes[t], counts[trace[t] / 2]);
+                for (int t = base; t < base + 64; t += 8) {
+                    /* A store whose address is still being loaded holds up the loads after it. */
+                    uint32_t patterns[8];
+                    KT_UNROLL for (int k = 0; k < 8; k++) patterns[k] = trace[t + k] / 2;
+                    KT_UNROLL for (int k = 0; k < 8; k++) count_bits(codes[t + k], counts[patterns[k]]);
+                }
                 continue;
             }
             for (; active; active &= active - 1) {

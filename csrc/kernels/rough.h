@@ -71,11 +71,46 @@ KERNEL void rough_sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_
                                   double sums[8][8]) {
     _Alignas(64) float bins[256][8];
     memset(bins, 0, sizeof *bins << a_bits);
-    KT_UNROLL for (int64_t i = 0; i < n; i++) add_where_set(b[which[i]], values[i], bins[a[i]]);
+    int64_t done = 0;
+    for (; done + 8 <= n; done += 8) {
+        /* Eight addresses from one load, so that no store waits for its own. */
+        const uint64_t eight = kt_load64(a + done);
+        KT_UNROLL for (int k = 0; k < 8; k++)
+            add_where_set(b[which[done + k]], values[done + k], bins[eight >> 8 * k & 255]);
+    }
+    for (; done < n; done++) add_where_set(b[which[done]], values[done], bins[a[done]]);
     for (int bit = a_bits - 1, half = 1 << bit; bit >= 0; bit--, half /= 2) {
         float upper[8] = {0};
         for (int code = 0; code < half; code++) KT_VECTORIZE for (int i = 0; i < 8; i++)
             upper[i] += bins[half + code][i], bins[code][i] += bins[half + code][i];
         for (int i = 0; i < 8; i++) sums[bit][i] = upper[i];
     }
+}
+
+/* take_counts, sum_counts and bin_counts in one pass. sums[k] += values[k] @ counts, and the bins of
+ * each code get values[0] @ counts. Codes are `stride` apart. */
+KERNEL void rough_drain(int64_t n, uint32_t (*restrict counts)[8], const double *const values[3],
+                        double *const sums[3], int64_t n_codes, const uint8_t *codes, int64_t stride,
+                        float (*restrict bins)[KT_BINS][8]) {
+    _Alignas(64) float weighted[KT_STRIP][8], singles[3][KT_STRIP], parts[3][8] = {{0}};
+    for (int k = 0; k < 3; k++)
+        for (int64_t u = 0; u < n; u++) singles[k][u] = (float)values[k][u];
+    for (int64_t u = 0; u < n; u++) KT_VECTORIZE for (int i = 0; i < 8; i++) {
+        const float count = (float)(int32_t)counts[u][i];
+        counts[u][i] = 0;
+        parts[0][i] += weighted[u][i] = count * singles[0][u];
+        parts[1][i] = multiply_add(count, singles[1][u], parts[1][i]);
+        parts[2][i] = multiply_add(count, singles[2][u], parts[2][i]);
+    }
+    for (int k = 0; k < 3; k++)
+        for (int i = 0; i < 8; i++) sums[k][i] += parts[k][i];
+    for (int64_t c = 0; c < n_codes; c++)
+        for (int64_t first = 0; first < n; first += 8) {
+            const uint64_t eight = kt_load64(codes + c * stride + first);
+            KT_UNROLL for (int k = 0; k < 8; k++) {
+                const unsigned code = eight >> 8 * k & 255;
+                float *restrict bin = bins[c][code ? code : 256u + k];
+                KT_VECTORIZE for (int i = 0; i < 8; i++) bin[i] += weighted[first + k][i];
+            }
+        }
 }

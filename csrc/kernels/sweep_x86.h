@@ -127,22 +127,23 @@ HELPER __m256i margins(const kt_counting *counting, __m256i sizes, const uint32_
     return _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), back);
 }
 
-HELPER void add_diagonal(const kt_diagonal *restrict diagonal, const int8_t *restrict state,
-                         int64_t first, int8_t *restrict counts) {
-    const int64_t shift = first + diagonal->offset;
-    for (int64_t i = diagonal->begin; i < diagonal->end; i++)
-        counts[i] += (state[shift + i] ^ diagonal->flip[i]) & diagonal->keep[i];
+HELPER __m256i add_diagonals(const kt_chunk *chunk, const int8_t *state, int i, __m256i counts) {
+    const kt_diagonal *diagonal = chunk->diagonals;
+    for (int left = chunk->n_diagonals; left > 0; left--, diagonal++)
+        counts = _mm256_add_epi8(counts, _mm256_sign_epi8(load_32(state + diagonal->offset + i),
+                                                          load_32(diagonal->signs + i)));
+    return counts;
 }
 
 KERNEL bool decide_by_counts(const kt_counting *counting, int64_t first, const int8_t *state,
-                             const uint32_t *noise, int count, int8_t *counts, int8_t *spins,
-                             uint32_t *close_calls) {
+                             const uint32_t *noise, int count, const int8_t *counts,
+                             int8_t *restrict spins, uint32_t *restrict close_calls) {
     const kt_chunk *chunk = counting->chunks + first / KT_CHUNK;
-    for (int d = 0; d < chunk->n_diagonals; d++) add_diagonal(chunk->diagonals + d, state, first, counts);
     const __m256i zero = _mm256_setzero_si256(), one = _mm256_set1_epi8(1);
     uint32_t any = 0;
     for (int i = 0; i < count; i += 32) {
-        const __m256i own = load_32(counts + i), sizes = _mm256_abs_epi8(own);
+        const __m256i own = add_diagonals(chunk, state + first, i, load_32(counts + i));
+        const __m256i sizes = _mm256_abs_epi8(own);
         const __m256i margin = margins(counting, sizes, noise + i);
         const __m256i down = _mm256_cmpgt_epi8(zero, _mm256_xor_si256(margin, own));
         _mm256_storeu_si256((__m256i *)(spins + i), _mm256_or_si256(down, one));

@@ -12,6 +12,41 @@ static const double LEAST_SHARE = 1e-9, LEAST_CURVATURE = 1e-12;
 /* Sums over the transitions at which each of eight candidates has its bit. */
 typedef struct { double mean[8], curvature[8], bend[8]; } octet_sums;
 
+static void drain_exactly(kt_tally *tally, int64_t first, int64_t n, octet_sums *sums) {
+    const kt_table *table = tally->row->table;
+    const kt_kernels *kernels = tally->row->work->kernels;
+    const double *unit = tally->unit + first;
+    _Alignas(64) double counts[STRIP][8], products[STRIP];
+    kernels->take_counts(8 * n, (uint32_t *)(tally->counts + first), (double *)counts);
+    kernels->sum_counts(n, counts, tally->mean + first, sums->mean);
+    kernels->sum_counts(n, counts, unit, sums->curvature);
+    kernels->sum_counts(n, counts, tally->bend + first, sums->bend);
+    for (int64_t r = table->intercept; r < table->n_reals; r++) {
+        const double *covariate = kt_covariate(table, r) + first;
+        for (int64_t u = 0; u < n; u++) products[u] = unit[u] * covariate[u];
+        kernels->sum_counts(n, counts, products, tally->mixed[r]);
+    }
+    for (int64_t c = 0; c < table->n_codes; c++)
+        kernels->bin_counts(n, counts, table->codes + c * table->patterns + first, unit,
+                            tally->bins[c]);
+}
+
+/* The patterns from `first` on, for a row without covariates. */
+static void drain_roughly(kt_tally *tally, int64_t first, octet_sums *sums) {
+    const kt_table *table = tally->row->table;
+    double *const totals[3] = {sums->curvature, sums->mean, sums->bend};
+    memset(tally->rough_bins, 0, (size_t)table->n_codes * sizeof *tally->rough_bins);
+    for (; first < table->patterns; first += KT_STRIP) {
+        const double *const values[3] = {tally->unit + first, tally->mean + first, tally->bend + first};
+        tally->row->work->kernels->rough_drain(kt_min(KT_STRIP, table->patterns - first),
+                                               tally->counts + first, values, totals, table->n_codes,
+                                               table->codes + first, table->patterns, tally->rough_bins);
+    }
+    for (int64_t c = 0; c < table->n_codes; c++)
+        for (int code = 0; code < 1 << kt_code_bits(table, c); code++)
+            for (int i = 0; i < 8; i++) tally->bins[c][code][i] += tally->rough_bins[c][code][i];
+}
+
 /* Turn the counts into those sums, and into mixed[a], the same sums of curvature * column a. */
 static octet_sums drain_counts(kt_tally *tally) {
     const kt_table *table = tally->row->table;
@@ -22,24 +57,11 @@ static octet_sums drain_counts(kt_tally *tally) {
         memset(tally->bins[c], 0, sizeof **tally->bins << kt_code_bits(table, c));
         memset(tally->bins[c] + 256, 0, (KT_BINS - 256) * sizeof **tally->bins);
     }
-    for (int64_t first = 0; first < table->patterns; first += STRIP) {
-        const int64_t n = kt_min(STRIP, table->patterns - first);
-        const double *unit = tally->unit + first, *mean = tally->mean + first;
-        _Alignas(64) double counts[STRIP][8], products[STRIP];
-        kernels->take_counts(8 * n, (uint32_t *)(tally->counts + first), (double *)counts);
-        kernels->sum_counts(n, counts, mean, sums.mean);
-        kernels->sum_counts(n, counts, unit, sums.curvature);
-        for (int64_t u = 0; u < n; u++) products[u] = kt_bend(mean[u], unit[u]);
-        kernels->sum_counts(n, counts, products, sums.bend);
-        for (int64_t r = table->intercept; r < table->n_reals; r++) {
-            const double *covariate = kt_covariate(table, r) + first;
-            for (int64_t u = 0; u < n; u++) products[u] = unit[u] * covariate[u];
-            kernels->sum_counts(n, counts, products, tally->mixed[r]);
-        }
-        for (int64_t c = 0; c < table->n_codes; c++)
-            kernels->bin_counts(n, counts, table->codes + c * table->patterns + first, unit,
-                                tally->bins[c]);
-    }
+    const bool may_round = table->n_reals == table->intercept && kt_is_rough(table, table->patterns / 2);
+    const int64_t exact = may_round ? KT_STRIP : table->patterns;
+    for (int64_t first = 0; first < exact; first += STRIP)
+        drain_exactly(tally, first, kt_min(STRIP, exact - first), &sums);
+    if (may_round) drain_roughly(tally, exact, &sums);
     if (table->intercept) memcpy(tally->mixed[0], sums.curvature, sizeof sums.curvature);
     double by_bit[8][8];
     for (int64_t j = 0; j < table->n_inputs; j++) {
@@ -62,16 +84,27 @@ static double curvature_left(kt_tally *tally, int i) {
     return fmax(left, LEAST_SHARE * tally->curvature_total + LEAST_CURVATURE);
 }
 
-/* Set the second cumulant, and the third over it, with the spin measured from the mean that an
- * intercept absorbs. */
-static void set_cumulants(const kt_tally *tally, double curvature, double bend, double sign,
-                          kt_derivatives *derivatives) {
+/* The third cumulant over the second, with the spin measured from the mean that an intercept
+ * absorbs. */
+static double skew(const kt_tally *tally, double curvature, double bend) {
     const double share = tally->row->table->intercept ? curvature / tally->curvature_total : 0.5;
     const double on = 2 * (1 - share), off = -2 * share;
     const double second = on * on * curvature + off * off * (tally->curvature_total - curvature);
     const double third = on * on * on * bend + off * off * off * (tally->bend_total - bend);
-    derivatives->skew = second > 0 ? sign * third / second : 0;
-    derivatives->whole = fmax(second, derivatives->curvature);
+    return second > 0 ? third / second : 0;
+}
+
+/* From how the weights would follow the candidate, which curvature_left has just worked out. */
+static double overlap(const kt_tally *tally, double left) {
+    const int64_t d = tally->row->size;
+    const double *follows = tally->column + d;
+    double largest = 0;
+    for (int64_t a = tally->row->table->n_reals; a < d; a++) {
+        const double shared = follows[a] * follows[a];
+        const double share = shared / (shared + left * fabs(tally->inverse[a * (d + 1)]) + DBL_MIN);
+        largest = share > largest ? share : largest;
+    }
+    return sqrt(largest);
 }
 
 void kt_read_tally(kt_tally *tally, int count, kt_derivatives *derivatives) {
@@ -80,7 +113,8 @@ void kt_read_tally(kt_tally *tally, int count, kt_derivatives *derivatives) {
         const double residual_sum = tally->outcome_sums[i] - sums.mean[i];
         derivatives[i].slope = tally->signs[i] * (2 * residual_sum - tally->residual_total);
         derivatives[i].curvature = curvature_left(tally, i);
-        set_cumulants(tally, sums.curvature[i], sums.bend[i], tally->signs[i], derivatives + i);
+        derivatives[i].skew = tally->signs[i] * skew(tally, sums.curvature[i], sums.bend[i]);
+        derivatives[i].overlap = overlap(tally, derivatives[i].curvature);
     }
 }
 
@@ -92,6 +126,8 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     tally->counts = kt_take(work, U, sizeof *tally->counts);
     tally->mean = KT_TAKE(work, double, U);
     tally->unit = KT_TAKE(work, double, U);
+    tally->bend = KT_TAKE(work, double, U);
+    tally->rough_bins = kt_take(work, table->n_codes, sizeof *tally->rough_bins);
     tally->inverse = KT_TAKE(work, double, d * d);
     tally->column_totals = KT_TAKE(work, double, d);
     tally->column = KT_TAKE(work, double, 2 * d);
@@ -103,12 +139,13 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     kt_means(row, tally->mean);
     for (int64_t u = 0; u < U; u++) {
         tally->unit[u] = row->curvature[u] / (table->ups[u] + table->downs[u] + DBL_MIN);
-        tally->bend_total += kt_bend(tally->mean[u], row->curvature[u]);
+        tally->bend[u] = kt_bend(tally->mean[u], tally->unit[u]);
     }
+    tally->bend_total = kt_bend(1, work->kernels->dot(U, tally->mean, row->curvature));
     tally->residual_total = work->kernels->sum(U, row->residual);
     tally->curvature_total = work->kernels->sum(U, row->curvature);
     kt_project(row, row->curvature, NULL, tally->column_totals);
-    kt_forget_hessian(row->table); /* what is left of a curvature is a small difference */
+    kt_forget_unless_at(row->table, weights); /* what is left of a curvature is a small difference */
     kt_hessian(row, false, tally->inverse);
     kt_invert(work, d, d, precision, NULL, tally->inverse);
     memset(tally->counts, 0, (size_t)U * sizeof *tally->counts);

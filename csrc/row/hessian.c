@@ -1,8 +1,13 @@
-/* The negative Hessian of one row's log-likelihood. */
+/* The negative Hessian of one row's log-likelihood, and what a rough table remembers with it. */
+#include <math.h>
+
 #include "row.h"
 
 /* A move of the weights this long changes curvatures by a few per cent. */
 static const double NEARBY = 0.04;
+
+/* A quadratic model errs by less than its quadratic term times the length of the move. */
+static const double CUBIC_ERROR = 0.005;
 
 /* The patterns in which one code has a bit, with that code and their curvatures. */
 typedef struct {
@@ -28,7 +33,7 @@ static void input_curvatures(kt_row *row, double total, double *singles, double 
     kt_work *work = row->work;
     const kt_table *table = row->table;
     const int64_t U = table->patterns, k = table->n_inputs, d = row->size;
-    const bool rough = kt_is_rough(table, U - 1);
+    const bool rough = table->care != KT_EXACT && U > KT_STRIP;
     active_patterns active = {0, KT_TAKE(work, uint32_t, U), KT_TAKE(work, uint8_t, U),
                               KT_TAKE(work, float, U)};
     double *corner = hessian + table->n_reals * (d + 1);
@@ -74,18 +79,48 @@ static void lower_triangle(kt_row *row, double *hessian) {
     }
 }
 
+/* The parts of table->remembered. */
+typedef struct { double *weights, *gradient, *value, *hessian; } memory;
+
+static memory memory_of(const kt_table *table) {
+    const int64_t d = table->n_reals + table->n_inputs;
+    double *all = table->remembered;
+    return (memory){all, all + d, all + 2 * d, all + 2 * d + 1};
+}
+
+static double squared_distance(const kt_table *table, const double *weights) {
+    if (!table->remembered) return INFINITY;
+    double sum = 0;
+    for (int64_t i = 0; i < table->n_reals + table->n_inputs; i++)
+        sum += (weights[i] - table->remembered[i]) * (weights[i] - table->remembered[i]);
+    return sum;
+}
+
 bool kt_recall_hessian(const kt_table *table, const double *weights, double *hessian) {
     const int64_t d = table->n_reals + table->n_inputs;
-    if (!table->remembered) return false;
-    double distance = 0;
-    for (int64_t i = 0; i < d; i++)
-        distance += (weights[i] - table->remembered[i]) * (weights[i] - table->remembered[i]);
-    if (!(distance < NEARBY * NEARBY)) return false;
-    memcpy(hessian, table->remembered + d, (size_t)(d * d) * sizeof *hessian);
+    if (!(squared_distance(table, weights) < NEARBY * NEARBY)) return false;
+    memcpy(hessian, memory_of(table).hessian, (size_t)(d * d) * sizeof *hessian);
     return true;
 }
 
-void kt_forget_hessian(kt_table *table) {
+bool kt_recall_value(const kt_table *table, const double *weights, double *value, double *gradient) {
+    const int64_t d = table->n_reals + table->n_inputs;
+    if (!(squared_distance(table, weights) < NEARBY * NEARBY)) return false;
+    const memory known = memory_of(table);
+    double linear = 0, quadratic = 0;
+    for (int64_t i = 0; i < d; i++) {
+        double pull = 0;
+        for (int64_t j = 0; j < d; j++) pull += known.hessian[i * d + j] * (weights[j] - known.weights[j]);
+        gradient[i] = known.gradient[i] - pull;
+        linear += known.gradient[i] * (weights[i] - known.weights[i]);
+        quadratic += pull * (weights[i] - known.weights[i]) / 2;
+    }
+    *value = *known.value + linear - quadratic;
+    return quadratic * sqrt(squared_distance(table, weights)) < CUBIC_ERROR;
+}
+
+void kt_forget_unless_at(kt_table *table, const double *weights) {
+    if (squared_distance(table, weights) == 0) return;
     kt_free(table->remembered);
     table->remembered = NULL;
 }
@@ -94,10 +129,14 @@ void kt_forget_hessian(kt_table *table) {
 static void remember(kt_row *row, const double *hessian) {
     kt_table *table = row->table;
     const int64_t d = row->size;
-    if (!table->remembered) table->remembered = kt_allocate(d * (d + 1), sizeof *hessian);
+    if (!table->remembered) table->remembered = kt_allocate((d + 1) * (d + 1), sizeof *hessian);
     if (!table->remembered) return;
-    memcpy(table->remembered, row->weights, (size_t)d * sizeof *hessian);
-    memcpy(table->remembered + d, hessian, (size_t)(d * d) * sizeof *hessian);
+    const memory known = memory_of(table);
+    memcpy(known.weights, row->weights, (size_t)d * sizeof *hessian);
+    if (row->has_gradient) memcpy(known.gradient, row->gradient, (size_t)d * sizeof *hessian);
+    else kt_project(row, row->residual, NULL, known.gradient);
+    *known.value = row->value;
+    memcpy(known.hessian, hessian, (size_t)(d * d) * sizeof *hessian);
 }
 
 void kt_hessian(kt_row *row, bool offsets_follow, double *hessian) {
@@ -110,6 +149,6 @@ void kt_hessian(kt_row *row, bool offsets_follow, double *hessian) {
     if (offsets_follow && fits_offsets) kt_discount_offsets(row, hessian);
     for (int64_t i = 0; i < d; i++)
         for (int64_t j = 0; j < i; j++) hessian[j * d + i] = hessian[i * d + j];
-    if (table->rough && !fits_offsets && !kt_halted(row->work)) remember(row, hessian);
+    if (table->care == KT_ROUGH && !fits_offsets && !kt_halted(row->work)) remember(row, hessian);
     row->work->taken = mark;
 }

@@ -13,6 +13,7 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row) {
     row->slot_step = KT_TAKE(work, double, table->n_slots);
     row->slot_curvature = KT_TAKE(work, double, table->n_slots);
     row->weights = KT_TAKE(work, double, row->size);
+    row->gradient = KT_TAKE(work, double, row->size);
     row->by_bit = kt_take(work, table->n_codes, sizeof *row->by_bit);
     row->lookup = KT_TAKE(work, double, 256 * table->n_codes);
     return !work->out_of_memory;
@@ -102,6 +103,8 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
         if (gradient && !fits_offsets)
             project_strip(row, first, count, row->residual + first, gradient);
     }
+    row->value = value, row->has_gradient = gradient && !fits_offsets;
+    if (row->has_gradient) memcpy(row->gradient, gradient, (size_t)row->size * sizeof *gradient);
     if (!fits_offsets) return value;
 
     for (int steps = 0; steps < MOST_OFFSET_STEPS && kt_improve_offsets(row); steps++)

@@ -60,13 +60,17 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
     if (!kt_open_objective(row, precision, &p)) return;
 
     memcpy(at.weights, weights, (size_t)d * sizeof *weights);
-    *log_likelihood = kt_objective_at(&p, weights) - kt_log_prior(&p, weights);
+    if (!(kt_recall_value(row->table, weights, log_likelihood, p.gradient) &&
+          kt_recall_hessian(row->table, weights, at.inverse))) {
+        *log_likelihood = kt_evaluate(row, weights, p.gradient);
+        kt_hessian(row, true, at.inverse);
+    }
+    kt_invert(work, d, d, precision, NULL, at.inverse);
     for (int64_t i = 0; i < d; i++) {
-        p.tilt[i] = -p.gradient[i];
+        p.tilt[i] = precision[i] * weights[i] - p.gradient[i];
         worths[i] = i < q ? INFINITY : NAN;
     }
     at.objective = *log_likelihood + kt_log_prior(&p, weights);
-    kt_refresh_inverse(&p, &at);
 
     for (int64_t left = d - q; left > 0 && !kt_halted(work); left--) {
         const int64_t weakest = weakest_left(&at, d, worths);

@@ -9,6 +9,13 @@
 
 /* ---- table.c: the seam ----------------------------------------------------------------------- */
 
+/* How exactly a table is summed; `Care` in kinetic/_model/problem.py has the same values. */
+typedef enum {
+    KT_EXACT,
+    KT_ROUGH_STEPS, /* Hessians of many patterns are summed in single precision */
+    KT_ROUGH,       /* so is all else, and the last quadratic model serves for weights nearby */
+} kt_care;
+
 /* The distinct patterns of a row's regressors, each weighted by how often it led up and down. */
 typedef struct {
     int64_t patterns; /* a multiple of 8; some may have no weight */
@@ -26,10 +33,8 @@ typedef struct {
     double *offsets; /* borrowed, so that they outlive a table that is built again */
     double slot_precision;
 
-    /* A rough table serves a search. Its many light patterns are summed in single precision, and
-     * it remembers its last Hessian, which then stands for those at weights nearby. */
-    bool rough;
-    double *remembered; /* the weights, and then the Hessian */
+    kt_care care;
+    double *remembered; /* the weights, the gradient, the log-likelihood and the Hessian */
 
     void *memory;
     int64_t bytes;
@@ -57,7 +62,8 @@ typedef struct {
     kt_table *table;
     int64_t size;                         /* number of weights */
     double *field, *residual, *curvature; /* per pattern, at the weights last evaluated */
-    double *weights;                      /* those weights */
+    double *weights, *gradient, value;    /* of that evaluation */
+    bool has_gradient;
     double (*by_bit)[8];
     double *slot_step, *slot_curvature, *lookup;
 } kt_row;
@@ -73,7 +79,7 @@ void kt_project(const kt_row *row, const double *values, const double *factors, 
 
 /* Whether single precision serves from this pattern on. The heaviest patterns come first. */
 KT_INLINE bool kt_is_rough(const kt_table *table, int64_t first) {
-    return table->rough && first >= KT_STRIP;
+    return table->care == KT_ROUGH && first >= KT_STRIP;
 }
 
 /* ---- hessian.c ------------------------------------------------------------------------------- */
@@ -84,7 +90,10 @@ void kt_hessian(kt_row *row, bool offsets_follow, double *hessian);
 
 /* Copy the remembered Hessian, if there is one near enough to these weights. */
 bool kt_recall_hessian(const kt_table *table, const double *weights, double *hessian);
-void kt_forget_hessian(kt_table *table);
+void kt_forget_unless_at(kt_table *table, const double *weights);
+
+/* The log-likelihood and its gradient from the remembered quadratic, if that holds there. */
+bool kt_recall_value(const kt_table *table, const double *weights, double *value, double *gradient);
 
 /* ---- loss.c: all that depends on how a field becomes a probability --------------------------- */
 
@@ -140,9 +149,9 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
 /* ---- candidates.c: inputs that a row lacks, eight at a time ---------------------------------- */
 
 /* Derivatives of the log-likelihood in a candidate's weight: the slope, the curvature that is left
- * when the other weights follow, that curvature's relative rate of change, and the whole curvature,
- * when only an intercept follows. */
-typedef struct { double slope, curvature, skew, whole; } kt_derivatives;
+ * when the other weights follow, that curvature's relative rate of change, and its largest
+ * partial correlation with one of the row's inputs. */
+typedef struct { double slope, curvature, skew, overlap; } kt_derivatives;
 
 typedef struct {
     /* For the design to fill: how often each of eight candidates has its bit in each pattern, the
@@ -152,10 +161,12 @@ typedef struct {
 
     kt_row *row;
     double *mean, *unit;   /* each pattern's mean outcome, and its curvature per transition */
+    double *bend;          /* the slope of that */
     double *inverse;       /* of the row's negative Hessian */
     double *column_totals; /* curvature @ each column */
     double residual_total, curvature_total, bend_total;
     double (*bins)[KT_BINS][8], (*mixed)[8], *column;
+    float (*rough_bins)[KT_BINS][8];
 } kt_tally;
 
 /* Start with zero counts, in buffers of the row's work. */

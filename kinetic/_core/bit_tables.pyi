@@ -13,7 +13,7 @@ class BitTables(Tables):
         traced: bool,
         most_bytes: float,
         threads: int,
-        rough: bool = False,
+        care: int = 0,
         earlier: BitTables | None = None,
     ) -> None: ...
     def screen(

@@ -11,9 +11,9 @@ from libc.string cimport memcmp
 import numpy as np
 
 from kinetic._core.c cimport (
-    KT_BLOCK, KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_contexts, kt_derivatives,
-    kt_design, kt_free, kt_open_tally, kt_row, kt_screen, kt_shortlist, kt_tabulate, kt_tally,
-    kt_tally_candidates, kt_work,
+    KT_BLOCK, KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_care, kt_contexts,
+    kt_derivatives, kt_design, kt_free, kt_open_tally, kt_row, kt_screen, kt_shortlist,
+    kt_tabulate, kt_tally, kt_tally_candidates, kt_work,
 )
 from kinetic._core.tables cimport RowJob, Tables
 from kinetic._core.team cimport Job, Team
@@ -32,10 +32,10 @@ cdef class BitTables(Tables):
 
     def __init__(self, design, const int64_t[::1] targets, const int64_t[::1] starts,
                  const int64_t[::1] inputs, bint traced, double most_bytes, int threads,
-                 bint rough=False, BitTables earlier=None):
+                 int care=0, BitTables earlier=None):
         cdef int64_t r, first, count = targets.shape[0], n_reals = design.n_reals
         self.arrays, self.design, self.traced = (design, inputs), unwrap(design), traced
-        self.rough = rough
+        self.care = <kt_care>care
         self.bit_rows = <kt_bit_row *>calloc(count + 1, sizeof(kt_bit_row))
         if not self.bit_rows:
             raise MemoryError

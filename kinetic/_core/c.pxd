@@ -44,9 +44,13 @@ cdef extern from "work.h" nogil:
 
 
 cdef extern from "row/row.h" nogil:
+    ctypedef enum kt_care:
+        pass
+
     ctypedef struct kt_table:
         int64_t patterns, n_reals, n_slots, bytes
-        bint intercept, rough
+        bint intercept
+        kt_care care
         double *ups
         double *downs
         double *covariates
@@ -76,6 +80,7 @@ cdef extern from "row/row.h" nogil:
     void kt_free_table(kt_table *)
     bint kt_open_row(kt_work *, kt_table *, kt_row *)
     double kt_evaluate(kt_row *, const double *weights, double *gradient)
+    bint kt_recall_value(const kt_table *, const double *weights, double *value, double *gradient)
     bint kt_recall_hessian(const kt_table *, const double *weights, double *hessian)
     void kt_hessian(kt_row *, bint offsets_follow, double *hessian)
     bint kt_predicts_all(const kt_row *)

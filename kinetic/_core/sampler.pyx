@@ -64,7 +64,7 @@ cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
 
 cdef bint run_eight(const Run *run, int64_t first, int64_t start, int64_t stop) noexcept nogil:
     """Advance eight trials together; false if there is no memory for that."""
-    cdef uint64_t *words = <uint64_t *>malloc(run.n * sizeof(uint64_t))
+    cdef uint64_t *words = <uint64_t *>malloc(2 * run.n * sizeof(uint64_t))
     cdef int8_t *spins = run.spins + first * run.per_trial
     cdef kt_stream stream
     cdef int64_t t

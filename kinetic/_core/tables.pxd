@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from kinetic._core.c cimport kt_row, kt_table, kt_work
+from kinetic._core.c cimport kt_care, kt_row, kt_table, kt_work
 from kinetic._core.team cimport Job, Team
 
 
@@ -14,7 +14,7 @@ cdef class Tables:
     cdef int64_t count, n_reals
     cdef double row_bytes
     cdef int threads
-    cdef bint rough
+    cdef kt_care care
     cdef Team team
 
     cdef int prepare(self, starts, int64_t n_reals, offsets, slot_precision, double most_bytes,

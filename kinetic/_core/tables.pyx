@@ -11,6 +11,7 @@ import numpy as np
 from kinetic._core.c cimport (
     kt_evaluate, kt_free_table, kt_hessian, kt_debiasing_slope, kt_invert, kt_joint_hessian,
     kt_joint_step, kt_maximize, kt_open_row, kt_predicts_all, kt_prune, kt_recall_hessian,
+    kt_recall_value,
 )
 
 cdef enum:
@@ -62,7 +63,7 @@ cdef class Tables:
         if not self.tables[r].memory:
             self.tabulate(r, work)
         self.tables[r].offsets = &self.offsets_view[r, 0]
-        self.tables[r].slot_precision, self.tables[r].rough = self.slot_precision[r], self.rough
+        self.tables[r].slot_precision, self.tables[r].care = self.slot_precision[r], self.care
         return self.tables[r].memory != NULL
 
     cdef void release(self, int64_t r) noexcept nogil:
@@ -184,6 +185,12 @@ cdef class Build(Job):
 
 cdef class Evaluate(RowJob):
     cdef double[::1] values, gradient, hessians
+
+    cdef void do(self, int64_t r, kt_work *work) noexcept nogil:
+        cdef int64_t first = self.rows.starts[r]
+        if self.hessians.shape[0] or not kt_recall_value(&self.rows.tables[r], &self.weights[first],
+                                                         &self.values[r], &self.gradient[first]):
+            RowJob.do(self, r, work)
 
     cdef void on_row(self, kt_row *row, int64_t r, int64_t first) noexcept nogil:
         self.values[r] = kt_evaluate(row, &self.weights[first], &self.gradient[first])

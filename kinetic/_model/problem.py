@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,9 +22,18 @@ _BATCH_BYTES = 64 << 20  # of tables, where rows can be taken a few at a time
 _ROWS_PER_THREAD = 4  # in a batch at least, so that the threads finish together
 _HELD_BYTES, _HELD_SHARE = 256 << 20, 1 / 8  # of tables, and of the memory, where they cannot
 _MOST_ROUGH_EVENTS = 1 << 19  # in a row; with more, single precision blurs its log-likelihood
+_LEAST_ROUGH_RIDGE = 0.05  # which outweighs the rounding of a singular Hessian
 _ENTRY_BYTES = 160  # the keys, weights and temporary arrays of a dense fit
 _CONSTANT_FIELD_PRIOR = 0.01  # only for a spin that never changes, whose best field is infinite
 _UNSEEN_COUNT = 0.01  # keeps such a spin's first field finite
+
+
+class Care(IntEnum):
+    """How exactly tables are summed, as `kt_care` has it."""
+
+    EXACT = 0
+    ROUGH_STEPS = 1
+    ROUGH = 2
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Problem:
     mask: Ints | None  # sorted target * N + source of the allowed pairs
     threads: int | None
     strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
-    rough: bool = False  # see `roughly`
+    care: Care = Care.EXACT
 
     @cached_property
     def space(self) -> KeySpace:
@@ -64,9 +74,18 @@ class Problem:
 
     @cached_property
     def roughly(self) -> Self:
-        """The same problem on rough tables, which are faster, and good enough to search on."""
-        is_safe = self.settings.ridge > 0 and self.rare_counts.max() < _MOST_ROUGH_EVENTS
-        return replace(self, rough=True) if is_safe and not self.rough else self
+        """The same problem on tables that are faster, and good enough to search on."""
+        is_safe = self.rare_counts.max() < _MOST_ROUGH_EVENTS
+        return self._with_care(Care.ROUGH) if is_safe else self.with_rough_steps
+
+    @cached_property
+    def with_rough_steps(self) -> Self:
+        """The same problem for a solver, whose optimum does not depend on its Hessians."""
+        return self._with_care(Care.ROUGH_STEPS)
+
+    def _with_care(self, care: Care) -> Self:
+        is_safe = self.settings.ridge >= _LEAST_ROUGH_RIDGE
+        return replace(self, care=care) if is_safe and care > self.care else self
 
     def with_settings(self, **changes: Any) -> Self:
         return replace(self, settings=replace(self.settings, **changes))
@@ -146,7 +165,7 @@ class Problem:
             traced,
             most,
             threads,
-            self.rough,
+            self.care,
             earlier,
         )
 

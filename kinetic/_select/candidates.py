@@ -17,6 +17,7 @@ from kinetic._solve.solve import sharing
 # Bounds on x in `gain_from`: at -1 the count of an event would fall to zero, and below this
 # power of the rounding error the formula cancels.
 _LEAST_X, _TINY_POWER = -0.999, 1 / 4
+_VAST = 1e30  # stands for the infinite worth of a field
 
 
 def shortlist_rows(
@@ -113,24 +114,32 @@ class Weighed(NamedTuple):
     least: Floats
 
 
-def weighed(problem: Problem, keys: Ints, derivatives: Floats) -> Weighed:
-    """Allow for what each candidate could take over from the couplings that are there.
+def weighed(problem: Problem, model: Model, worths: Floats, keys: Ints, slopes: Floats) -> Weighed:
+    """Allow for what each candidate could take over from the weakest coupling that is there.
 
-    With a correlation r between them, it can replace one only if it gains (1 - r) / (1 + r) of what
-    that one is worth.
+    With a correlation r between them, it can replace that only if it gains (1 - r) / (1 + r) of its
+    worth. `worths` are those of the model's entries, and `slopes` the candidates' derivatives.
     """
-    _, curvature, _, whole = derivatives
-    r = np.sqrt(1 - curvature / whole)
-    share = np.maximum(tuning.LIKELY_SHARE * (1 - r) / (1 + r), tuning.LONG_SHOT_SHARE)
-    return Weighed(keys, gain_from(derivatives, problem.settings.ridge), share * problem.penalty)
+    by_row = np.minimum.reduceat(np.append(worths, np.inf), model.starts[:-1])
+    ends = (
+        np.searchsorted(model.rows, problem.space.row(own)) for own in problem.space.halves(keys)
+    )
+    weakest = np.min([by_row[end] for end in ends], axis=0)
+    *_, overlap = slopes
+    r = np.minimum(tuning.OVERLAP_MARGIN * overlap, 1)
+    needed = np.minimum(np.minimum(weakest, _VAST) * (1 - r) / (1 + r), problem.penalty)
+    least = np.maximum(tuning.LIKELY_SHARE * needed, tuning.LONG_SHOT_SHARE * problem.penalty)
+    return Weighed(keys, gain_from(slopes, problem.settings.ridge), least)
 
 
-def admitted(problem: Problem, model: Model, candidates: Weighed, long_shots: int) -> Ints:
+def admitted(
+    problem: Problem, model: Model, candidates: Weighed, long_shots: int, growth: int | Ints = 1
+) -> Ints:
     """Choose the candidates to try: each row's likely ones, or else a few long shots."""
     hopeful = candidates.gain > candidates.least
     keys, gain = candidates.keys[hopeful], candidates.gain[hopeful]
     rows = problem.space.row(keys)
-    most = np.maximum(tuning.ADMITTED, model.degrees)[np.searchsorted(model.rows, rows)]
+    most = np.maximum(tuning.ADMITTED, growth * model.degrees)[np.searchsorted(model.rows, rows)]
     room = np.where(gain > tuning.LIKELY_SHARE * problem.penalty, most, long_shots)
     ranks = rank_in_row(rows, gain) - room
     chosen = ranks < 0

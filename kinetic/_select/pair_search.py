@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Bools, Ints
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._core.bit_tables import BitTables
 from kinetic._model.keys import among
 from kinetic._model.model import Model
@@ -15,11 +15,13 @@ from kinetic._select import tuning
 from kinetic._select.candidates import admitted, derivatives, weighed
 from kinetic._solve.joint import JointObjective
 from kinetic._solve.joint_newton import newton_joint
-from kinetic._solve.symmetric import cavity, pair_worths
+from kinetic._solve.symmetric import pair_worths
 
 
 class Pruned(NamedTuple):
     model: Model
+    worths: Floats
+    precision: Floats  # of each entry, from outside its row
     tables: BitTables  # which the next fit takes over
 
 
@@ -39,31 +41,38 @@ def search_pairs(
     they change.
     """
     problem, space = problem.roughly, problem.space
-    model, tables = _fit_and_prune(problem, symmetrised(problem, start), None)
+    model, worths, precision, tables = _fit_and_prune(problem, symmetrised(problem, start), None)
     yield model
-    looking = _changed_rows(start, model) | (runners_up is None)
+    looking = _changed_rows(start, model) | (
+        runners_up is None or space.n_inputs <= tuning.TALLY_ALL
+    )
     keys = np.empty(0, np.int64) if runners_up is None else runners_up
     while True:
         if looking.any():
             keys = np.append(keys, screen(model.take(looking)))
         keys = space.with_twins(keys)
         keys = keys[~among(keys, model.keys)]
-        slopes = derivatives(problem, model, keys, cavity(problem, model, tables)[0])
-        picks = admitted(problem, model, weighed(problem, keys, slopes), tuning.PAIR_LONG_SHOTS)
+        slopes = derivatives(problem, model, keys, precision)
+        candidates = weighed(problem, model, worths, keys, slopes)
+        picks = admitted(problem, model, candidates, tuning.PAIR_LONG_SHOTS)
         if len(picks) == 0:
             return
-        trial, tables = _fit_and_prune(problem, model.adding(picks), tables)
+        trial, worths, precision, tables = _fit_and_prune(problem, model.adding(picks), tables)
         cost = problem.penalty * (len(trial.couplings) - len(model.couplings))
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
-        looking, keys = _changed_rows(model, trial), keys[:0]
+        looking, keys = _changed_rows(model, trial), keys[candidates.gain > candidates.least]
         yield (model := trial)
 
 
 def _changed_rows(before: Model, after: Model) -> Bools:
+    """Mark the rows whose couplings differ, and their neighbours."""
     changes = np.setxor1d(before.keys, after.keys, assume_unique=True)
-    return np.diff(after.starts_in(changes)) > 0
+    changed = np.diff(after.starts_in(changes)) > 0
+    rows, inputs = after.space.split(after.keys)
+    changed[rows[(inputs >= 0) & changed[inputs // after.space.n_windows]]] = True
+    return changed
 
 
 def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> Pruned:
@@ -75,8 +84,8 @@ def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> 
             model.endings
         )
         tables = objective.tables
-        worths = pair_worths(problem, model, tables, price, price)
+        worths, precision = pair_worths(problem, model, tables, price, price)
         if (worths >= price).all():
-            return Pruned(model, tables)
+            return Pruned(model, worths, precision, tables)
         clear = worths < tuning.CLEAR_SHARE * price
         model = model.keeping(~clear if clear.any() else worths >= price)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Bools, Ints
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._core.tables import Tables
 from kinetic._model.keys import among
 from kinetic._model.model import Model, join
@@ -23,7 +23,7 @@ from kinetic._solve.directed import newton_rows
 from kinetic._solve.solve import solve
 
 
-class Found(NamedTuple):
+class Sketch(NamedTuple):
     model: Model
     runners_up: Ints  # absent couplings that came near half their price
 
@@ -32,78 +32,91 @@ class _Round(NamedTuple):
     finished: Model
     going_on: Model
     picks: Ints  # the keys to try next
-    glanced: Ints  # the rows whose picks come from a glance
+    screened: Ints  # the rows that were screened on all transitions
     runners_up: Ints
 
 
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    found = _search(problem.roughly, start).model
+    found = _search(problem.roughly, start, screens_once=False).model
     return solve(problem, found).after(found.endings)
 
 
-def sketch_rows(problem: Problem, start: Model) -> Found:
-    """Search some rows of a symmetric model as if it were directed."""
+def sketch_rows(problem: Problem, start: Model) -> Sketch:
+    """Search some rows of a symmetric model as if it were directed, with one full screen each."""
     directed = problem.with_settings(symmetric=False).roughly
-    return _search(directed, replace(start, space=directed.space))
+    return _search(directed, replace(start, space=directed.space), screens_once=True)
 
 
-def _search(problem: Problem, start: Model) -> Found:
+def _search(problem: Problem, start: Model, screens_once: bool) -> Sketch:
     model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
-    picks = glanced = runners_up = np.empty(0, np.int64)
+    picks = screened = runners_up = np.empty(0, np.int64)
     settled = []
     while len(model.rows):
         grown = problem.batches(model.adding(picks), traced=True)
         pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
-        rounds = [_round(problem, old, new, glanced) for old, new in pairs]
+        rounds = [_round(problem, old, new, screened, screens_once) for old, new in pairs]
         settled += [own.finished for own in rounds]
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
-        glanced = np.concatenate([own.glanced for own in rounds])
+        screened = np.concatenate([own.screened for own in rounds])
         runners_up = np.concatenate([runners_up, *(own.runners_up for own in rounds)])
-    return Found(join(settled), runners_up)
+    return Sketch(join(settled), runners_up)
 
 
-def _round(problem: Problem, old: Model, grown: Model, glanced: Ints) -> _Round:
+def _round(
+    problem: Problem, old: Model, grown: Model, screened: Ints, screens_once: bool
+) -> _Round:
     """Refit and decimate; then choose what the rows that have improved should try next."""
     tables = problem.tables(grown, traced=True)  # the costly part, so every step shares them
-    grown, kept = _fit_and_prune(problem, grown, tables)
+    grown, worths = _fit_and_prune(problem, grown, tables)
+    kept = worths >= problem.penalty
     new = grown.keeping(kept).after(old.endings)
     growth = new.degrees - old.degrees
     better = new.log_likelihoods - old.log_likelihoods - problem.penalty * growth > tuning.BETTER
+    is_hub = (new.degrees == grown.degrees) & (growth >= old.degrees)
+    pace = np.where(is_hub & (new.degrees >= tuning.WIDE_ROW), tuning.HUB_PACE, 1)
+    lengths = np.maximum(_list_lengths(problem, new, growth), (pace > 1) * pace * new.degrees)
     precision = np.where(kept, problem.precision(grown.keys), tuning.HELD_AT_ZERO)
-    lengths = _list_lengths(problem, new, growth)
 
     def look(rows: Bools, glance: bool) -> Weighed:
         keys = shortlist_rows(problem, grown, tables, lengths * rows, glance)
-        return weighed(problem, keys, row_derivatives(grown, tables, keys, precision))
+        slopes = row_derivatives(grown, tables, keys, precision)
+        return weighed(problem, new, worths[kept], keys, slopes)
 
-    picks = np.empty(0, np.int64)
+    was_screened = among(new.rows, screened)
+    is_open = better | ~was_screened  # only a full screen may end a search
+    picks, looks = np.empty(0, np.int64), is_open
     if glance_length(problem) < problem.design.transitions:
-        is_eager = better & ((growth >= tuning.ADMITTED) | (new.degrees == 0))
-        picks = admitted(problem, new, look(is_eager, glance=True), long_shots=0)
-    has_glanced = np.diff(new.starts_in(picks)) > 0
-    is_open = better | among(new.rows, glanced)  # only a full screen may end a search
-    candidates = look(is_open & ~has_glanced, glance=False)
-    picks = np.sort(np.append(picks, admitted(problem, new, candidates, tuning.LONG_SHOTS)))
+        is_eager = (growth >= tuning.ADMITTED) | (new.degrees == 0) | screens_once
+        picks = admitted(problem, new, look(better & is_eager, glance=True), 0, pace)
+        looks = is_open & ~_has_any(new, picks) & ~(screens_once & was_screened)
+    candidates = look(looks, glance=False)
+    picks = np.sort(np.append(picks, admitted(problem, new, candidates, tuning.LONG_SHOTS, pace)))
 
-    goes_on = np.diff(new.starts_in(picks)) > 0
+    goes_on = _has_any(new, picks)
     finished = join([old.after(new.endings).take(~is_open), new.take(is_open & ~goes_on)])
-    is_near = candidates.gain > tuning.RUNNER_UP_SHARE * problem.penalty
-    is_near &= candidates.gain < problem.penalty
+    is_near = candidates.gain > np.minimum(
+        tuning.RUNNER_UP_SHARE * problem.penalty, candidates.least
+    )
     runners_up = np.append(candidates.keys[is_near], grown.keys[~kept])
-    return _Round(finished, new.take(goes_on), picks, new.rows[has_glanced], runners_up)
+    screened = new.rows[looks | (screens_once & was_screened)]
+    return _Round(finished, new.take(goes_on), picks, screened, runners_up)
 
 
-def _fit_and_prune(problem: Problem, model: Model, tables: Tables) -> tuple[Model, Bools]:
+def _has_any(model: Model, keys: Ints) -> Bools:
+    return np.diff(model.starts_in(keys)) > 0
+
+
+def _fit_and_prune(problem: Problem, model: Model, tables: Tables) -> tuple[Model, Floats]:
     """Fit each row, then decimate it, weakest coupling first, for as long as EBIC rises.
 
-    Return the model with zeros for the couplings cut, and which entries are kept.
+    Return the model with zeros for the couplings cut, and each entry's worth.
     """
     model = newton_rows(problem, model, tuning.ROUGH, tables)
     price, ridge, precision = problem.penalty, problem.settings.ridge, problem.precision(model.keys)
     weights, values, worths = tables.prune(model.weights, precision, ridge, price, price)
-    return replace(model, weights=weights, log_likelihoods=values), worths >= price
+    return replace(model, weights=weights, log_likelihoods=values), worths
 
 
 def _list_lengths(problem: Problem, model: Model, growth: Ints) -> Ints:

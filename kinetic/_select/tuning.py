@@ -34,6 +34,9 @@ GLANCE_SHARE, SHORTEST_GLANCE, GLANCE_INPUTS = 1 / 8, 512, 512
 # A row admits this many couplings in a round, or as many as it has, so that a hub doubles.
 ADMITTED = 4
 
+# A wide row that has doubled and lost nothing admits this many times as many.
+HUB_PACE = 3
+
 # A gain is estimated for one coupling alone, and to within about a fifth. From this share of the
 # price on, a candidate may well pay for itself.
 LIKELY_SHARE = 0.8
@@ -42,6 +45,7 @@ LIKELY_SHARE = 0.8
 # the search leaves the traps of greedy growth. Below this share of the price, a gain is no more
 # than the best of a few noise candidates shows.
 LONG_SHOT_SHARE = 0.15
+OVERLAP_MARGIN = 2.5  # on a long shot's correlation with the rest, since several may act together
 LONG_SHOTS = 4  # per row and round
 PAIR_LONG_SHOTS = LONG_SHOTS // 2  # a row's partners admit as many again
 

@@ -36,13 +36,16 @@ def lbfgs_rows(problem: Problem, model: Model, tolerance: float, tables: Tables)
     endings = np.full(len(model.rows), Ending.OUT_OF_STEPS, np.int8)
     with serial_blas(scipy=True):
         while (pending := (endings == Ending.OUT_OF_STEPS) & (budget > 0)).any():
-            values, gradient, inverses = tables.evaluate(weights, hessian=True)
-            tables.invert(inverses, precision)
-            for row in np.flatnonzero(pending).tolist():
+            part, entries = model.take(pending), pending.repeat(model.sizes)
+            few = tables if part is model else problem.tables(part)
+            values, gradient, inverses = few.evaluate(weights[entries], hessian=True)
+            few.invert(inverses, precision[entries])
+            for at, row in enumerate(np.flatnonzero(pending).tolist()):
                 own, size = slice(*model.starts[row : row + 2]), model.sizes[row]
-                inverse = inverses[tables.hessian_starts[row] :][: size * size].reshape(size, size)
+                inverse = inverses[few.hessian_starts[at] :][: size * size].reshape(size, size)
                 objective = partial(_row_objective, tables, row, precision[own])
-                value, slope = _with_prior(values[row], gradient[own], precision[own], weights[own])
+                slope = gradient[part.starts[at] :][:size]
+                value, slope = _with_prior(values[at], slope, precision[own], weights[own])
                 most = min(_ROW_RESTART, budget[row])
                 weights[own], endings[row], spent = _improve_row(
                     objective, weights[own], value, slope, inverse, most, goal
@@ -109,7 +112,7 @@ def _climb(
 
     Return the point, its gradient and the number of iterations, which is 0 if it is stuck.
     """
-    from scipy.optimize import minimize  # slow to import, and `infer` does without
+    from scipy.optimize import fmin_l_bfgs_b  # slow to import, and `infer` does without
 
     # The first trial step of L-BFGS-B has length 1; make that the Newton step.
     size = np.linalg.norm(basis.T @ gradient)
@@ -123,14 +126,15 @@ def _climb(
         return last[key]
 
     slope = min(np.sqrt(2 * goal), size / 2) / np.sqrt(len(start))
-    result = minimize(
+    found, _, report = fmin_l_bfgs_b(
         lambda u: -at(u)[0],
         origin,
-        jac=lambda u: downhill @ at(u)[1],
-        method="L-BFGS-B",
-        options={"maxiter": most, "ftol": 0.0, "gtol": size * slope},
+        fprime=lambda u: downhill @ at(u)[1],
+        maxiter=most,
+        factr=0.0,
+        pgtol=size * slope,
     )
-    return start + basis @ result.x, at(result.x)[1], result.nit
+    return start + basis @ found, at(found)[1], report["nit"]
 
 
 def _row_objective(

@@ -56,8 +56,7 @@ def solve(
     advance: Advance = lambda _: None,
 ) -> Model:
     """Fit `model`, starting from its weights."""
-    if tolerance >= _ROUGH_TOLERANCE:
-        problem = problem.roughly
+    problem = problem.roughly if tolerance >= _ROUGH_TOLERANCE else problem.with_rough_steps
     return sharing(problem).maximize(problem, model, solver, tolerance, advance)
 
 

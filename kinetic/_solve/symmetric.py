@@ -34,22 +34,22 @@ def affected(changed: Bools) -> Bools:
 
 
 def outside_precision(problem: Problem, model: Model) -> Floats:
-    return cavity(problem, model, problem.tables(model))[0]
+    return _cavity(problem, model, problem.tables(model))[0]
 
 
 def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
     twin = np.searchsorted(keys, problem.space.twin(keys))
-    slope, curvature, skew, whole = derivatives
-    sums = np.array([slope, curvature, skew * curvature, whole])
+    slope, curvature, skew, overlap = derivatives
+    sums = np.array([slope, curvature, skew * curvature])
     sums += sums[:, twin] * (twin != np.arange(len(keys)))
     sums[2] /= sums[1]
-    return sums
+    return np.vstack([sums, np.maximum(overlap, overlap[twin])])
 
 
 def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
     if exact or len(model.couplings) <= _MOST_DENSE:
         return _exact_variances(JointObjective(problem, model))
-    return cavity(problem, model, problem.tables(model))[1]
+    return _cavity(problem, model, problem.tables(model))[1]
 
 
 def response(problem: Problem, model: Model, slope: Floats) -> Floats:
@@ -60,24 +60,27 @@ def response(problem: Problem, model: Model, slope: Floats) -> Floats:
 
 
 def worths(problem: Problem, model: Model) -> Floats:
-    return pair_worths(problem, model, problem.tables(model), -np.inf, np.inf)
+    return pair_worths(problem, model, problem.tables(model), -np.inf, np.inf)[0]
 
 
 def pair_worths(
     problem: Problem, model: Model, tables: Tables, limit: float, exact_below: float
-) -> Floats:
-    """Return each entry's worth, given that weaker ones below `limit` go; see `kt_prune`."""
-    precision, variance = cavity(problem, model, tables)
+) -> tuple[Floats, Floats]:
+    """Return each entry's worth, given that weaker ones below `limit` go; see `kt_prune`.
+
+    Also return its `outside_precision`.
+    """
+    precision, variance = _cavity(problem, model, tables)
     ridge = problem.settings.ridge / 2  # each half's share
     own = tables.prune(model.weights, precision, ridge, limit, exact_below)[2]
     # Each row has measured its own side exactly and the other side to second order.
     twin = model.twins
     both = own + own[twin] - model.weights**2 / (2 * variance)
     least = _LEAST_WORTH_SHARE * np.minimum(own, own[twin])
-    return np.where(twin == np.arange(len(twin)), own, np.maximum(both, least))
+    return np.where(twin == np.arange(len(twin)), own, np.maximum(both, least)), precision
 
 
-def cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
+def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
     """Return the precision that each entry gets from outside its row, and its variance.
 
     Beside the prior, the pair's other row adds what it knows, which in turn depends on its other
