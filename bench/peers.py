@@ -84,10 +84,31 @@ def release_spikes(times, units):
     return run
 
 
-def release_infer(spins, **options):
+def release_infer(spins, then=None, threads=1, **options):
     import kinetic
 
-    return lambda: kinetic.infer(spins, threads=1, **options).h
+    def run():
+        fit = kinetic.infer(spins, threads=threads, **options)
+        if then == "edges":
+            fit.edges()
+        elif then:
+            fit.save(then)
+        return np.array(sparse.find(fit.J))
+
+    return run
+
+
+def release_steps(rows, columns, weights, n, trials, steps):
+    import kinetic
+
+    J = sparse.csr_array((weights, (rows, columns)), (n, n))
+    simulator = kinetic.Simulator(J, trials=trials, seed=0, threads=1)
+
+    def run():
+        simulator.step(steps)
+        return simulator.state
+
+    return run
 
 
 if __name__ == "__main__":

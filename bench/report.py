@@ -122,26 +122,6 @@ def plot_scaling(runs):
     figure.savefig(DOCS / "figures" / "scaling.png", dpi=110)
 
 
-def cost_model(runs):
-    """Split the time of the two largest runs into a part per pair and a part per spin."""
-    small, large = sorted((run for run in runs if "n" in run), key=lambda run: run["n"])[-2:]
-    rates = [run["seconds"] / run["n"] / run["transitions"] for run in (small, large)]
-    per_pair = (rates[1] - rates[0]) / (large["n"] - small["n"])
-    per_spin = max(rates[0] - per_pair * small["n"], 0)
-    lines = [
-        f"    seconds on one core ≈ M N ({per_pair:.1e} N + {per_spin:.1e})\n",
-        "| N | M | Core-hours | On 256 cores | Packed data per worker |",
-        "|--:|--:|--:|--:|--:|",
-    ]
-    for n, m in [(10**5, 5000), (10**5, 50_000), (10**6, 5000), (10**6, 50_000)]:
-        seconds = m * n * (per_pair * n + per_spin)
-        lines.append(
-            f"| {n:,} | {m:,} | {rounded(seconds / 3600)} | {duration(seconds / 256)} "
-            f"| {n * m / 4e9:.2g} GB |"
-        )
-    return "\n".join(lines)
-
-
 def fill_in(page, sections):
     """Replace what stands between each section's marker and the next end marker."""
     text = page.read_text(encoding="utf-8")
@@ -163,7 +143,6 @@ def main(files):
     sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."
     fill_in(DOCS / "performance.md", sections)
     if "infer" in sections:
-        fill_in(DOCS / "clusters.md", {"cost": cost_model(runs)})
         plot_scaling(runs)
 
 

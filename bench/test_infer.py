@@ -64,8 +64,7 @@ def network_case(name):
 def test_network(measure, name):
     case, J, spins, model = network_case(name)
     work = partial(kinetic.infer, spins, threads=1, **model)
-    rivals = [("kinetic", 2, partial(work, threads=2))] if name == "directed" else []
-    fit = measure(case, "kinetic", work, rivals=rivals, rounds=21)
+    fit = measure(case, "kinetic", work, rounds=21)
     measure.note(accuracy=f"P_neigh {kinetic.metrics.neighborhood_recovery(J, fit.J):.3f}")
 
 

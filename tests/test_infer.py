@@ -142,3 +142,12 @@ def test_more_than_two_to_the_31_entries():
     fit = kinetic.infer(spins)
     assert metrics.neighborhood_recovery(J, fit.J) >= 0.99
     assert metrics.relative_error(J, fit.J) < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:the data do not follow")
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_couplings_that_a_glance_cannot_see_are_found(symmetric):
+    J = kinetic.networks.erdos_renyi(600, 2, symmetric=symmetric, scale=0.5, seed=0)
+    idle = np.random.default_rng(0).choice([-1, 1], (800, 600))  # all that a glance covers
+    fit = kinetic.infer([idle, kinetic.simulate(J, 4000, seed=0)[0]], symmetric=symmetric)
+    assert kinetic.metrics.confusion(J, fit.J).false_negatives == 0

@@ -266,3 +266,39 @@ def test_skipped_updates_are_drawn_with_their_conditional_chance():
     assert not skipped[~stayed].any()
     for part in (chance > 0.8, chance <= 0.8):
         assert skipped[part].mean() == pytest.approx(chance[part].mean(), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "J",
+    [
+        kinetic.networks.lattice((24, 25), seed=0),
+        kinetic.networks.erdos_renyi(700, 5, seed=0),
+        kinetic.networks.erdos_renyi(90, 13, symmetric=False, couplings="ferro", seed=0),
+    ],
+    ids=["lattice", "random", "wide"],
+)
+@pytest.mark.parametrize("beta", [0.11, 1.0])
+def test_steps_by_counts_follow_those_by_fields(J, beta):
+    options = {"trials": 9, "beta": beta, "seed": 3, "threads": 1}
+    by_fields = kinetic.simulate(J, 60, h=np.zeros(J.shape[0]), **options)
+    assert_array_equal(kinetic.simulate(J, 60, **options), by_fields)
+
+
+@pytest.mark.parametrize(("degree", "up"), [(13, 0.5), (30, 0.06), (30, 0.5)])
+def test_rough_tables_stay_close_to_exact_ones(degree, up):
+    rng = np.random.default_rng(degree)
+    problem, _ = _prepare("infer", reference.random_spins(rng, 4001, 80, up), {})
+    model = problem.independent_start().take(np.arange(80) == 5)
+    model = model.adding(problem.space.key(5, np.arange(degree)))
+    weights = model.weights + rng.normal(0, 0.1, len(model.weights))
+    model, precision = replace(model, weights=weights), problem.precision(model.keys)
+    exact, rough = (own.tables(model, traced=True) for own in (problem, problem.roughly))
+
+    keys = problem.space.key(5, np.arange(degree, degree + 11))
+    slopes = [candidates.row_derivatives(model, own, keys, precision) for own in (exact, rough)]
+    assert_allclose(*slopes, rtol=1e-3, atol=0.01)
+    assert_allclose(exact.hessians(weights), rough.hessians(weights), atol=0.01)
+    for move in (0, 0.001, 0.1):  # the first two are within reach of what it remembers
+        moved = weights + rng.normal(0, move, len(weights))
+        for own, plain in zip(rough.evaluate(moved)[:2], exact.evaluate(moved), strict=False):
+            assert_allclose(own, plain, atol=0.05)

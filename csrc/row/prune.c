@@ -5,7 +5,7 @@
 
 /* How exactly a refit must end: for a worth that is only compared with the limit, and for one
  * that is reported, absolutely and as a share of it. */
-static const double COMPARED = 0.05, REPORTED = 1e-6, REPORTED_SHARE = 2e-3;
+static const double COMPARED = 0.05, REPORTED = 1e-6, REPORTED_SHARE = 5e-4;
 
 /* The old Hessian serves a refit whose first step gains less than 1 plus this share of the
  * estimated worth; more means that the quadratic model was poor. */

@@ -62,7 +62,7 @@ def search_pairs(
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
-        looking, keys = _changed_rows(model, trial), keys[candidates.gain > candidates.least]
+        looking, keys = _changed_rows(model, trial), keys[:0]
         yield (model := trial)
 
 

@@ -38,24 +38,24 @@ class _Round(NamedTuple):
 
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    found = _search(problem.roughly, start, screens_once=False).model
+    found = _search(problem.roughly, start).model
     return solve(problem, found).after(found.endings)
 
 
 def sketch_rows(problem: Problem, start: Model) -> Sketch:
-    """Search some rows of a symmetric model as if it were directed, with one full screen each."""
+    """Search some rows of a symmetric model as if it were directed."""
     directed = problem.with_settings(symmetric=False).roughly
-    return _search(directed, replace(start, space=directed.space), screens_once=True)
+    return _search(directed, replace(start, space=directed.space))
 
 
-def _search(problem: Problem, start: Model, screens_once: bool) -> Sketch:
+def _search(problem: Problem, start: Model) -> Sketch:
     model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
     picks = screened = runners_up = np.empty(0, np.int64)
     settled = []
     while len(model.rows):
         grown = problem.batches(model.adding(picks), traced=True)
         pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
-        rounds = [_round(problem, old, new, screened, screens_once) for old, new in pairs]
+        rounds = [_round(problem, old, new, screened) for old, new in pairs]
         settled += [own.finished for own in rounds]
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
@@ -64,9 +64,7 @@ def _search(problem: Problem, start: Model, screens_once: bool) -> Sketch:
     return Sketch(join(settled), runners_up)
 
 
-def _round(
-    problem: Problem, old: Model, grown: Model, screened: Ints, screens_once: bool
-) -> _Round:
+def _round(problem: Problem, old: Model, grown: Model, screened: Ints) -> _Round:
     """Refit and decimate; then choose what the rows that have improved should try next."""
     tables = problem.tables(grown, traced=True)  # the costly part, so every step shares them
     grown, worths = _fit_and_prune(problem, grown, tables)
@@ -84,13 +82,12 @@ def _round(
         slopes = row_derivatives(grown, tables, keys, precision)
         return weighed(problem, new, worths[kept], keys, slopes)
 
-    was_screened = among(new.rows, screened)
-    is_open = better | ~was_screened  # only a full screen may end a search
+    is_open = better | ~among(new.rows, screened)  # only a full screen may end a search
     picks, looks = np.empty(0, np.int64), is_open
     if glance_length(problem) < problem.design.transitions:
-        is_eager = (growth >= tuning.ADMITTED) | (new.degrees == 0) | screens_once
+        is_eager = (growth >= tuning.ADMITTED) | (new.degrees == 0)
         picks = admitted(problem, new, look(better & is_eager, glance=True), 0, pace)
-        looks = is_open & ~_has_any(new, picks) & ~(screens_once & was_screened)
+        looks = is_open & ~_has_any(new, picks)
     candidates = look(looks, glance=False)
     picks = np.sort(np.append(picks, admitted(problem, new, candidates, tuning.LONG_SHOTS, pace)))
 
@@ -99,9 +96,9 @@ def _round(
     is_near = candidates.gain > np.minimum(
         tuning.RUNNER_UP_SHARE * problem.penalty, candidates.least
     )
+    is_near &= candidates.gain < problem.penalty  # the others are about to be tried
     runners_up = np.append(candidates.keys[is_near], grown.keys[~kept])
-    screened = new.rows[looks | (screens_once & was_screened)]
-    return _Round(finished, new.take(goes_on), picks, screened, runners_up)
+    return _Round(finished, new.take(goes_on), picks, new.rows[looks], runners_up)
 
 
 def _has_any(model: Model, keys: Ints) -> Bools:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from kinetic._archive import Arrays, FilePath, check_writable, read_archive, write_archive
 from kinetic._checks import Ints
 from kinetic._model.model import Ending, Model, join
@@ -18,7 +20,7 @@ from kinetic._solve.solve import sharing
 T = TypeVar("T")
 
 KIND = "kinetic checkpoint"
-_VERSION, SYNAPSE_VERSION = 1, 2
+_VERSION, SYNAPSE_VERSION = 1, 2  # the latter also for a sketch
 _WRITING_SHARE = 0.05  # of the run's time, at most
 
 
@@ -28,17 +30,26 @@ class Checkpoint:
     def __init__(self, problem: Problem, path: FilePath | None) -> None:
         self.path = path
         self.models: list[Model] = []
+        self.runners_up: Ints | None = None  # if the models are a symmetric one's directed sketch
         self._due = 0.0
         if path is None:
             return
         check_writable(path)
         self._identity = identity_of(problem.design.fingerprint(), problem.settings, problem.mask)
         if os.path.exists(path):
-            model = read_checkpoint(path, self._identity, partial(model_from_arrays, problem.space))
-            self.models = _trusted(problem, model)
+            read_checkpoint(path, self._identity, partial(self._resume, problem))
 
-    def update(self, models: list[Model]) -> None:
-        self.models = models
+    def _resume(self, problem: Problem, arrays: Arrays) -> None:
+        if "runners_up" in arrays:
+            self.runners_up = keys = arrays["runners_up"].astype(np.int64)
+            rows, inputs = problem.space.split(keys)
+            if ((rows < 0) | (rows >= problem.space.n_spins) | (inputs < 0)).any():
+                raise ValueError("its runners-up are no couplings of this model")
+            problem = problem.with_settings(symmetric=False)
+        self.models = _trusted(problem, model_from_arrays(problem.space, arrays))
+
+    def update(self, models: list[Model], runners_up: Ints | None = None) -> None:
+        self.models, self.runners_up = models, runners_up
         if time.monotonic() >= self._due:
             self.write()
 
@@ -47,7 +58,10 @@ class Checkpoint:
             return
         start = time.monotonic()
         arrays = model_to_arrays(join(self.models))
-        write_archive(self.path, KIND, _VERSION, self._identity, arrays)
+        if self.runners_up is not None:
+            arrays["runners_up"] = self.runners_up
+        version = _VERSION if self.runners_up is None else SYNAPSE_VERSION
+        write_archive(self.path, KIND, version, self._identity, arrays)
         self._due = start + (time.monotonic() - start) / _WRITING_SHARE
 
 

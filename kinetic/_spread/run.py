@@ -1,5 +1,6 @@
 """Run the search over batches of rows, wherever the workers are."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -18,7 +19,7 @@ from kinetic._select.pair_search import search_pairs
 from kinetic._select.row_search import search_rows, sketch_rows
 from kinetic._solve.solve import solve
 from kinetic._spread.checkpoint import Checkpoint
-from kinetic._spread.workers import Spread, workers
+from kinetic._spread.workers import Spread, Task, workers
 
 _BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: about a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
@@ -56,15 +57,24 @@ def _search_directed(
     progress: bool | None,
 ) -> Model:
     start = problem.independent_start() if earlier is None else problem.start_from(earlier)
-    with progress_bar(progress, "infer", len(start.rows), "spins") as advance:
-        for finished in saved.models:
-            start = start.take(~among(start.rows, finished.rows))
-            advance(len(finished.rows))
-        with closing(spread(search_rows, start.batches(size))) as results:
-            for finished in results:
-                saved.update([*saved.models, finished])
-                advance(len(finished.rows))
+    for finished in _remaining(search_rows, start, spread, size, saved, progress):
+        saved.update([*saved.models, finished])
     return join(saved.models)
+
+
+def _remaining(
+    task: Task, start: Model, spread: Spread, size: int, saved: Checkpoint, progress: bool | None
+) -> Iterator[Any]:
+    """Run a task on the rows that are not saved; the caller saves each result."""
+    for finished in saved.models:
+        start = start.take(~among(start.rows, finished.rows))
+    bar = progress_bar(progress, "infer", start.space.n_spins, "spins")
+    with bar as advance, closing(spread(task, start.batches(size))) as results:
+        advance(done := start.space.n_spins - len(start.rows))
+        for result in results:
+            yield result
+            before, done = done, sum(len(model.rows) for model in saved.models)
+            advance(done - before)
 
 
 def _search_symmetric(
@@ -78,17 +88,15 @@ def _search_symmetric(
     def screen(model: Model) -> Ints:
         return np.concatenate(list(spread(shortlist, model.batches(size))))
 
+    if earlier is not None and len(earlier.couplings):
+        saved.update([problem.start_from(earlier)])
+    elif not saved.models or saved.runners_up is not None:
+        rows = problem.independent_start()
+        for model, keys in _remaining(sketch_rows, rows, spread, size, saved, progress):
+            known = [] if saved.runners_up is None else [saved.runners_up]
+            saved.update([*saved.models, model], np.concatenate([*known, keys]))
     with progress_bar(progress, "infer", None, "rounds") as advance:
-        runners_up = None
-        if earlier is not None and len(earlier.couplings):
-            start = problem.start_from(earlier)
-        elif saved.models:
-            start = saved.models[0]
-        else:
-            sketches = list(spread(sketch_rows, problem.independent_start().batches(size)))
-            start = join([sketch.model for sketch in sketches])
-            runners_up = np.concatenate([sketch.runners_up for sketch in sketches])
-        for model in search_pairs(problem, start, runners_up, screen):
+        for model in search_pairs(problem, join(saved.models), saved.runners_up, screen):
             saved.update([model])
             advance(1)
     return solve(problem, saved.models[0]).after(saved.models[0].endings)

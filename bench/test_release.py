@@ -1,0 +1,86 @@
+"""The work that users wait for, in alternation with the release, and on two threads."""
+
+from functools import partial
+
+import numpy as np
+import peers
+import pytest
+from scipy import sparse
+
+import kinetic
+from kinetic import metrics, networks
+
+SYMMETRIC = {"symmetric": True}
+PAPER = SYMMETRIC | {"fields": False, "self_couplings": False}
+
+
+def directed(n):
+    return networks.erdos_renyi(n, symmetric=False, seed=0)
+
+
+# name: (the network, β, trials, options, rounds)
+NETWORKS = {
+    "cold 7 × 7 lattice, symmetric": (partial(networks.lattice, (7, 7), seed=0), 1.5, 10, PAPER, 31),
+    "N = 1000, directed, with `edges()`": (partial(directed, 1000), 1, 1, {"then": "edges"}, 11),
+    "N = 10,000, directed": (partial(directed, 10_000), 1, 1, {}, 3),
+    "N = 10,000, symmetric": (partial(networks.erdos_renyi, 10_000, seed=0), 1, 1, SYMMETRIC, 2),
+    "N = 500, degree 30, symmetric, β = 0.2": (
+        partial(networks.erdos_renyi, 500, 30, seed=0), 0.2, 1, SYMMETRIC, 3,
+    ),
+}  # fmt: skip
+
+
+def race(measure, peer, case, spins, options, rounds):
+    """Return the couplings that we find and those that the release does."""
+    one, two = (peers.release_infer(spins, threads=threads, **options) for threads in (1, 2))
+    found = []
+
+    def timer(release):
+        rivals = [("the release", 1, release), ("kinetic", 2, two)]
+        found.append(measure(case, "kinetic", one, rivals=rivals, rounds=rounds))
+
+    found.append(peer("release_infer", {"spins": spins}, options, timer))
+    shape = (spins.shape[-1],) * 2
+    return [sparse.csr_array((own[2], own[:2].astype(int)), shape) for own in found]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("case", NETWORKS)
+def test_infer(measure, peer, case):
+    network, beta, trials, options, rounds = NETWORKS[case]
+    spins = kinetic.simulate(J := network(), 5000 // trials, trials=trials, beta=beta, seed=0)
+    found = race(measure, peer, case, spins, options | {"time_axis": 1}, rounds)
+    for note, own in zip((measure.note, measure.note_rival), found, strict=True):
+        note(accuracy=f"P_neigh {metrics.neighborhood_recovery(J, own):.3f}")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_retina(measure, peer, shared_data, tmp_path):
+    spins = kinetic.read(shared_data / "retina.mat", time_axis=2).to_array()[::2].copy()
+    options = {"then": str(tmp_path / "fit.npz")}
+    found = race(measure, peer, "retina, half the repeats, with `save`", spins, options, 1)
+    for note, own in zip((measure.note, measure.note_rival), found, strict=True):
+        note(accuracy=f"{own.nnz:,} couplings")
+
+
+@pytest.mark.parametrize(
+    ("graph", "couplings", "trials"),
+    [("lattice", "pm1", 1), ("random", "pm1", 1), ("random", "pm1", 64), ("random", "gaussian", 1)],
+)
+def test_simulator(measure, peer, graph, couplings, trials):
+    J = networks.lattice((100, 100), couplings=couplings, seed=0)
+    if graph == "random":
+        J = networks.erdos_renyi(10_000, 4, couplings=couplings, seed=0)
+    data = dict(zip(("rows", "columns", "weights"), sparse.find(J), strict=True))
+    settings = {"n": 10_000, "trials": trials, "steps": 3200 // trials}
+    case = f"`Simulator`, 32 million updates, {graph}, {couplings}" + f", {trials} trials" * (
+        trials > 1
+    )
+    ours, states = peers.release_steps(**data, **settings), []
+
+    def timer(release):
+        states.append(
+            measure(case, "kinetic", ours, rivals=[("the release", 1, release)], rounds=21)
+        )
+
+    assert np.array_equal(peer("release_steps", data, settings, timer), states[0])
