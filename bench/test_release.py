@@ -20,7 +20,9 @@ def directed(n):
 
 # name: (the network, β, trials, options, rounds)
 NETWORKS = {
-    "cold 7 × 7 lattice, symmetric": (partial(networks.lattice, (7, 7), seed=0), 1.5, 10, PAPER, 31),
+    "cold 7 × 7 lattice, symmetric": (
+        partial(networks.lattice, (7, 7), seed=0), 1.5, 10, PAPER, 31,
+    ),
     "N = 1000, directed, with `edges()`": (partial(directed, 1000), 1, 1, {"then": "edges"}, 11),
     "N = 10,000, directed": (partial(directed, 10_000), 1, 1, {}, 3),
     "N = 10,000, symmetric": (partial(networks.erdos_renyi, 10_000, seed=0), 1, 1, SYMMETRIC, 2),

@@ -39,6 +39,9 @@ typedef struct {
     bool (*decide_by_counts)(const struct kt_counting *counting, int64_t first, const int8_t *state,
                              const uint32_t *noise, int count, const int8_t *counts, int8_t *spins,
                              uint32_t *close_calls);
+    /* Eight trials to n words and their opposites; a chunk's sums of those to [trial][spin]. */
+    void (*pack_eight)(int64_t n, const int8_t *state, int64_t stride, uint64_t *words);
+    void (*unpack_eight)(const uint64_t *sums, int8_t *counts);
 } kt_sweep_kernels;
 
 /* A "code" is a byte that holds eight binary inputs at one transition, or in one pattern. */
@@ -82,11 +85,12 @@ typedef struct kt_kernels {
                                   const uint8_t *b, const float *values, int a_bits,
                                   double sums[8][8]);
     void (*rough_drain)(int64_t n, uint32_t (*counts)[8], const double *const values[3],
-                        double *const sums[3], int64_t n_codes, const uint8_t *codes, int64_t stride,
-                        float (*bins)[KT_BINS][8]);
+                        double *const sums[3], int64_t n_codes, const uint8_t *codes,
+                        int64_t stride, float (*bins)[KT_BINS][8]);
 
     /* latent.h: one Gibbs update of a spin, at all the steps of a stretch. */
-    bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin);
+    bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch,
+                            int64_t spin);
     void (*redraw_spin)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin,
                         const uint32_t *noise);
     void (*start_odds)(const struct kt_latent *model, struct kt_stretch *stretch);

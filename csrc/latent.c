@@ -24,7 +24,8 @@ void kt_redraw(kt_work *work, const kt_latent *model, int64_t first, int sweeps,
     s.odds = KT_TAKE(work, kt_line, model->n);
     if (work->out_of_memory) return;
     /* The steps that exist, the shared ends included; then those that may change. */
-    const int begin = (int)kt_max(-first, 0), end = (int)kt_min(model->steps - first, KT_STRETCH + 1);
+    const int begin = (int)kt_max(-first, 0);
+    const int end = (int)kt_min(model->steps - first, KT_STRETCH + 1);
     const int first_free = (int)kt_max(begin, 1), end_free = (int)kt_min(end, KT_STRETCH);
     if (first_free >= end_free) return;
     copy_out(model, first, begin, end, &s);

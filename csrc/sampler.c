@@ -69,7 +69,8 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
         sweep_sequentially(sampler, stream, h, memcpy(next, now, (size_t)sampler->n));
         return;
     }
-    int8_t padded[KT_CHUNK], *both = sampler->counting && !h ? kt_both_signs(sampler->n, now) : NULL;
+    int8_t padded[KT_CHUNK];
+    int8_t *both = sampler->counting && !h ? kt_both_signs(sampler->n, now) : NULL;
     for (int64_t first = begin; first < end; first += KT_CHUNK) {
         const int count = (int)kt_min(KT_CHUNK, end - first);
         const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);

@@ -62,7 +62,8 @@ static bool take_diagonal(int64_t first, int count, int64_t offset, spin_inputs 
         if (k < 0) continue;
         diagonal->signs[i] = list->negative[k] ? -1 : 1;
         list->count--;
-        list->inputs[k] = list->inputs[list->count], list->negative[k] = list->negative[list->count];
+        list->inputs[k] = list->inputs[list->count];
+        list->negative[k] = list->negative[list->count];
     }
     return true;
 }
@@ -75,7 +76,8 @@ static uint32_t *take_bundles(int64_t n, const spin_inputs *lists, int count, in
         if (list->count < least || list->count > most) continue;
         if (list->count > KT_UNROLLED) *out++ = (uint32_t)list->count;
         else chunk->of_size[list->count - 1]++;
-        for (int k = 0; k < list->count; k++) *out++ = (uint32_t)(list->inputs[k] + n * list->negative[k]);
+        for (int k = 0; k < list->count; k++)
+            *out++ = (uint32_t)(list->inputs[k] + n * list->negative[k]);
         chunk->spins[chunk->n_bundles++] = (uint16_t)i;
     }
     return out;
@@ -85,12 +87,14 @@ static uint32_t *take_bundles(int64_t n, const spin_inputs *lists, int count, in
 static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_inputs *lists,
                           kt_chunk *chunk) {
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
-    for (int i = 0; i < count; i++) chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
+    for (int i = 0; i < count; i++)
+        chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
 
     /* A spin at the edge of a lattice lacks some diagonals, so two are asked. */
     const int asked[2] = {count / 2, count / 3};
     const spin_inputs samples[2] = {lists[asked[0]], lists[asked[1]]};
-    chunk->diagonals = malloc((size_t)(1 + samples[0].count + samples[1].count) * sizeof(kt_diagonal));
+    chunk->diagonals =
+        malloc((size_t)(1 + samples[0].count + samples[1].count) * sizeof(kt_diagonal));
     if (!chunk->diagonals) return false;
     for (int s = 0; s < 2; s++)
         for (int k = 0; k < samples[s].count; k++)

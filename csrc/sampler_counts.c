@@ -71,22 +71,13 @@ bool kt_wants_eights(const kinetic_sampler *sampler) {
 
 void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                     int8_t *next, int64_t stride, uint64_t *words) {
-    /* A word is the sum of its spins times powers of 256, so that words add as their spins do. */
-    const uint64_t ones = 0x0101010101010101u, top_bits = ones << 7;
     const int64_t n = sampler->n;
-    uint8_t *restrict bytes = (uint8_t *)words;
-    for (int64_t i = 0; i < n; i++)
-        KT_UNROLL for (int k = 0; k < KT_EIGHT; k++) bytes[KT_EIGHT * i + k] = (uint8_t)(now[k * stride + i] + 1);
-    for (int64_t i = 0; i < n; i++) words[i] -= ones, words[n + i] = 0 - words[i];
-
+    sampler->kernels->pack_eight(n, now, stride, words);
     for (int64_t first = 0; first < n; first += KT_CHUNK) {
         _Alignas(64) uint64_t sums[KT_CHUNK];
         _Alignas(64) int8_t counts[KT_EIGHT][KT_CHUNK], spins[KT_CHUNK];
         sum_bundles_of_eight(sampler->counting->chunks + first / KT_CHUNK, words, sums);
-        for (int i = 0; i < KT_CHUNK; i++) sums[i] += top_bits; /* gives back what bytes borrowed */
-        for (int i = 0; i < KT_CHUNK; i++)
-            KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
-                counts[k][i] = (int8_t)(((const uint8_t *)sums)[KT_EIGHT * i + k] - 128);
+        sampler->kernels->unpack_eight(sums, counts[0]);
         for (int k = 0; k < KT_EIGHT; k++) {
             const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
             finish_chunk(sampler, &own, now + k * stride, first, counts[k], spins);

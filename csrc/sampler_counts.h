@@ -20,17 +20,17 @@ typedef struct {
     int8_t signs[KT_CHUNK]; /* 0 where there is none */
 } kt_diagonal;
 
-/* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal form its bundle. Bundles are
- * sorted by size, so that each loop over them has a fixed length, and their sums are stored in that
- * order: a store to an address that must first be loaded holds up the loads after it. */
+/* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal form its bundle. Bundles
+ * are sorted by size, so that each loop over them has a fixed length, and their sums are stored in
+ * that order: a store to an address that must first be loaded holds up the loads after it. */
 typedef struct {
     int n_diagonals, n_bundles;
     kt_diagonal *diagonals;
-    int of_size[KT_UNROLLED];    /* the number of bundles of each size from 1 */
-    uint32_t *inputs;            /* past n if the coupling is negative; longer bundles lead with their size */
-    uint16_t spins[KT_CHUNK];    /* of each bundle */
-    uint16_t bundles[KT_CHUNK];  /* of each spin, or `n_bundles` */
-    int8_t rounds[KT_CHUNK]; /* -1 if the spin's sum of floats may miss a count of zero */
+    int of_size[KT_UNROLLED];   /* the number of bundles of each size from 1 */
+    uint32_t *inputs;           /* past n for a negative coupling; long bundles lead with a size */
+    uint16_t spins[KT_CHUNK];   /* of each bundle */
+    uint16_t bundles[KT_CHUNK]; /* of each spin, or `n_bundles` */
+    int8_t rounds[KT_CHUNK];    /* -1 if the spin's sum of floats may miss a count of zero */
 } kt_chunk;
 
 typedef struct kt_counting {
@@ -57,7 +57,7 @@ void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream, 
 /* Whether trials gain from going KT_EIGHT at a time, with one load of each input for all. */
 bool kt_wants_eights(const kinetic_sampler *sampler);
 
-/* One step of the trials from stream->trial on, which lie `stride` apart. `words` has room for 2 n. */
+/* One step of the trials from stream->trial on, which lie `stride` apart. `words` holds 2 n. */
 void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                     int8_t *next, int64_t stride, uint64_t *words);
 

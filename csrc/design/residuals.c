@@ -69,7 +69,8 @@ void kt_fill_span(const kt_kernels *kernels, const kt_fitted *model, int64_t spi
         float used[KT_SPAN];
         for (int64_t t = 0; t < count; t++) used[t] = 1;
         kernels->add_where(count, bits_of(design, design->left_out, spin, span), -1, used);
-        for (int64_t t = 0; t < count; t++) span->values[t] *= used[t], span->variances[t] *= used[t];
+        for (int64_t t = 0; t < count; t++)
+            span->values[t] *= used[t], span->variances[t] *= used[t];
     }
     for (int64_t t = length - first; t < count; t++) span->values[t] = span->variances[t] = 0;
 }

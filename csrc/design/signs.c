@@ -9,7 +9,9 @@ enum { ONE, FIELD, OWN, MISRECORDING, SATURATION, COLUMNS };
 
 /* The columns' sums against the residuals, and their products under two weights: the residuals'
  * variances, and their squares. */
-typedef struct { double sums[COLUMNS], expected[COLUMNS][COLUMNS], observed[COLUMNS][COLUMNS]; } moments;
+typedef struct {
+    double sums[COLUMNS], expected[COLUMNS][COLUMNS], observed[COLUMNS][COLUMNS];
+} moments;
 
 typedef struct {
     kt_span span, parent;
@@ -48,7 +50,8 @@ static void add_moments(const kt_kernels *kernels, scratch *s, moments *m) {
         for (int64_t t = 0; t < count; t++) s->weighted[t] = variances[t] * s->columns[a][t];
         for (int b = a; b < COLUMNS; b++)
             m->expected[a][b] += kernels->dot_singles(count, s->weighted, s->columns[b]);
-        for (int64_t t = 0; t < count; t++) s->weighted[t] = values[t] * values[t] * s->columns[a][t];
+        for (int64_t t = 0; t < count; t++)
+            s->weighted[t] = values[t] * values[t] * s->columns[a][t];
         for (int b = a; b < COLUMNS; b++)
             m->observed[a][b] += kernels->dot_singles(count, s->weighted, s->columns[b]);
     }

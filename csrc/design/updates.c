@@ -16,7 +16,8 @@ void kt_draw_skipped(kt_work *work, const kt_fitted *model, int64_t spin, float 
         const int64_t count = span.count;
         memset(own, 0, sizeof own);
         kt_add_spin(kernels, &model->design, &span, spin, 1, own);
-        for (int64_t t = 0; t < count; t++) stays[t] = own[t] * (span.values[t] + span.means[t]) > 0;
+        for (int64_t t = 0; t < count; t++)
+            stays[t] = own[t] * (span.values[t] + span.means[t]) > 0;
         for (int64_t t = length - first; t < count; t++) stays[t] = 0;
 
         kernels->sweep->draw(stream, first, (int)count, noise);

@@ -19,7 +19,8 @@ KERNEL bool weigh_recording(const kt_latent *model, kt_stretch *s, int64_t i) {
     const float least = 1e-20f; /* so that a sample can leave a state that has become impossible */
     const float up_seen_up = model->false_up / (1 - model->false_down);
     const float down_seen_down = model->false_down / (1 - model->false_up);
-    const float down_seen_up = 1 / (up_seen_up + least), up_seen_down = 1 / (down_seen_down + least);
+    const float down_seen_up = 1 / (up_seen_up + least);
+    const float up_seen_down = 1 / (down_seen_down + least);
     const float *restrict spin = s->spins[i].at;
     float seen[KT_STRETCH], if_up[KT_STRETCH], if_down[KT_STRETCH];
     /* As one loop, this becomes a tree of branches that no processor can predict. */

@@ -85,7 +85,8 @@ KERNEL void tally(const uint8_t *const rows[8], int64_t transitions, const uint3
                     /* A store whose address is still being loaded holds up the loads after it. */
                     uint32_t patterns[8];
                     KT_UNROLL for (int k = 0; k < 8; k++) patterns[k] = trace[t + k] / 2;
-                    KT_UNROLL for (int k = 0; k < 8; k++) count_bits(codes[t + k], counts[patterns[k]]);
+                    KT_UNROLL for (int k = 0; k < 8; k++)
+                        count_bits(codes[t + k], counts[patterns[k]]);
                 }
                 continue;
             }

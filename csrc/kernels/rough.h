@@ -4,7 +4,8 @@
 
 #include "../sampler.h"
 
-#define BITS_OF(c) {c & 1, c >> 1 & 1, c >> 2 & 1, c >> 3 & 1, c >> 4 & 1, c >> 5 & 1, c >> 6 & 1, c >> 7}
+#define BITS_OF(c) \
+    {c & 1, c >> 1 & 1, c >> 2 & 1, c >> 3 & 1, c >> 4 & 1, c >> 5 & 1, c >> 6 & 1, c >> 7}
 #define CODES_4(c) BITS_OF((c)), BITS_OF((c + 1)), BITS_OF((c + 2)), BITS_OF((c + 3))
 #define CODES_16(c) CODES_4(c), CODES_4(c + 4), CODES_4(c + 8), CODES_4(c + 12)
 #define CODES_64(c) CODES_16(c), CODES_16(c + 16), CODES_16(c + 32), CODES_16(c + 48)
@@ -20,7 +21,8 @@ HELPER float multiply_add(float a, float b, float c) {
 }
 
 HELPER void add_where_set(unsigned code, float value, float *restrict sums) {
-    KT_VECTORIZE for (int i = 0; i < 8; i++) sums[i] = multiply_add(CODE_AS_FLOATS[code][i], value, sums[i]);
+    KT_VECTORIZE for (int i = 0; i < 8; i++)
+        sums[i] = multiply_add(CODE_AS_FLOATS[code][i], value, sums[i]);
 }
 
 KERNEL double rough_logistic(int64_t n, const double *restrict field, const double *restrict ups,
@@ -34,7 +36,8 @@ KERNEL double rough_logistic(int64_t n, const double *restrict field, const doub
         /* log(1 + odds) = 2 atanh z, with z at most a third. */
         const float z = odds * both * (1 + odds), square = z * z;
         float series = 2.0f / 11;
-        KT_UNROLL for (int k = 9; k > 0; k -= 2) series = multiply_add(series, square, 2.0f / (float)k);
+        KT_UNROLL for (int k = 9; k > 0; k -= 2)
+            series = multiply_add(series, square, 2.0f / (float)k);
         const float total = up + down, wrong = H < 0 ? up : down, twice = H < 0 ? -2 : 2;
         const float expected = total * odds * likely;
         losses[u] = twice * H * wrong + total * series * z;
@@ -56,7 +59,8 @@ KERNEL void rough_sums_by_bit(int64_t n, int64_t n_codes, const uint8_t *codes, 
         float lanes[8][8] = {{0}};
         for (int64_t u = 0; u < n; u += 8)
             KT_UNROLL for (int bit = 0; bit < 8; bit++) KT_VECTORIZE for (int i = 0; i < 8; i++)
-                lanes[bit][i] = multiply_add((float)(wide[u + i] & 1 << bit), singles[u + i], lanes[bit][i]);
+                lanes[bit][i] =
+                    multiply_add((float)(wide[u + i] & 1 << bit), singles[u + i], lanes[bit][i]);
         for (int bit = 0; bit < 8; bit++) {
             float total = 0;
             for (int i = 0; i < 8; i++) total += lanes[bit][i];
@@ -87,11 +91,11 @@ KERNEL void rough_sum_by_bit_pair(int64_t n, const uint32_t *which, const uint8_
     }
 }
 
-/* take_counts, sum_counts and bin_counts in one pass. sums[k] += values[k] @ counts, and the bins of
- * each code get values[0] @ counts. Codes are `stride` apart. */
+/* take_counts, sum_counts and bin_counts in one pass. sums[k] += values[k] @ counts, and the bins
+ * of each code get values[0] @ counts. Codes are `stride` apart. */
 KERNEL void rough_drain(int64_t n, uint32_t (*restrict counts)[8], const double *const values[3],
-                        double *const sums[3], int64_t n_codes, const uint8_t *codes, int64_t stride,
-                        float (*restrict bins)[KT_BINS][8]) {
+                        double *const sums[3], int64_t n_codes, const uint8_t *codes,
+                        int64_t stride, float (*restrict bins)[KT_BINS][8]) {
     _Alignas(64) float weighted[KT_STRIP][8], singles[3][KT_STRIP], parts[3][8] = {{0}};
     for (int k = 0; k < 3; k++)
         for (int64_t u = 0; u < n; u++) singles[k][u] = (float)values[k][u];

@@ -15,12 +15,14 @@ KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, i
     for (int64_t b = 0; b < bytes; b++, tile += KT_TILE, lookups += 32 * KT_SCREEN_ROWS) {
         uint64_t merged[32];
         for (int i = 0; i < 32; i++)
-            merged[i] = (lookups[i] | (uint64_t)lookups[32 + i] << 16 | (uint64_t)lookups[64 + i] << 32 |
+            merged[i] = (lookups[i] | (uint64_t)lookups[32 + i] << 16 |
+                         (uint64_t)lookups[64 + i] << 32 |
                          (uint64_t)lookups[96 + i] << 48) ^ BIAS * 0x0001000100010001u;
         for (int j = 0; j < KT_TILE; j++)
             total[j] += merged[tile[j] & 15] + merged[16 + tile[j] / 16];
     }
     for (int row = 0; row < KT_SCREEN_ROWS; row++)
         for (int j = 0; j < KT_TILE; j++)
-            sums[row * stride + j] += (int32_t)(total[j] >> 16 * row & 0xFFFF) - 2 * BIAS * (int)bytes;
+            sums[row * stride + j] +=
+                (int32_t)(total[j] >> 16 * row & 0xFFFF) - 2 * BIAS * (int)bytes;
 }

@@ -36,7 +36,8 @@ HELPER void add_nibbles(const ints nibbles[TILE_PARTS], const uint8_t *lookups,
     EACH_ROW {
         const ints lookup = repeat_16_bytes(lookups + 32 * row);
         EACH_TILE_PART
-            sums[row][part] = OP(adds_epi8)(sums[row][part], OP(shuffle_epi8)(lookup, nibbles[part]));
+            sums[row][part] =
+                OP(adds_epi8)(sums[row][part], OP(shuffle_epi8)(lookup, nibbles[part]));
     }
 }
 

@@ -49,4 +49,5 @@ static void decide(const float *field, const uint32_t *noise, int count, int8_t 
     }
 }
 
-const kt_sweep_kernels kt_sweep_portable = {draw, add_inputs, decide, NULL};
+const kt_sweep_kernels kt_sweep_portable = {
+    .draw = draw, .add_inputs = add_inputs, .decide = decide};

@@ -37,10 +37,11 @@ static void drain_roughly(kt_tally *tally, int64_t first, octet_sums *sums) {
     double *const totals[3] = {sums->curvature, sums->mean, sums->bend};
     memset(tally->rough_bins, 0, (size_t)table->n_codes * sizeof *tally->rough_bins);
     for (; first < table->patterns; first += KT_STRIP) {
-        const double *const values[3] = {tally->unit + first, tally->mean + first, tally->bend + first};
-        tally->row->work->kernels->rough_drain(kt_min(KT_STRIP, table->patterns - first),
-                                               tally->counts + first, values, totals, table->n_codes,
-                                               table->codes + first, table->patterns, tally->rough_bins);
+        const double *const values[3] = {tally->unit + first, tally->mean + first,
+                                         tally->bend + first};
+        tally->row->work->kernels->rough_drain(
+            kt_min(KT_STRIP, table->patterns - first), tally->counts + first, values, totals,
+            table->n_codes, table->codes + first, table->patterns, tally->rough_bins);
     }
     for (int64_t c = 0; c < table->n_codes; c++)
         for (int code = 0; code < 1 << kt_code_bits(table, c); code++)
@@ -57,7 +58,8 @@ static octet_sums drain_counts(kt_tally *tally) {
         memset(tally->bins[c], 0, sizeof **tally->bins << kt_code_bits(table, c));
         memset(tally->bins[c] + 256, 0, (KT_BINS - 256) * sizeof **tally->bins);
     }
-    const bool may_round = table->n_reals == table->intercept && kt_is_rough(table, table->patterns / 2);
+    const bool may_round =
+        table->n_reals == table->intercept && kt_is_rough(table, table->patterns / 2);
     const int64_t exact = may_round ? KT_STRIP : table->patterns;
     for (int64_t first = 0; first < exact; first += STRIP)
         drain_exactly(tally, first, kt_min(STRIP, exact - first), &sums);
@@ -145,7 +147,7 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     tally->residual_total = work->kernels->sum(U, row->residual);
     tally->curvature_total = work->kernels->sum(U, row->curvature);
     kt_project(row, row->curvature, NULL, tally->column_totals);
-    kt_forget_unless_at(row->table, weights); /* what is left of a curvature is a small difference */
+    kt_forget_unless_at(row->table, weights); /* the curvature left is a small difference */
     kt_hessian(row, false, tally->inverse);
     kt_invert(work, d, d, precision, NULL, tally->inverse);
     memset(tally->counts, 0, (size_t)U * sizeof *tally->counts);

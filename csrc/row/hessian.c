@@ -17,7 +17,8 @@ typedef struct {
     float *curvatures;
 } active_patterns;
 
-static void list_active(const kt_row *row, const uint8_t *codes, bool rough, active_patterns *active) {
+static void list_active(const kt_row *row, const uint8_t *codes, bool rough,
+                        active_patterns *active) {
     int64_t count = 0;
     for (int64_t u = 0; u < row->table->patterns; u++)
         active->which[count] = (uint32_t)u, count += codes[u] != 0;
@@ -45,8 +46,9 @@ static void input_curvatures(kt_row *row, double total, double *singles, double 
             double both[8][8];
             const uint8_t *others = table->codes + b * U;
             if (rough)
-                work->kernels->rough_sum_by_bit_pair(active.count, active.which, active.codes, others,
-                                                     active.curvatures, kt_code_bits(table, a), both);
+                work->kernels->rough_sum_by_bit_pair(active.count, active.which, active.codes,
+                                                     others, active.curvatures,
+                                                     kt_code_bits(table, a), both);
             else
                 work->kernels->sum_by_bit_pair(active.count, active.which, codes, others,
                                                row->curvature, kt_code_bits(table, a), both);
@@ -103,14 +105,16 @@ bool kt_recall_hessian(const kt_table *table, const double *weights, double *hes
     return true;
 }
 
-bool kt_recall_value(const kt_table *table, const double *weights, double *value, double *gradient) {
+bool kt_recall_value(const kt_table *table, const double *weights, double *value,
+                     double *gradient) {
     const int64_t d = table->n_reals + table->n_inputs;
     if (!(squared_distance(table, weights) < NEARBY * NEARBY)) return false;
     const memory known = memory_of(table);
     double linear = 0, quadratic = 0;
     for (int64_t i = 0; i < d; i++) {
         double pull = 0;
-        for (int64_t j = 0; j < d; j++) pull += known.hessian[i * d + j] * (weights[j] - known.weights[j]);
+        for (int64_t j = 0; j < d; j++)
+            pull += known.hessian[i * d + j] * (weights[j] - known.weights[j]);
         gradient[i] = known.gradient[i] - pull;
         linear += known.gradient[i] * (weights[i] - known.weights[i]);
         quadratic += pull * (weights[i] - known.weights[i]) / 2;

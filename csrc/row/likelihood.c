@@ -68,7 +68,8 @@ static void project_strip(const kt_row *row, int64_t first, int64_t count, const
         sums[r] += kernels->dot(count, values, kt_covariate(table, r) + first);
     const uint8_t *codes = table->codes + first;
     if (kt_is_rough(table, first))
-        kernels->rough_sums_by_bit(count, table->n_codes, codes, table->patterns, values, row->by_bit);
+        kernels->rough_sums_by_bit(count, table->n_codes, codes, table->patterns, values,
+                                   row->by_bit);
     else for (int64_t c = 0; c < table->n_codes; c++)
         kernels->sum_by_bit(count, codes + c * table->patterns, values, row->by_bit[c]);
     for (int64_t j = 0; j < table->n_inputs; j++)

@@ -21,14 +21,20 @@ _VAST = 1e30  # stands for the infinite worth of a field
 
 
 def shortlist_rows(
-    problem: Problem, model: Model, tables: BitTables, lengths: Ints, glance: bool = False
+    problem: Problem,
+    model: Model,
+    tables: BitTables,
+    lengths: Ints,
+    glance: bool = False,
+    tally_all: int = tuning.TALLY_ALL,
 ) -> Ints:
     """Return the sorted keys of at least `lengths` absent couplings per row, if it has so many.
 
     They are those most aligned with the row's residuals; in a `glance`, over a part of the data.
+    With at most `tally_all` inputs, all are listed.
     """
     space = problem.space
-    if space.n_inputs <= tuning.TALLY_ALL:
+    if space.n_inputs <= tally_all:
         return absent(problem, model.take(lengths > 0))
     lengths = np.minimum(lengths + -lengths % tuning.OCTET, space.n_inputs)
     allowed_starts = allowed = None

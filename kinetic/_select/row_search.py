@@ -38,24 +38,24 @@ class _Round(NamedTuple):
 
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    found = _search(problem.roughly, start).model
+    found = _search(problem.roughly, start, tuning.TALLY_ALL).model
     return solve(problem, found).after(found.endings)
 
 
 def sketch_rows(problem: Problem, start: Model) -> Sketch:
     """Search some rows of a symmetric model as if it were directed."""
     directed = problem.with_settings(symmetric=False).roughly
-    return _search(directed, replace(start, space=directed.space))
+    return _search(directed, replace(start, space=directed.space), tuning.LONG_LIST)
 
 
-def _search(problem: Problem, start: Model) -> Sketch:
+def _search(problem: Problem, start: Model, tally_all: int) -> Sketch:
     model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
     picks = screened = runners_up = np.empty(0, np.int64)
     settled = []
     while len(model.rows):
         grown = problem.batches(model.adding(picks), traced=True)
         pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
-        rounds = [_round(problem, old, new, screened) for old, new in pairs]
+        rounds = [_round(problem, old, new, screened, tally_all) for old, new in pairs]
         settled += [own.finished for own in rounds]
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
@@ -64,7 +64,7 @@ def _search(problem: Problem, start: Model) -> Sketch:
     return Sketch(join(settled), runners_up)
 
 
-def _round(problem: Problem, old: Model, grown: Model, screened: Ints) -> _Round:
+def _round(problem: Problem, old: Model, grown: Model, screened: Ints, tally_all: int) -> _Round:
     """Refit and decimate; then choose what the rows that have improved should try next."""
     tables = problem.tables(grown, traced=True)  # the costly part, so every step shares them
     grown, worths = _fit_and_prune(problem, grown, tables)
@@ -78,7 +78,7 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints) -> _Round
     precision = np.where(kept, problem.precision(grown.keys), tuning.HELD_AT_ZERO)
 
     def look(rows: Bools, glance: bool) -> Weighed:
-        keys = shortlist_rows(problem, grown, tables, lengths * rows, glance)
+        keys = shortlist_rows(problem, grown, tables, lengths * rows, glance, tally_all)
         slopes = row_derivatives(grown, tables, keys, precision)
         return weighed(problem, new, worths[kept], keys, slopes)
 
