@@ -11,7 +11,8 @@
 
 enum { ROUNDS = 200, CALLS = 200, PATTERNS = KT_STRIP, CODES = 4 };
 
-static _Alignas(64) uint8_t tile[KT_SCREEN_SPAN * KT_TILE], lookups[KT_SCREEN_SPAN * KT_SCREEN_ROWS * 32];
+static _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
+static _Alignas(64) uint8_t lookups[KT_SCREEN_SPAN * KT_SCREEN_ROWS * 32];
 static _Alignas(64) uint32_t noise[KT_CHUNK], which[8 * PATTERNS];
 static _Alignas(64) float singles[8 * PATTERNS];
 static double values[PATTERNS], residual[PATTERNS], curvature[PATTERNS], sums[8][8];
@@ -20,8 +21,8 @@ static const kt_kernels *const K = &kt_kernels_avx2;
 
 static void screen(void) { K->screen(tile, KT_SCREEN_SPAN, lookups, products, KT_TILE); }
 static void draw(void) { K->sweep->draw(&(kt_stream){1, 2, 3}, 0, KT_CHUNK, noise); }
-static void by_bit(void) { K->rough_sums_by_bit(PATTERNS, CODES, tile, PATTERNS, values, sums); }
-static void pairs(void) { K->rough_sum_by_bit_pair(8 * PATTERNS, which, tile, lookups, singles, 8, sums); }
+static void by_bit(void) { K->rough_sums_by_bit(PATTERNS, CODES, lookups, PATTERNS, values, sums); }
+static void pairs(void) { K->rough_sum_by_bit_pair(8 * PATTERNS, which, lookups, lookups + 8 * PATTERNS, singles, 8, sums); }
 static void logistic(void) { K->rough_logistic(PATTERNS, values, values, values, residual, curvature); }
 
 /* `count` copies of the instructions, none of which waits for another. */
@@ -35,7 +36,7 @@ static void logistic(void) { K->rough_logistic(PATTERNS, values, values, values,
 PEAK(screen_peak, KT_SCREEN_SPAN * 2 * KT_SCREEN_ROWS * KT_TILE / 32, ON("vpshufb", 2) ON("vpaddsb", 3))
 PEAK(draw_peak, KT_CHUNK / 16 * 2 * KT_PHILOX_ROUNDS,
      ON("vpmuludq", 2) "vpshufd $177, %%ymm0, %%ymm3;" ON("vpxor", 4) ON("vpxor", 5))
-PEAK(by_bit_peak, PATTERNS * CODES, ON("vpand", 2) "vcvtdq2ps %%ymm0, %%ymm3;" ON("vmulps", 4))
+PEAK(by_bit_peak, PATTERNS * CODES, ON("vpand", 2) ON("vmulps", 4))
 PEAK(pairs_peak, 8 * PATTERNS,
      "vbroadcastss (%0), %%ymm2; vmovaps 32(%0), %%ymm3; vmulps 64(%0), %%ymm1, %%ymm4;"
      "vmovaps %%ymm0, 96(%0);")
@@ -59,7 +60,7 @@ static void report(const char *name, double items, const char *unit, void (*work
 }
 
 int main(void) {
-    for (size_t i = 0; i < sizeof tile; i++) tile[i] = (uint8_t)rand();
+    for (size_t i = 0; i < sizeof tile; i++) tile[i] = (uint8_t)(rand() % 16);
     for (size_t i = 0; i < sizeof lookups; i++) lookups[i] = (uint8_t)rand();
     for (int u = 0; u < 8 * PATTERNS; u++) which[u] = (uint32_t)u, singles[u] = 1, values[u % PATTERNS] = 0.5;
     puts("| Kernel | Per nanosecond | Share of the peak |\n|---|--:|--:|");

@@ -83,7 +83,7 @@ def flaw_table(runs):
     cells = {}
     for case, group in groupby(runs, lambda run: run["case"]):
         matched, release, robust = (run["seconds"] for run in group)
-        cost = f"{duration(matched)}, {matched / release:.2g}× | {robust / release:.3g}×"
+        cost = f"{duration(matched)}, {rounded(matched / release)}× | {rounded(robust / release)}×"
         cells.setdefault(case.rpartition(", ")[0], []).append(cost)
     lines = [
         "| Data | Directed, with its keyword | `robust=True` | Lattice | `robust=True` |",

@@ -109,7 +109,7 @@ typedef struct kt_kernels {
     void (*multiply)(int64_t n, int64_t stride, const double *A, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);
 
-    /* screen_*.h: the first KT_TILE of `count` rows of bits, as an aligned tile[byte][row]. */
+    /* screen_*.h: the first KT_TILE of `count` rows of bits, as an aligned tile[nibble][row]. */
     void (*make_tile)(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile);
     /* Add to sums[row * stride + input] the entries of the lookups that each input's nibbles

@@ -148,6 +148,7 @@ def test_more_than_two_to_the_31_entries():
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_couplings_that_a_glance_cannot_see_are_found(symmetric):
     J = kinetic.networks.erdos_renyi(600, 2, symmetric=symmetric, scale=0.5, seed=0)
-    idle = np.random.default_rng(0).choice([-1, 1], (800, 600))  # all that a glance covers
-    fit = kinetic.infer([idle, kinetic.simulate(J, 4000, seed=0)[0]], symmetric=symmetric)
+    idle = np.random.default_rng(0).choice([-1, 1], (80, 9, 600))  # 8 of every 64 transitions
+    pairs = zip(idle, kinetic.simulate(J, 56, trials=80, seed=0), strict=True)
+    fit = kinetic.infer([trial for pair in pairs for trial in pair], symmetric=symmetric)
     assert kinetic.metrics.confusion(J, fit.J).false_negatives == 0

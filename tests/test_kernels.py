@@ -101,7 +101,8 @@ def test_a_row_and_its_candidates_match_the_formulas(degree, up, transitions, le
 def test_the_screen_finds_the_inputs_most_correlated_with_each_target(transitions, up):
     spins = reference.random_spins(transitions, transitions + 1, 131, up)
     problem, _ = _prepare("test", spins, {})
-    rows, inputs = problem.space.split(candidates.shortlist(problem, problem.independent_start()))
+    listed = candidates.shortlist(problem, problem.independent_start(), spare=8)
+    rows, inputs = problem.space.split(listed)
     size = np.abs(np.corrcoef(*reference.transitions([spins]), rowvar=False)[131:, :131])
     assert_array_equal(np.bincount(rows), 8)
     assert (inputs.reshape(131, 8) == size.argmax(axis=1)[:, None]).any(axis=1).all()

@@ -101,11 +101,16 @@ typedef struct {
     int64_t *best; /* gets `length` inputs, ending in -1s if there are too few */
 } kt_shortlist;
 
-enum { KT_SCREEN_BATCH = 32 }; /* rows that share the regrouping of the inputs into tiles */
+/* The bytes of the inputs that are screened: one in every so many, from the first. */
+typedef struct {
+    const uint8_t *bits;
+    int64_t stride, every; /* stride: bytes per row, a multiple of 16 */
+} kt_glance;
 
-/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows, over at most so many
- * blocks of transitions from the start. */
-void kt_screen(kt_work *work, const kt_design *design, int64_t blocks, int rows,
+enum { KT_SCREEN_BATCH = 64 }; /* rows that share the regrouping of the inputs into tiles */
+
+/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows. */
+void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists);
 
 /* The exact derivatives in `count` candidates, for the row on which `tally` was opened. */

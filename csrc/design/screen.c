@@ -55,31 +55,41 @@ KT_INLINE void fill_lookup(int64_t count, const uint32_t *trace, const int32_t *
 
 typedef uint8_t byte_lookups[KT_SCREEN_ROWS][2][16];
 
-static int64_t fill_lookups(int64_t bytes, int64_t left, const uint32_t *trace,
-                           const int32_t *fixed, int64_t running, int row, byte_lookups *lookups) {
-    int64_t nibble = 0;
-    for (; nibble < kt_min(2 * bytes, left / 4); nibble++)
-        fill_lookup(4, trace + 4 * nibble, fixed, &running,
-                    lookups[nibble >> 1][row][nibble & 1]);
-    for (; nibble < 2 * bytes; nibble++)
-        fill_lookup(left - 4 * nibble, trace + 4 * nibble, fixed, &running,
-                    lookups[nibble >> 1][row][nibble & 1]);
+/* Fill one row's lookups for `bytes` screened bytes from `first` on. */
+static int64_t fill_lookups(int64_t transitions, int64_t every, int64_t first, int64_t bytes,
+                            const uint32_t *trace, const int32_t *fixed, int64_t running, int row,
+                            byte_lookups *lookups) {
+    for (int64_t b = 0; b < bytes; b++) KT_UNROLL for (int half = 0; half < 2; half++) {
+        const int64_t t = 8 * every * (first + b) + 4 * half;
+        uint8_t *lookup = lookups[b][row][half];
+        if (t + 4 <= transitions) fill_lookup(4, trace + t, fixed, &running, lookup);
+        else fill_lookup(transitions - t, trace + kt_min(t, transitions), fixed, &running, lookup);
+    }
     return running;
 }
 
-static void choose_best(const kt_shortlist *list, int64_t n_inputs, float *rank,
-                        float *best_ranks) {
+/* Put an input in its place on the list, whose last rank it beats. */
+static void enter(const kt_shortlist *list, int64_t input, float rank, float *best_ranks) {
+    int64_t k = list->length - 1;
+    for (; k > 0 && best_ranks[k - 1] < rank; k--)
+        list->best[k] = list->best[k - 1], best_ranks[k] = best_ranks[k - 1];
+    list->best[k] = input, best_ranks[k] = rank;
+}
+
+/* `rank` has zeros after the inputs, up to `width`. */
+static void choose_best(const kt_shortlist *list, int64_t width, float *rank, float *best_ranks) {
+    enum { RUN = KT_TILE / 2 }; /* most runs hold nothing for the list, which vector code can see */
     for (int64_t j = 0; j < list->row->n_inputs; j++) rank[list->row->inputs[j]] = 0;
     for (int64_t k = 0; k < list->length; k++) list->best[k] = -1, best_ranks[k] = 0;
-    const int64_t count = list->n_allowed < 0 ? n_inputs : list->n_allowed;
-    float bar = list->length ? 0 : INFINITY;
-    for (int64_t a = 0; a < count; a++) {
-        int64_t j = list->n_allowed < 0 ? a : list->allowed[a], k = list->length - 1;
-        if (!(rank[j] > bar)) continue;
-        for (; k > 0 && best_ranks[k - 1] < rank[j]; k--)
-            list->best[k] = list->best[k - 1], best_ranks[k] = best_ranks[k - 1];
-        list->best[k] = j, best_ranks[k] = rank[j];
-        bar = best_ranks[list->length - 1];
+    const float *bar = best_ranks + list->length - 1;
+    for (int64_t a = 0; a < list->n_allowed; a++)
+        if (rank[list->allowed[a]] > *bar)
+            enter(list, list->allowed[a], rank[list->allowed[a]], best_ranks);
+    for (int64_t first = 0; list->n_allowed < 0 && first < width; first += RUN) {
+        int above = 0;
+        KT_VECTORIZE for (int j = 0; j < RUN; j++) above |= rank[first + j] > *bar;
+        for (int64_t j = first; above && j < first + RUN; j++)
+            if (rank[j] > *bar) enter(list, j, rank[j], best_ranks);
     }
 }
 
@@ -93,36 +103,35 @@ static void weigh_inputs(const kt_design *design, float *centers, float *scales)
     }
 }
 
-void kt_screen(kt_work *work, const kt_design *design, int64_t blocks, int rows,
+void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists) {
-    const int64_t stride = design->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
+    const int64_t stride = seen->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
     const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS);
     const int mark = work->taken;
-    const int64_t end = kt_min(stride, blocks * (KT_BLOCK / 8));
     int32_t *sums = KT_TAKE(work, int32_t, groups * KT_SCREEN_ROWS * width);
     float *rank = KT_TAKE(work, float, 4 * width);
     byte_lookups(*lookups)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *lookups);
-    int32_t *fixed[KT_SCREEN_BATCH];
-    int64_t running[KT_SCREEN_BATCH];
-    for (int r = 0; r < rows; r++) {
-        fixed[r] = KT_TAKE(work, int32_t, 2 * lists[r].table->patterns);
+    int64_t running[KT_SCREEN_BATCH], starts[KT_SCREEN_BATCH + 1] = {0};
+    for (int r = 0; r < rows; r++) starts[r + 1] = starts[r] + 2 * lists[r].table->patterns;
+    int32_t *fixed = KT_TAKE(work, int32_t, starts[rows]);
+    for (int r = 0; r < rows && !work->out_of_memory; r++) {
         running[r] = 1 << (FRACTION_BITS - 1);
-        scale_residuals(work, lists + r, fixed[r]);
+        scale_residuals(work, lists + r, fixed + starts[r]);
     }
     if (work->out_of_memory) return;
 
     memset(sums, 0, (size_t)(groups * KT_SCREEN_ROWS * width) * sizeof *sums);
     memset(lookups[groups - 1], 0, sizeof *lookups);
-    for (int64_t first = 0; first < end; first += KT_SCREEN_SPAN) {
+    for (int64_t first = 0; first < stride; first += KT_SCREEN_SPAN) {
         if (kt_halted(work)) return;
-        const int64_t bytes = kt_min(KT_SCREEN_SPAN, end - first);
+        const int64_t bytes = kt_min(KT_SCREEN_SPAN, stride - first);
         for (int r = 0; r < rows; r++)
-            running[r] = fill_lookups(bytes, design->transitions - 8 * first,
-                                     lists[r].row->trace + 8 * first, fixed[r], running[r],
-                                     r % KT_SCREEN_ROWS, lookups[r / KT_SCREEN_ROWS]);
+            running[r] = fill_lookups(design->transitions, seen->every, first, bytes,
+                                      lists[r].row->trace, fixed + starts[r], running[r],
+                                      r % KT_SCREEN_ROWS, lookups[r / KT_SCREEN_ROWS]);
         for (int64_t j = 0; j < width; j += KT_TILE) {
-            _Alignas(64) uint8_t tile[KT_SCREEN_SPAN * KT_TILE];
-            work->kernels->make_tile(design->inputs + j * stride + first, stride,
+            _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
+            work->kernels->make_tile(seen->bits + j * stride + first, stride,
                                      design->n_inputs - j, bytes, tile);
             for (int64_t g = 0; g < groups; g++)
                 work->kernels->screen(tile, bytes, (const uint8_t *)lookups[g],
@@ -132,13 +141,14 @@ void kt_screen(kt_work *work, const kt_design *design, int64_t blocks, int rows,
 
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
     weigh_inputs(design, centers, scales);
+    memset(rank, 0, (size_t)width * sizeof *rank);
     for (int r = 0; r < rows; r++) {
         const float total = (float)(running[r] >> FRACTION_BITS);
         for (int64_t j = 0; j < design->n_inputs; j++) {
             float sum = (float)sums[r * width + j] - centers[j] * total;
             rank[j] = (sum * sum + 1) * scales[j];
         }
-        choose_best(lists + r, design->n_inputs, rank, best_ranks);
+        choose_best(lists + r, width, rank, best_ranks);
     }
     work->taken = mark;
 }

@@ -28,43 +28,64 @@ HELPER void add_where_set(unsigned code, float value, float *restrict sums) {
 KERNEL double rough_logistic(int64_t n, const double *restrict field, const double *restrict ups,
                              const double *restrict downs, double *restrict residual,
                              double *restrict curvature) {
-    double losses[KT_STRIP];
+    /* Short loops overlap better than one long one. */
+    float fields[KT_STRIP], odds[KT_STRIP], likely[KT_STRIP], surprises[KT_STRIP];
     for (int64_t u = 0; u < n; u++) {
-        const float H = (float)field[u], up = (float)ups[u], down = (float)downs[u];
-        const float odds = kt_odds_against(H * (float)(2 / LN2));
-        const float both = 1 / ((1 + odds) * (2 + odds)), likely = both * (2 + odds);
+        fields[u] = (float)field[u];
+        odds[u] = kt_odds_against(fields[u] * (float)(2 / LN2));
+    }
+    for (int64_t u = 0; u < n; u++) {
+        const float both = 1 / ((1 + odds[u]) * (2 + odds[u]));
         /* log(1 + odds) = 2 atanh z, with z at most a third. */
-        const float z = odds * both * (1 + odds), square = z * z;
+        const float z = odds[u] * (1 + odds[u]) * both, square = z * z;
         float series = 2.0f / 11;
         KT_UNROLL for (int k = 9; k > 0; k -= 2)
             series = multiply_add(series, square, 2.0f / (float)k);
+        likely[u] = both * (2 + odds[u]), surprises[u] = series * z;
+    }
+    double losses[KT_STRIP];
+    for (int64_t u = 0; u < n; u++) {
+        const float H = fields[u], up = (float)ups[u], down = (float)downs[u];
         const float total = up + down, wrong = H < 0 ? up : down, twice = H < 0 ? -2 : 2;
-        const float expected = total * odds * likely;
-        losses[u] = twice * H * wrong + total * series * z;
+        const float expected = total * odds[u] * likely[u];
+        losses[u] = multiply_add(twice * H, wrong, total * surprises[u]);
         residual[u] = twice * (expected - wrong);
-        curvature[u] = 4 * expected * likely;
+        curvature[u] = 4 * expected * likely[u];
     }
     return -weighted_sum(n, losses, NULL);
 }
 
-/* sums[c][i] = the sum of the values whose code c has bit i. Codes are `stride` apart. */
+HELPER float as_float(uint32_t bits) {
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+/* sums[c][i] = the sum of the values whose code c has bit i. Codes are `stride` apart.
+ *
+ * A lone bit in the top four of a float's exponent is a power of two, so a mask makes it a factor
+ * with no conversion. The factor, and a scale that keeps the products normal, are divided out. */
 KERNEL void rough_sums_by_bit(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,
                               const double *values, double (*sums)[8]) {
+    enum { LOWEST = 27 }; /* of those four bits */
+    const double scale = 0x1p64;
     float singles[KT_STRIP];
-    for (int64_t u = 0; u < n; u++) singles[u] = (float)values[u];
+    for (int64_t u = 0; u < n; u++) singles[u] = (float)(scale * values[u]);
     for (int64_t c = 0; c < n_codes; c++, codes += stride) {
-        /* Each bit is left in its place, as a power of two, which is divided out at the end. */
-        int32_t wide[KT_STRIP];
-        for (int64_t u = 0; u < n; u++) wide[u] = codes[u];
+        uint32_t wide[KT_STRIP];
+        for (int64_t u = 0; u < n; u++) wide[u] = (uint32_t)codes[u] << (LOWEST - 4);
         float lanes[8][8] = {{0}};
         for (int64_t u = 0; u < n; u += 8)
-            KT_UNROLL for (int bit = 0; bit < 8; bit++) KT_VECTORIZE for (int i = 0; i < 8; i++)
-                lanes[bit][i] =
-                    multiply_add((float)(wide[u + i] & 1 << bit), singles[u + i], lanes[bit][i]);
-        for (int bit = 0; bit < 8; bit++) {
-            float total = 0;
-            for (int i = 0; i < 8; i++) total += lanes[bit][i];
-            sums[c][bit] = total / (float)(1 << bit);
+            KT_UNROLL for (int bit = 0; bit < 8; bit++) KT_VECTORIZE for (int i = 0; i < 8; i++) {
+                const uint32_t nibble = bit < 4 ? wide[u + i] << 4 : wide[u + i];
+                const float factor = as_float(nibble & 1u << (LOWEST + bit % 4));
+                lanes[bit][i] = multiply_add(factor, singles[u + i], lanes[bit][i]);
+            }
+        KT_UNROLL for (int bit = 0; bit < 8; bit++) {
+            const float *own = lanes[bit];
+            const float total = ((own[0] + own[4]) + (own[2] + own[6])) +
+                                ((own[1] + own[5]) + (own[3] + own[7]));
+            sums[c][bit] = total / (scale * as_float(1u << (LOWEST + bit % 4)));
         }
     }
 }

@@ -4,6 +4,7 @@
  * those squares of 16 x 16 bytes at once. */
 KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile) {
+    const ints fifteen = OP(set1_epi8)(15);
     const uint8_t *rows[KT_TILE];
     for (int r = 0; r < KT_TILE; r++) rows[r] = bits + kt_min(r, count - 1) * stride;
     for (int64_t offset = 0; offset < bytes; offset += 16) {
@@ -21,8 +22,11 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
                 }
                 KT_UNROLL for (int r = 0; r < 16; r++) x[r] = y[r];
             }
-            KT_UNROLL for (int b = 0; b < 16; b++)
-                *(ints *)(tile + (offset + b) * KT_TILE + first) = x[b];
+            KT_UNROLL for (int b = 0; b < 16; b++) {
+                uint8_t *low = tile + 2 * (offset + b) * KT_TILE + first;
+                *(ints *)low = BITWISE(and)(x[b], fifteen);
+                *(ints *)(low + KT_TILE) = BITWISE(and)(OP(srli_epi16)(x[b], 4), fifteen);
+            }
         }
     }
 }
@@ -48,17 +52,13 @@ KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, i
         ints vectors[KT_SCREEN_ROWS][TILE_PARTS];
         int16_t words[KT_SCREEN_ROWS][KT_TILE / 2];
     } even = {0}, odd = {0};
-    const ints fifteen = OP(set1_epi8)(15);
     for (; bytes > 0; bytes -= KT_SCREEN_BYTES) {
-        ints narrow[KT_SCREEN_ROWS][TILE_PARTS], nibbles[TILE_PARTS];
+        ints narrow[KT_SCREEN_ROWS][TILE_PARTS];
         EACH_ROW EACH_TILE_PART narrow[row][part] = OP(set1_epi8)(0);
         KT_VECTORIZE for (int b = 0; b < KT_SCREEN_BYTES; b++) {
-            const ints *inputs = (const ints *)tile;
-            EACH_TILE_PART nibbles[part] = BITWISE(and)(inputs[part], fifteen);
-            add_nibbles(nibbles, lookups, narrow);
-            EACH_TILE_PART nibbles[part] = BITWISE(and)(OP(srli_epi16)(inputs[part], 4), fifteen);
-            add_nibbles(nibbles, lookups + 16, narrow);
-            tile += KT_TILE, lookups += 32 * KT_SCREEN_ROWS;
+            add_nibbles((const ints *)tile, lookups, narrow);
+            add_nibbles((const ints *)(tile + KT_TILE), lookups + 16, narrow);
+            tile += 2 * KT_TILE, lookups += 32 * KT_SCREEN_ROWS;
         }
         EACH_ROW EACH_TILE_PART {
             const ints low = OP(maddubs_epi16)(OP(set1_epi16)(1), narrow[row][part]);

@@ -1,5 +1,8 @@
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from kinetic._checks import Floats, Ints
 from kinetic._core.tables import Tables
 
@@ -22,7 +25,8 @@ class BitTables(Tables):
         list_starts: Ints,
         allowed_starts: Ints | None,
         allowed: Ints | None,
-        length: int,
+        bits: NDArray[np.uint8],
+        every: int,
     ) -> Ints: ...
     def tally(
         self, weights: Floats, precision: Floats, list_starts: Ints, candidates: Ints

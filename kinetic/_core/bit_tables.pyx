@@ -11,8 +11,8 @@ from libc.string cimport memcmp
 import numpy as np
 
 from kinetic._core.c cimport (
-    KT_BLOCK, KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_care, kt_contexts,
-    kt_derivatives, kt_design, kt_free, kt_open_tally, kt_row, kt_screen, kt_shortlist,
+    KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_care, kt_contexts, kt_derivatives,
+    kt_design, kt_free, kt_glance, kt_open_tally, kt_row, kt_screen, kt_shortlist,
     kt_tabulate, kt_tally, kt_tally_candidates, kt_work,
 )
 from kinetic._core.tables cimport RowJob, Tables
@@ -69,10 +69,11 @@ cdef class BitTables(Tables):
         kt_tabulate(work, &self.design, row, &self.tables[r])
 
     def screen(self, const double[::1] weights, const int64_t[::1] list_starts,
-               const int64_t[::1] allowed_starts, const int64_t[::1] allowed, int64_t length):
+               const int64_t[::1] allowed_starts, const int64_t[::1] allowed,
+               const uint8_t[:, ::1] bits, int64_t every):
         """Return each row's most promising inputs, padded with -1. `allowed` may be None.
 
-        They are judged on about the first `length` transitions.
+        They are judged on `bits`, which hold one in `every` bytes of the design's inputs.
         """
         assert self.traced
         chosen = np.empty(list_starts[self.count], np.int64)
@@ -94,7 +95,7 @@ cdef class BitTables(Tables):
         cdef int64_t shares = 1 + (count - 1) // (self.threads * KT_SCREEN_ROWS)
         cdef Screen job = Screen()
         job.design, job.lists, job.count = &self.design, lists, count
-        job.blocks = (length + KT_BLOCK - 1) // KT_BLOCK
+        job.seen = kt_glance(&bits[0, 0], bits.shape[1], every)
         job.batch = min(<int64_t>KT_SCREEN_BATCH, max(shares, 1) * KT_SCREEN_ROWS)
         cdef int64_t batches = (count + job.batch - 1) // job.batch
         Team(self.threads, batches).run(job, 0, batches)
@@ -115,11 +116,12 @@ cdef class BitTables(Tables):
 cdef class Screen(Job):
     cdef const kt_design *design
     cdef const kt_shortlist *lists
-    cdef int64_t count, batch, blocks
+    cdef kt_glance seen
+    cdef int64_t count, batch
 
     cdef void do(self, int64_t task, kt_work *work) noexcept nogil:
         cdef int64_t first = task * self.batch
-        kt_screen(work, self.design, self.blocks, min(self.batch, self.count - first),
+        kt_screen(work, self.design, &self.seen, min(self.batch, self.count - first),
                   &self.lists[first])
 
 

@@ -137,7 +137,10 @@ cdef extern from "design/design.h" nogil:
     void kt_gather_bits(const uint8_t *source, int64_t n_ranges, const void *ranges, int64_t lag,
                         uint8_t *out)
     void kt_tabulate(kt_work *, const kt_design *, const kt_bit_row *, kt_table *)
-    void kt_screen(kt_work *, const kt_design *, int64_t blocks, int rows, const kt_shortlist *)
+    ctypedef struct kt_glance:
+        const uint8_t *bits
+        int64_t stride, every
+    void kt_screen(kt_work *, const kt_design *, const kt_glance *, int rows, const kt_shortlist *)
     void kt_tally_candidates(kt_tally *, const kt_design *, const kt_bit_row *, int64_t count,
                              const int64_t *candidates, kt_derivatives *)
 

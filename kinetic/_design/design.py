@@ -20,6 +20,10 @@ from kinetic._design.windows import SAME_STEP, Windows, lagged_bits, source_step
 
 _FINGERPRINT_DECIMALS = 5  # of covariates, which another BLAS may standardise differently
 
+# A coupling of 0.3 stands out of 10,000 inputs in so many transitions.
+_SHORTEST_GLANCE, _SPARSEST_GLANCE = 512, 8
+_SCREENED_BYTES = 16  # at a time; see `kt_glance`
+
 
 @dataclass(frozen=True)
 class Design:
@@ -53,6 +57,13 @@ class Design:
     def downs(self) -> Ints:
         left_out = 0 if self.left_out is None else count_bits(self.left_out)
         return self.transitions - left_out - self.ups
+
+    @cached_property
+    def glance(self) -> tuple[Bits, int]:
+        """One in every few bytes of the inputs, and that number. Slow data need the spread."""
+        every = int(np.clip(self.transitions // _SHORTEST_GLANCE, 1, _SPARSEST_GLANCE))
+        bits = self.inputs[:, ::every]
+        return np.pad(bits, [(0, 0), (0, -bits.shape[1] % _SCREENED_BYTES)]), every
 
     def leaving_out(self, left_out: Bits) -> Self:
         """Give each row its own transitions: all but those marked in its row of bits."""

@@ -42,30 +42,36 @@ def shortlist_rows(
         keys = problem.all_keys(model.rows)
         allowed_starts, allowed = model.starts_in(keys), space.split(keys)[1]
     starts = np.concatenate([[0], np.cumsum(lengths)])
-    length = glance_length(problem) if glance else problem.design.transitions
-    best = tables.screen(model.weights, starts, allowed_starts, allowed, length)
+    bits, every = problem.design.glance if glance else (problem.design.inputs, 1)
+    best = tables.screen(model.weights, starts, allowed_starts, allowed, bits, every)
     keys = np.sort(space.key(np.repeat(model.rows, lengths), best)[best >= 0])
     return keys[problem.allows(keys)]
 
 
-def glance_length(problem: Problem) -> int:
-    """Return the transitions in which strong couplings show, or all if that would save little."""
-    transitions = problem.design.transitions
-    length = max(int(tuning.GLANCE_SHARE * transitions), tuning.SHORTEST_GLANCE)
-    pays = problem.space.n_inputs >= tuning.GLANCE_INPUTS and 2 * length < transitions
-    return length if pays else transitions
+def pays_to_glance(problem: Problem) -> bool:
+    is_long = problem.design.transitions >= tuning.GLANCE_TRANSITIONS
+    return is_long and problem.space.n_inputs >= tuning.GLANCE_INPUTS
 
 
-def shortlist(problem: Problem, model: Model, spare: int = tuning.SHORT_LIST) -> Ints:
-    """Shortlist, for each row, `spare` more couplings than it has."""
+def shortlist(problem: Problem, model: Model, spare: int | None = None) -> Ints:
+    """Shortlist each row's usual number of couplings, or `spare` more than it has."""
     if problem.space.n_inputs <= tuning.TALLY_ALL:
         return absent(problem, model)
-    problem = problem.roughly
-    lists = [
-        shortlist_rows(problem, batch, problem.tables(batch, traced=True), batch.degrees + spare)
-        for batch in problem.batches(model, traced=True)
-    ]
+    problem, lists = problem.roughly, []
+    for batch in problem.batches(model, traced=True):
+        usual = np.maximum(list_lengths(problem, batch), tuning.LONG_LIST)
+        lengths = usual if spare is None else batch.degrees + spare
+        lists.append(shortlist_rows(problem, batch, problem.tables(batch, traced=True), lengths))
     return np.concatenate(lists)
+
+
+def list_lengths(problem: Problem, model: Model, growth: Ints | int = 0) -> Ints:
+    """Return how many candidates each row lists, after it has gained `growth` couplings."""
+    lengths = np.where(model.degrees < tuning.WIDE_ROW, tuning.SHORT_LIST, tuning.LONG_LIST)
+    lengths += tuning.LISTED_PER_GROWTH * np.maximum(growth - tuning.ADMITTED, 0)
+    if problem.design.contexts.numbers is not None:
+        return np.maximum(lengths, tuning.CONTEXT_LIST)
+    return lengths
 
 
 def absent(problem: Problem, model: Model) -> Ints:

@@ -41,11 +41,11 @@ def search_pairs(
     they change.
     """
     problem, space = problem.roughly, problem.space
-    model, worths, precision, tables = _fit_and_prune(problem, symmetrised(problem, start), None)
+    first = symmetrised(problem, start)
+    model, worths, precision, tables = _fit_and_prune(problem, first, None)
     yield model
-    looking = _changed_rows(start, model) | (
-        runners_up is None or space.n_inputs <= tuning.TALLY_ALL
-    )
+    all_look = runners_up is None or space.n_inputs <= tuning.TALLY_ALL
+    looking = _changed_rows(start, model) | _moved_rows(first, model, precision) | all_look
     keys = np.empty(0, np.int64) if runners_up is None else runners_up
     while True:
         if looking.any():
@@ -62,17 +62,19 @@ def search_pairs(
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
-        looking, keys = _changed_rows(model, trial), keys[:0]
+        looking, keys = _changed_rows(model, trial) | _moved_rows(model, trial, precision), keys[:0]
         yield (model := trial)
 
 
 def _changed_rows(before: Model, after: Model) -> Bools:
-    """Mark the rows whose couplings differ, and their neighbours."""
     changes = np.setxor1d(before.keys, after.keys, assume_unique=True)
-    changed = np.diff(after.starts_in(changes)) > 0
-    rows, inputs = after.space.split(after.keys)
-    changed[rows[(inputs >= 0) & changed[inputs // after.space.n_windows]]] = True
-    return changed
+    return np.diff(after.starts_in(changes)) > 0
+
+
+def _moved_rows(before: Model, after: Model, precision: Floats) -> Bools:
+    """Mark the rows whose residuals have changed through the weights that they share."""
+    moves = after.weights - before.on_support(after.couplings).weights
+    return after.row_sums(precision * moves**2) > tuning.MOVED
 
 
 def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> Pruned:

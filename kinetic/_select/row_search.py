@@ -14,7 +14,8 @@ from kinetic._select import tuning
 from kinetic._select.candidates import (
     Weighed,
     admitted,
-    glance_length,
+    list_lengths,
+    pays_to_glance,
     row_derivatives,
     shortlist_rows,
     weighed,
@@ -38,24 +39,24 @@ class _Round(NamedTuple):
 
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    found = _search(problem.roughly, start, tuning.TALLY_ALL).model
+    found = _search(problem.roughly, start, is_sketch=False).model
     return solve(problem, found).after(found.endings)
 
 
 def sketch_rows(problem: Problem, start: Model) -> Sketch:
     """Search some rows of a symmetric model as if it were directed."""
     directed = problem.with_settings(symmetric=False).roughly
-    return _search(directed, replace(start, space=directed.space), tuning.LONG_LIST)
+    return _search(directed, replace(start, space=directed.space), is_sketch=True)
 
 
-def _search(problem: Problem, start: Model, tally_all: int) -> Sketch:
+def _search(problem: Problem, start: Model, is_sketch: bool) -> Sketch:
     model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
     picks = screened = runners_up = np.empty(0, np.int64)
     settled = []
     while len(model.rows):
         grown = problem.batches(model.adding(picks), traced=True)
         pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
-        rounds = [_round(problem, old, new, screened, tally_all) for old, new in pairs]
+        rounds = [_round(problem, old, new, screened, is_sketch) for old, new in pairs]
         settled += [own.finished for own in rounds]
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
@@ -64,7 +65,7 @@ def _search(problem: Problem, start: Model, tally_all: int) -> Sketch:
     return Sketch(join(settled), runners_up)
 
 
-def _round(problem: Problem, old: Model, grown: Model, screened: Ints, tally_all: int) -> _Round:
+def _round(problem: Problem, old: Model, grown: Model, screened: Ints, is_sketch: bool) -> _Round:
     """Refit and decimate; then choose what the rows that have improved should try next."""
     tables = problem.tables(grown, traced=True)  # the costly part, so every step shares them
     grown, worths = _fit_and_prune(problem, grown, tables)
@@ -74,8 +75,10 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints, tally_all
     better = new.log_likelihoods - old.log_likelihoods - problem.penalty * growth > tuning.BETTER
     is_hub = (new.degrees == grown.degrees) & (growth >= old.degrees)
     pace = np.where(is_hub & (new.degrees >= tuning.WIDE_ROW), tuning.HUB_PACE, 1)
-    lengths = np.maximum(_list_lengths(problem, new, growth), (pace > 1) * pace * new.degrees)
+    lengths = list_lengths(problem, new, growth // 2 if is_sketch else growth)  # two rows look
+    lengths = np.maximum(lengths, (pace > 1) * pace * new.degrees)
     precision = np.where(kept, problem.precision(grown.keys), tuning.HELD_AT_ZERO)
+    tally_all = tuning.LONG_LIST if is_sketch else tuning.TALLY_ALL
 
     def look(rows: Bools, glance: bool) -> Weighed:
         keys = shortlist_rows(problem, grown, tables, lengths * rows, glance, tally_all)
@@ -84,7 +87,7 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints, tally_all
 
     is_open = better | ~among(new.rows, screened)  # only a full screen may end a search
     picks, looks = np.empty(0, np.int64), is_open
-    if glance_length(problem) < problem.design.transitions:
+    if pays_to_glance(problem):
         is_eager = (growth >= tuning.ADMITTED) | (new.degrees == 0)
         picks = admitted(problem, new, look(better & is_eager, glance=True), 0, pace)
         looks = is_open & ~_has_any(new, picks)
@@ -92,13 +95,16 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints, tally_all
     picks = np.sort(np.append(picks, admitted(problem, new, candidates, tuning.LONG_SHOTS, pace)))
 
     goes_on = _has_any(new, picks)
+    if is_sketch:  # the joint search can finish a row that is nearly whole
+        goes_on &= ~looks | (np.diff(new.starts_in(picks)) > tuning.LEFT_SHARE * new.degrees)
+    is_tried = among(new.space.row(picks), new.rows[goes_on])
     finished = join([old.after(new.endings).take(~is_open), new.take(is_open & ~goes_on)])
     is_near = candidates.gain > np.minimum(
         tuning.RUNNER_UP_SHARE * problem.penalty, candidates.least
     )
     is_near &= candidates.gain < problem.penalty  # the others are about to be tried
-    runners_up = np.append(candidates.keys[is_near], grown.keys[~kept])
-    return _Round(finished, new.take(goes_on), picks, new.rows[looks], runners_up)
+    runners_up = np.concatenate([candidates.keys[is_near], grown.keys[~kept], picks[~is_tried]])
+    return _Round(finished, new.take(goes_on), picks[is_tried], new.rows[looks], runners_up)
 
 
 def _has_any(model: Model, keys: Ints) -> Bools:
@@ -114,11 +120,3 @@ def _fit_and_prune(problem: Problem, model: Model, tables: Tables) -> tuple[Mode
     price, ridge, precision = problem.penalty, problem.settings.ridge, problem.precision(model.keys)
     weights, values, worths = tables.prune(model.weights, precision, ridge, price, price)
     return replace(model, weights=weights, log_likelihoods=values), worths
-
-
-def _list_lengths(problem: Problem, model: Model, growth: Ints) -> Ints:
-    lengths = np.where(model.degrees < tuning.WIDE_ROW, tuning.SHORT_LIST, tuning.LONG_LIST)
-    lengths += tuning.LISTED_PER_GROWTH * np.maximum(growth - tuning.ADMITTED, 0)
-    if problem.design.contexts.numbers is not None:
-        return np.maximum(lengths, tuning.CONTEXT_LIST)
-    return lengths

@@ -24,10 +24,9 @@ CONTEXT_LIST = 5 * OCTET
 # again: it lists this many candidates for each one more.
 LISTED_PER_GROWTH = 2
 
-# A row that is likely to lack strong couplings is first screened on this share of the transitions.
-# A coupling of 0.3 stands out of 10,000 inputs in the shortest such glance. With few inputs, a full
-# screen costs less than the round that a glance may add.
-GLANCE_SHARE, SHORTEST_GLANCE, GLANCE_INPUTS = 1 / 8, 512, 512
+# A row that is likely to lack strong couplings is first screened on `Design.glance`. With fewer
+# inputs or transitions than these, a full screen costs less than the round that this may add.
+GLANCE_INPUTS, GLANCE_TRANSITIONS = 512, 1536
 
 # ---- Admitting ----------------------------------------------------------------------------------
 
@@ -51,6 +50,12 @@ PAIR_LONG_SHOTS = LONG_SHOTS // 2  # a row's partners admit as many again
 
 # A pair that pays its price gains at least half of it in one of its rows. This leaves a margin.
 RUNNER_UP_SHARE = 0.35
+
+# The sketch of a symmetric model leaves a row once it wants at most this share more.
+LEFT_SHARE = 0.25
+
+# A row screens again if its weights have moved by this many squared standard errors in all.
+MOVED = 1.0
 
 # ---- Refitting and pruning ----------------------------------------------------------------------
 
