@@ -22,8 +22,13 @@ static const kt_kernels *const K = &kt_kernels_avx2;
 static void screen(void) { K->screen(tile, KT_SCREEN_SPAN, lookups, products, KT_TILE); }
 static void draw(void) { K->sweep->draw(&(kt_stream){1, 2, 3}, 0, KT_CHUNK, noise); }
 static void by_bit(void) { K->rough_sums_by_bit(PATTERNS, CODES, lookups, PATTERNS, values, sums); }
-static void pairs(void) { K->rough_sum_by_bit_pair(8 * PATTERNS, which, lookups, lookups + 8 * PATTERNS, singles, 8, sums); }
-static void logistic(void) { K->rough_logistic(PATTERNS, values, values, values, residual, curvature); }
+static void pairs(void) {
+    const int count = 8 * PATTERNS;
+    K->rough_sum_by_bit_pair(count, which, lookups, lookups + count, singles, 8, sums);
+}
+static void logistic(void) {
+    K->rough_logistic(PATTERNS, values, values, values, residual, curvature);
+}
 
 /* `count` copies of the instructions, none of which waits for another. */
 #define PEAK(name, count, text)                                                        \
@@ -33,7 +38,8 @@ static void logistic(void) { K->rough_logistic(PATTERNS, values, values, values,
                              : "xmm2", "xmm3", "xmm4", "xmm5", "memory");              \
     }
 #define ON(instruction, to) instruction " %%ymm0, %%ymm1, %%ymm" #to ";"
-PEAK(screen_peak, KT_SCREEN_SPAN * 2 * KT_SCREEN_ROWS * KT_TILE / 32, ON("vpshufb", 2) ON("vpaddsb", 3))
+PEAK(screen_peak, KT_SCREEN_SPAN * 2 * KT_SCREEN_ROWS * KT_TILE / 32,
+     ON("vpshufb", 2) ON("vpaddsb", 3))
 PEAK(draw_peak, KT_CHUNK / 16 * 2 * KT_PHILOX_ROUNDS,
      ON("vpmuludq", 2) "vpshufd $177, %%ymm0, %%ymm3;" ON("vpxor", 4) ON("vpxor", 5))
 PEAK(by_bit_peak, PATTERNS * CODES, ON("vpand", 2) ON("vmulps", 4))
@@ -52,7 +58,8 @@ static double nanoseconds(void (*work)(void)) {
     return ((double)(to.tv_sec - from.tv_sec) * 1e9 + (double)(to.tv_nsec - from.tv_nsec)) / CALLS;
 }
 
-static void report(const char *name, double items, const char *unit, void (*work)(void), void (*peak)(void)) {
+static void report(const char *name, double items, const char *unit, void (*work)(void),
+                   void (*peak)(void)) {
     double ours = INFINITY, best = INFINITY;
     for (int round = 0; round < ROUNDS; round++)
         ours = fmin(ours, nanoseconds(work)), best = fmin(best, nanoseconds(peak));
@@ -62,9 +69,11 @@ static void report(const char *name, double items, const char *unit, void (*work
 int main(void) {
     for (size_t i = 0; i < sizeof tile; i++) tile[i] = (uint8_t)(rand() % 16);
     for (size_t i = 0; i < sizeof lookups; i++) lookups[i] = (uint8_t)rand();
-    for (int u = 0; u < 8 * PATTERNS; u++) which[u] = (uint32_t)u, singles[u] = 1, values[u % PATTERNS] = 0.5;
+    for (int u = 0; u < 8 * PATTERNS; u++)
+        which[u] = (uint32_t)u, singles[u] = 1, values[u % PATTERNS] = 0.5;
     puts("| Kernel | Per nanosecond | Share of the peak |\n|---|--:|--:|");
-    report("the screen", 8.0 * KT_SCREEN_SPAN * KT_TILE * KT_SCREEN_ROWS, "products", screen, screen_peak);
+    report("the screen", 8.0 * KT_SCREEN_SPAN * KT_TILE * KT_SCREEN_ROWS, "products", screen,
+           screen_peak);
     report("the sampler's noise", KT_CHUNK, "numbers", draw, draw_peak);
     report("rough likelihood", PATTERNS, "patterns", logistic, logistic_peak);
     report("rough gradient", 8.0 * CODES * PATTERNS, "products", by_bit, by_bit_peak);

@@ -25,15 +25,18 @@ def test_value_and_grad(measure, n):
     measure(f"dense value_and_grad, N = {n}", "kinetic", ours, rivals=rivals, rounds=rounds)
 
 
-@pytest.mark.parametrize("graph", ["lattice", "random"])
-def test_simulate(measure, graph):
+@pytest.mark.parametrize(("graph", "trials"), [("lattice", 1), ("random", 1), ("random", 2)])
+def test_simulate(measure, graph, trials):
     J = networks.lattice((100, 100), seed=0)
     if graph == "random":
         J = networks.erdos_renyi(10_000, 4, seed=0)
-    ours = partial(kinetic.simulate, J, 5000, beta=0.5, seed=0, threads=1)
+    ours = partial(kinetic.simulate, J, 5000, trials=trials, beta=0.5, seed=0, threads=1)
     plain = partial(baselines.simulate, J, 5000, 0.5, seed=0)
-    rivals = [("NumPy", 1, plain), ("kinetic", 2, partial(ours, threads=2))]
-    measure(f"simulate, N = 10,000, degree 4, {graph}", "kinetic", ours, rivals=rivals, rounds=7)
+    case, rivals = f"simulate, N = 10,000, degree 4, {graph}", [("NumPy", 1, plain)]
+    if trials > 1:
+        case, rivals = f"{case}, {trials} trials", []
+    rivals.append(("kinetic", 2, partial(ours, threads=2)))
+    measure(case, "kinetic", ours, rivals=rivals, rounds=7)
 
 
 @pytest.mark.parametrize("graph", ["lattice", "random", "dense"])

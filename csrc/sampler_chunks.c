@@ -85,7 +85,7 @@ static uint32_t *take_bundles(int64_t n, const spin_inputs *lists, int count, in
 
 /* False without memory. */
 static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_inputs *lists,
-                          kt_chunk *chunk) {
+                       kt_chunk *chunk) {
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
     for (int i = 0; i < count; i++)
         chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
