@@ -118,7 +118,7 @@ def gain_from(derivatives: Iterable[NDArray[Any]], ridge: float) -> NDArray[Any]
     return slope**2 / (curvature + ridge) * (growth * np.log(growth) - x) / x**2
 
 
-class Weighed(NamedTuple):
+class Rated(NamedTuple):
     """Absent couplings, with what each would gain, and the least at which it is worth a try."""
 
     keys: Ints
@@ -126,7 +126,7 @@ class Weighed(NamedTuple):
     least: Floats
 
 
-def weighed(problem: Problem, model: Model, worths: Floats, keys: Ints, slopes: Floats) -> Weighed:
+def rated(problem: Problem, model: Model, worths: Floats, keys: Ints, slopes: Floats) -> Rated:
     """Allow for what each candidate could take over from the weakest coupling that is there.
 
     With a correlation r between them, it can replace that only if it gains (1 - r) / (1 + r) of its
@@ -141,11 +141,11 @@ def weighed(problem: Problem, model: Model, worths: Floats, keys: Ints, slopes: 
     r = np.minimum(tuning.OVERLAP_MARGIN * overlap, 1)
     needed = np.minimum(np.minimum(weakest, _VAST) * (1 - r) / (1 + r), problem.penalty)
     least = np.maximum(tuning.LIKELY_SHARE * needed, tuning.LONG_SHOT_SHARE * problem.penalty)
-    return Weighed(keys, gain_from(slopes, problem.settings.ridge), least)
+    return Rated(keys, gain_from(slopes, problem.settings.ridge), least)
 
 
 def admitted(
-    problem: Problem, model: Model, candidates: Weighed, long_shots: int, growth: int | Ints = 1
+    problem: Problem, model: Model, candidates: Rated, long_shots: int, growth: int | Ints = 1
 ) -> Ints:
     """Choose the candidates to try: each row's likely ones, or else a few long shots."""
     hopeful = candidates.gain > candidates.least

@@ -12,7 +12,7 @@ from kinetic._model.keys import among
 from kinetic._model.model import Model
 from kinetic._model.problem import Problem
 from kinetic._select import tuning
-from kinetic._select.candidates import admitted, derivatives, weighed
+from kinetic._select.candidates import admitted, derivatives, rated
 from kinetic._solve.joint import JointObjective
 from kinetic._solve.joint_newton import newton_joint
 from kinetic._solve.symmetric import pair_worths
@@ -53,7 +53,7 @@ def search_pairs(
         keys = space.with_twins(keys)
         keys = keys[~among(keys, model.keys)]
         slopes = derivatives(problem, model, keys, precision)
-        candidates = weighed(problem, model, worths, keys, slopes)
+        candidates = rated(problem, model, worths, keys, slopes)
         picks = admitted(problem, model, candidates, tuning.PAIR_LONG_SHOTS)
         if len(picks) == 0:
             return

@@ -12,13 +12,13 @@ from kinetic._model.model import Model, join
 from kinetic._model.problem import Problem
 from kinetic._select import tuning
 from kinetic._select.candidates import (
-    Weighed,
+    Rated,
     admitted,
     list_lengths,
     pays_to_glance,
+    rated,
     row_derivatives,
     shortlist_rows,
-    weighed,
 )
 from kinetic._solve.directed import newton_rows
 from kinetic._solve.solve import solve
@@ -80,10 +80,10 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints, is_sketch
     precision = np.where(kept, problem.precision(grown.keys), tuning.HELD_AT_ZERO)
     tally_all = tuning.LONG_LIST if is_sketch else tuning.TALLY_ALL
 
-    def look(rows: Bools, glance: bool) -> Weighed:
+    def look(rows: Bools, glance: bool) -> Rated:
         keys = shortlist_rows(problem, grown, tables, lengths * rows, glance, tally_all)
         slopes = row_derivatives(grown, tables, keys, precision)
-        return weighed(problem, new, worths[kept], keys, slopes)
+        return rated(problem, new, worths[kept], keys, slopes)
 
     is_open = better | ~among(new.rows, screened)  # only a full screen may end a search
     picks, looks = np.empty(0, np.int64), is_open
