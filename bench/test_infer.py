@@ -97,6 +97,7 @@ def retina_accuracy(retina, J, h):
     return f"held-out gain {gain:.5f}, {np.count_nonzero(J):,} couplings"
 
 
+@pytest.mark.filterwarnings("ignore:the data do not follow")
 def test_retina(measure, retina):
     fit = measure(
         "retina, even repeats", "kinetic", partial(kinetic.infer, retina[0], threads=1), rounds=2
