@@ -18,6 +18,7 @@ _ABOVE_CHANCE = 1.15  # how far an eigenvalue must pass the edge of those that c
 _PLAINLY = 1.25  # and how far, before noise is fitted, which lifts it too
 _WIDE, _WIDE_SHARE = 15, 0.2  # the spins that a drive reaches, and a hidden spin does not
 _SUSPECT_Z, _CERTAIN_Z = 2.0, 5.0  # in a glance; between them, a closer look follows
+_SUSPECT_SQUARE = 2.3  # the mean z² of a few rows' pairs, which chance passes once in 300 times
 _GLANCE_SHARE, _FEW, _GLANCE, _CLOSER, _THOROUGH = 1 / 6, 6, 16, 128, 2000  # rows
 _STRONG_SHARE = 1 / 4  # of a glance's length, in which a strong correlation shows
 _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough to expect
@@ -135,12 +136,19 @@ def quick_check(residuals: Residuals) -> str | None:
     if _is_slow(glance.at_most(_STRONG_SHARE * enough)):
         return f"{SLOW.text}; fit.check() says more, and robust=True may help"
     z = max(signs.pooled(glance.at_most(enough)))
+    is_suspect = z > _SUSPECT_Z or (rarity >= _RARE and _move_together(glance.at_most(enough)))
     is_flawed = (
         z > _CERTAIN_Z
         or (rarity < _RARE and lost_relays(closer) > _LEAST_Z)
-        or (z > _SUSPECT_Z and max(signs.pooled(closer)) > _LEAST_Z)
+        or (is_suspect and max(signs.pooled(closer)) > _LEAST_Z)
     )
     return _MISFIT if is_flawed else None
+
+
+def _move_together(residuals: Residuals) -> bool:
+    """Tell whether a few rows' residuals seem to share something, as under a fast drive."""
+    _, z = signs.same_step(residuals.busiest(_FEW))
+    return bool((z**2).sum() > _SUSPECT_SQUARE * len(z) * (len(z) - 1))
 
 
 def _is_slow(residuals: Residuals) -> bool:
