@@ -141,7 +141,7 @@ def test_one_matrix_product(measure):
     after = spins[1:].T.copy()
     measure(
         "directed, N = 20,000, M = 5,000",
-        "one float32 product",
+        "NumPy, for the correlations alone",
         lambda: after @ spins[:-1],
         rounds=1,
     )

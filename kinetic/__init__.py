@@ -10,19 +10,23 @@ from kinetic import metrics, networks
 from kinetic._config import __version__, get_include, show_config
 from kinetic._data.recording import Recording
 from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_spikes
+from kinetic._imperfect.check import Check
 from kinetic._interpret.accept import bin_spikes
 from kinetic._likelihood import Likelihood
 from kinetic._read import read
 from kinetic._result.fit import Fit, load
+from kinetic._result.posterior import Posterior
 from kinetic._select.path import FitPath
 from kinetic._simulation import Simulator, simulate
 from kinetic._warnings import KineticWarning
 
 __all__ = [
+    "Check",
     "Fit",
     "FitPath",
     "KineticWarning",
     "Likelihood",
+    "Posterior",
     "Recording",
     "Simulator",
     "__version__",

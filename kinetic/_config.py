@@ -18,12 +18,27 @@ def get_include() -> str:
     Returns
     -------
     str
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import kinetic
+    >>> Path(kinetic.get_include(), "kinetic.h").exists()
+    True
     """
     return str(Path(__file__).with_name("include"))
 
 
 def show_config() -> None:
-    """Print the version, the instruction set in use, and the default number of threads."""
+    """Print the version, the instruction set in use, and the default number of threads.
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> kinetic.show_config()
+    kinetic ...
+    instruction set ...
+    """
     openmp = openmp_version()
     print(
         f"kinetic          {__version__}\n"

@@ -75,7 +75,8 @@ def infer(
     """Find the sparse network behind binary time series, with nothing to tune.
 
     Absent couplings are screened against the residuals, the best are admitted, and the model is
-    refitted and decimated, until EBIC stops rising. No N × N array is formed.
+    refitted and decimated, for as long as that pays the price that `gamma` sets. No N × N array is
+    formed.
 
     Parameters
     ----------
@@ -103,6 +104,15 @@ def infer(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> fit = kinetic.infer(spins, symmetric=True)
+    >>> fit.n_couplings, kinetic.metrics.neighborhood_recovery(J, fit)
+    (32, 1.0)
     """
     parsed, drifts = parse_flawed_options(options, data, robust)
     causes = parse_causes(noise, drive, drifts, hidden, update)
@@ -174,6 +184,17 @@ def infer_spikes(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import kinetic
+    >>> rng = np.random.default_rng(0)
+    >>> driver = rng.uniform(0, 300, 1500)
+    >>> follower = np.append(rng.uniform(0, 300, 1500), driver[::5] + 0.004)
+    >>> fit = kinetic.infer_spikes({"a": driver, "b": follower})
+    >>> fit.edges()[["source", "target"]].tolist()
+    [('a', 'b')]
     """
     recording = spike_recording(times, units, bin_seconds(bin_size), epochs, trials)
     if spikes_of(recording) is None:
@@ -213,6 +234,14 @@ def decimate(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> kinetic.decimate(spins, symmetric=True, stop="ebic").n_couplings
+    32
     """
     one_of("order", order, ORDERS)
     one_of("stop", stop, RULES)
@@ -259,6 +288,14 @@ def fit_ml(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> kinetic.fit_ml(spins).n_couplings, kinetic.fit_ml(spins, support=J).n_couplings
+    (256, 64)
     """
     one_of("solver", solver, SOLVERS)
     problem, origin = _prepare("fit_ml", data, options | {"ridge": ridge})
@@ -303,6 +340,13 @@ def fit_l1(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+    >>> kinetic.fit_l1(spins).n_couplings
+    1
     """
     lams = (
         None if lam is None else [real_number("lam", value) for value in np.ravel([lam]).tolist()]

@@ -77,6 +77,14 @@ class Likelihood:
             Each entry counts as its own parameter; a symmetric pair's derivative is in
             ``dJ + dJ.T``.
         dh : (N,) ndarray
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> likelihood = kinetic.Likelihood([[1, 1], [1, -1], [-1, 1]])
+        >>> value, dJ, dh = likelihood.value_and_grad([[0, 0], [0, 0]])
+        >>> round(value, 3), dJ.tolist()  # four guesses cost 4 ln 2
+        (-2.773, [[0.0, 2.0], [0.0, -2.0]])
         """
         n = self.n_spins
         require_memory(16 * n * n, "a dense gradient", "kinetic.infer never forms one")

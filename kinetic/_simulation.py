@@ -63,6 +63,13 @@ def simulate(
     -------
     (trials, steps + 1, N) ndarray of int8
         The spins, ±1, with the first state.
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), seed=0)
+    >>> kinetic.simulate(J, 100, trials=3, beta=0.5, seed=0).shape
+    (3, 101, 16)
     """
     steps = whole_number("steps", steps)
     simulator = Simulator(
@@ -90,6 +97,14 @@ class Simulator:
     ----------
     J, trials, h, beta, initial, seed, threads, update
         As in `simulate`.
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> simulator = kinetic.Simulator(kinetic.networks.lattice((4, 4), seed=0), seed=0)
+    >>> simulator.step(100)
+    >>> simulator.state.shape
+    (1, 16)
     """
 
     def __init__(
@@ -154,6 +169,14 @@ class Simulator:
         ----------
         n : int, default 1
             Number of steps. If interrupted, the simulator stops after a whole step; see `time`.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> simulator = kinetic.Simulator([[0, 0], [0, 0]], seed=0)
+        >>> simulator.step(5)
+        >>> simulator.time
+        5
         """
         if type(n) is not int or n < 0:  # the full check takes as long as a small step
             n = whole_number("the number of steps", n)
@@ -166,6 +189,15 @@ class Simulator:
         ----------
         h : (N,) or (steps, N) array_like, or None
             Constant fields, one row for each of the coming steps, or no fields.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> simulator = kinetic.Simulator([[0, 0], [0, 0]], seed=0)
+        >>> simulator.set_fields([20, -20])
+        >>> simulator.step()
+        >>> simulator.state.tolist()
+        [[1, -1]]
         """
         n = self._frames.shape[2]
         fields = None if h is None else finite_array("h", h).copy()
@@ -184,6 +216,15 @@ class Simulator:
         ----------
         J : (N, N) array_like or sparse matrix
             Its pattern of nonzeros may be new.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> simulator = kinetic.Simulator([[0, 0], [0, 0]], initial=[1, -1], seed=0)
+        >>> simulator.set_couplings([[0, 20], [20, 0]])  # each spin copies the other
+        >>> simulator.step()
+        >>> simulator.state.tolist()
+        [[-1, 1]]
         """
         matrix = square_matrix("J", J, self._frames.shape[2])
         self._chain.couplings = _compile(matrix, self._beta)

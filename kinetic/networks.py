@@ -38,6 +38,13 @@ def lattice(
     Returns
     -------
     (N, N) scipy.sparse.csr_array
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((7, 7), seed=0)
+    >>> J.shape, J.nnz
+    ((49, 49), 196)
     """
     sides = [_checks.whole_number("each side", side, 1) for side in np.ravel(shape).tolist()]
     if not sides:
@@ -79,6 +86,13 @@ def erdos_renyi(
     Returns
     -------
     (n, n) scipy.sparse.csr_array
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.erdos_renyi(1000, degree=3, symmetric=False, seed=0)
+    >>> round(J.nnz / 1000)
+    3
     """
     n = _checks.whole_number("n", n, least=1)
     if _checks.real_number("degree", degree) > n - 1:

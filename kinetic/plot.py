@@ -10,12 +10,14 @@ from kinetic import metrics as _metrics
 from kinetic._data import recording as _recording
 from kinetic._drawing import canvas as _canvas
 from kinetic._drawing import correlogram as _correlogram
-from kinetic._drawing import placement as _placement
+from kinetic._drawing import network as _network
 from kinetic._drawing import reduce as _reduce
 from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
 from kinetic._interpret import accept as _accept
+from kinetic._result import summary as _summary
 from kinetic._result.fit import Fit as _Fit
+from kinetic._result.fit import estimate_of as _estimate_of
 
 __all__ = [
     "compare",
@@ -43,6 +45,14 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> fit = kinetic.infer(spins, symmetric=True)
+    >>> kinetic.plot.path(fit).figure.savefig("path.png")
     """
     _require_fit(fit)
     steps, ax = fit.path, _canvas.axes(ax)
@@ -70,7 +80,8 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     if len(steps) == 1:
         ax.set_xticks(sizes)
         _canvas.remark(ax, "the only model fitted")
-    ax.set(xlabel="couplings kept", ylabel="score less its maximum")
+    by_window = ", counting each window of a pair" * (fit.n_couplings > fit.J.nnz)
+    ax.set(xlabel=f"couplings kept{by_window}", ylabel="score less its maximum")
     _canvas.legend_below(ax)
     return ax
 
@@ -89,6 +100,12 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), seed=0)
+    >>> kinetic.plot.couplings(J).figure.savefig("couplings.png")
     """
     net, ax = _reduce.as_network(J), _canvas.axes(ax)
     cells, side = _reduce.strongest_in_blocks(net.J)
@@ -108,8 +125,8 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
 def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = None) -> _Axes:
     """Draw the network, with arrows from source to target, or lines if it is symmetric.
 
-    Width shows a coupling's size, and colour its sign. Self-couplings are left out, and so are
-    unconnected spins if there are more than 100 spins in all.
+    Width shows a coupling's size, and colour its sign. Self-couplings and unconnected spins are
+    left out. Spins that form a square lattice in their own order are drawn as one.
 
     Parameters
     ----------
@@ -121,43 +138,15 @@ def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = Non
     Returns
     -------
     matplotlib.axes.Axes
-    """
-    net = _reduce.as_network(J)
-    links = net.links()
-    shown = np.argsort(np.abs(links.data))[-_checks.whole_number("most", most, least=1) :]
-    ends, weights = np.array([links.col[shown], links.row[shown]]), links.data[shown]
-    spins = np.arange(len(net.names)) if len(net.names) <= 100 else np.unique(ends)
-    sources, targets = np.searchsorted(spins, ends)
-    points = _placement.positions(len(spins), sources, targets)
 
-    ax = _canvas.axes(ax)
-    diameter = np.clip(50 / np.sqrt(len(spins) + 1), 2, 10)
-    ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color="#444444", linewidths=0, zorder=2)
-    if len(spins) <= _canvas.MOST_NAMES:
-        for spin, point in zip(spins.tolist(), points, strict=True):
-            _canvas.name_point(ax, point, net.names[spin])
-    widths = 0.4 + 1.2 * np.abs(weights) / np.abs(weights).max(initial=0)
-    for start, end, weight, width in zip(sources, targets, weights, widths, strict=True):
-        arrow = _canvas.patches.FancyArrowPatch(
-            points[start],
-            points[end],
-            arrowstyle="-" if net.symmetric else "-|>",
-            connectionstyle=f"arc3,rad={0 if net.symmetric else 0.12}",  # parts i → j from j → i
-            color=_canvas.RED if weight > 0 else _canvas.BLUE,
-            linewidth=width,
-            mutation_scale=4 + diameter,
-            shrinkA=diameter / 2,
-            shrinkB=diameter / 2,
-        )
-        ax.add_artist(arrow)
-    ax.plot([], color=_canvas.RED, label="J > 0")
-    ax.plot([], color=_canvas.BLUE, label="J < 0")
-    if len(shown) < links.nnz:
-        ax.set_xlabel(f"the strongest {len(shown):,} of {links.nnz:,} couplings")
-    elif links.nnz == 0:
-        ax.set_xlabel("no couplings between spins")
-    ax.set(xticks=[], yticks=[], frame_on=False, xmargin=0.08, ymargin=0.08)
-    _canvas.legend_below(ax)
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.erdos_renyi(20, 2, symmetric=False, seed=0)
+    >>> kinetic.plot.network(J).figure.savefig("network.png")
+    """
+    net, most = _reduce.as_network(J), _checks.whole_number("most", most, least=1)
+    _network.draw(net, most, ax := _canvas.axes(ax))
     return ax
 
 
@@ -177,6 +166,16 @@ def correlogram(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import kinetic
+    >>> rng = np.random.default_rng(0)
+    >>> driver = rng.uniform(0, 300, 1500)
+    >>> follower = np.append(rng.uniform(0, 300, 1500), driver[::5] + 0.004)
+    >>> fit = kinetic.infer_spikes({"a": driver, "b": follower})
+    >>> kinetic.plot.correlogram(fit, "a", "b").figure.savefig("correlogram.png")
     """
     _require_fit(fit)
     return _correlogram.draw(fit, source, target, ax)
@@ -196,6 +195,14 @@ def compare(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> fit = kinetic.infer(spins, symmetric=True)
+    >>> kinetic.plot.compare(J, fit).figure.savefig("compare.png")
     """
     truth = _reduce.as_network(true, "true")
     guess = _reduce.as_network(found, "found", len(truth.names))
@@ -236,9 +243,17 @@ def roc(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> fit = kinetic.infer(spins, symmetric=True)
+    >>> kinetic.plot.roc(J, fit).figure.savefig("roc.png")
     """
     J = _reduce.as_network(true, "true").J
-    x, y, _ = _metrics.roc(J, scores.evidence if isinstance(scores, _Fit) else scores)
+    x, y, _ = _metrics.roc(J, scores)
     area = f"area {np.diff(x) @ (y[1:] + y[:-1]) / 2:.3f}"
     ax = _canvas.axes(ax)
     colour = _canvas.PALETTE[len(ax.lines) % len(_canvas.PALETTE)]
@@ -263,6 +278,12 @@ def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.erdos_renyi(200, couplings="gaussian", seed=0)
+    >>> kinetic.plot.histogram(J).figure.savefig("histogram.png")
     """
     entries, ax = _reduce.as_network(J).entries(), _canvas.axes(ax)
     ax.set(xlabel="coupling J", ylabel="couplings")
@@ -277,7 +298,10 @@ def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
         range=(min(entries.data.min(), 0), max(entries.data.max(), 0)),
         stacked=True,
         color=[_canvas.BLUE, _canvas.ORANGE],
-        label=[f"{np.sum(~own):,} between spins", f"{own.sum():,} of a spin on itself"],
+        label=[
+            f"{np.sum(~own):,} between spins",
+            f"{own.sum():,} of a spin on itself" * int(own.any()),
+        ],
     )
     ax.use_sticky_edges = False
     ax.set_ylim(bottom=0)
@@ -296,7 +320,8 @@ def raster(
 ) -> _Axes:
     """Draw the spins over time: dark for up, orange for a gap, and trials end to end.
 
-    Beyond 800 steps or 200 spins, a cell shows the share of up states in a block.
+    Beyond 800 steps or 200 spins, a cell shows the share of up states in a block, or for spikes
+    the rate in Hz.
 
     Parameters
     ----------
@@ -309,6 +334,13 @@ def raster(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> kinetic.plot.raster(spins, stop=200).figure.savefig("raster.png")
     """
     recording = _accept.as_recording(data, time_axis=time_axis, missing=missing)
     steps, n = sum(recording.lengths), recording.n_spins
@@ -316,9 +348,10 @@ def raster(
     stop = steps if stop is None else min(_checks.whole_number("stop", stop), steps)
     if start >= stop:
         raise ValueError(f"no steps lie from {start:,} up to {stop:,}; the data have {steps:,}")
-    shares = _reduce.activity(recording, start, stop)
+    unit = recording.bin_size or 1
+    shares = _reduce.activity(recording, start, stop) / unit
 
-    ax, unit = _canvas.axes(ax), recording.bin_size or 1
+    ax = _canvas.axes(ax)
     active = shares[shares > 0]
     lightest = np.fmin.reduce(shares, axis=None)
     darkest = np.quantile(active, 0.99) if active.size else 1  # or one burst would bleach the rest
@@ -333,11 +366,13 @@ def raster(
     )
     if shares.shape != (n, stop - start):
         extend = "max" if (active > darkest).any() else "neither"
-        ax.figure.colorbar(image, ax=ax, label="share of states up", extend=extend, pad=0.01)
+        label = "rate (Hz)" if recording.bin_size else "share of states up"
+        ax.figure.colorbar(image, ax=ax, label=label, extend=extend, pad=0.01)
     joins = np.cumsum(recording.lengths)
     if len(joins := joins[(start < joins) & (joins < stop)]) <= 50:
         ax.vlines(joins * unit, -0.5, n - 0.5, _canvas.BLUE, linewidth=1)
-    ax.set(xlabel="time (s)" if recording.bin_size else "time step", ylabel="spin")
+    ax.set(xlabel="time (s)" if recording.bin_size else "time step")
+    ax.set(ylabel="unit" if recording.bin_size else "spin")
     if not recording.bin_size:
         _canvas.count_on(ax.xaxis)
     _canvas.name_spins(ax.yaxis, recording.names)
@@ -367,6 +402,14 @@ def report(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> J = kinetic.networks.lattice((4, 4), scale=0.4, seed=0)
+    >>> spins = kinetic.simulate(J, 2000, seed=0)
+    >>> fit = kinetic.infer(spins, symmetric=True)
+    >>> kinetic.plot.report(fit, spins).savefig("report.png")
     """
     _require_fit(fit)
     if data is not None:
@@ -383,7 +426,7 @@ def report(
     rows = [titles for titles in rows if titles]
     figure = _Figure() if figure is None else figure
     figure.set(size_inches=(11, sum(heights)), layout_engine="constrained")
-    figure.suptitle(repr(fit).strip("<>"), wrap=True)
+    figure.suptitle(_summary.title(_estimate_of(fit), fit.edges()), wrap=True)
     panels = {}
     grid = figure.add_gridspec(len(rows), height_ratios=heights)
     for index, titles in enumerate(rows):

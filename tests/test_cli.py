@@ -118,3 +118,13 @@ def test_the_check_is_printed_and_robust_reports_what_it_found(run):
     status, out, _ = run("infer noisy.npy --robust -o fit.npz --plot report.png")
     assert (status, "; noise " in out) == (0, True)
     assert kinetic.load("fit.npz").noise == pytest.approx((0.05, 0.05), rel=0.2)
+
+
+def test_posterior_adds_probabilities_to_the_edge_list(run):
+    run("simulate --lattice 3x3 --beta 0.1 --steps 1500 --seed 0 -o spins.npz")
+    status, out, _ = run("infer spins.npz --posterior --edges edges.csv -o fit.npz")
+    assert (status, "probability" in out) == (0, True)
+    edges = np.genfromtxt("edges.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    expected = kinetic.infer(kinetic.read("spins.npz")).posterior().probability.toarray()
+    assert edges["probability"].tolist() == expected[edges["target"], edges["source"]].tolist()
+    assert "loaded fit" in run("show fit.npz --posterior")[2]

@@ -131,7 +131,29 @@ def test_symmetric_ring_is_drawn_as_a_ring_of_plain_lines():
 def test_network_says_what_it_leaves_out():
     ax = plot.network(CHAIN, most=1)
     assert len(ax.patches) == 1
-    assert ax.get_xlabel() == "the strongest 1 of 2 couplings"
+    assert ax.get_xlabel() == "the strongest 1 of 2 couplings; 1 other spin not shown"
+
+
+def test_a_lattice_is_drawn_as_a_grid_whose_long_edges_are_stubs():
+    ax = plot.network(kinetic.networks.lattice((4, 6), seed=0))
+    assert ax.collections[0].get_offsets().tolist() == [[k % 6, -(k // 6)] for k in range(24)]
+    lengths = [np.linalg.norm(np.subtract(*line._posA_posB)) for line in ax.patches]
+    assert (len(lengths), max(lengths)) == (48 + 10, 1)
+
+
+def test_a_name_lies_on_the_side_that_arrows_leave_free():
+    ax = plot.network([[0, 0], [1, 0]])
+    source, target = ax.collections[0].get_offsets()
+    assert np.dot(ax.texts[0].xyann, source - target) > 0
+    assert np.dot(ax.texts[1].xyann, target - source) > 0
+
+
+def test_the_title_counts_what_the_panels_show():
+    J = CHAIN / 3
+    fit = kinetic.infer(kinetic.simulate(J, 9000, seed=0), windows=[(1, 1), (1, 2)], gamma=0)
+    figure, drawn = plot.report(fit), np.count_nonzero(fit.J.toarray() * (1 - np.eye(3)))
+    assert f"{drawn} edges between spins" in figure.get_suptitle()
+    assert len(panels(figure)["Network"].patches) == drawn
 
 
 def test_compare_sorts_couplings_into_found_false_and_missed():
@@ -191,7 +213,8 @@ def test_raster_of_an_hour_of_spikes_stays_packed():
     ax, memory = peak_memory(lambda: plot.raster(recording))
     assert memory < 40 * 3_600_000 / 10
     assert (ax.get_xlabel(), round(ax.get_xlim()[1])) == ("time (s)", 3600)
-    assert image(ax).mean() == pytest.approx(0.001, rel=0.01)
+    assert image(ax).mean() == pytest.approx(1, rel=0.01)
+    assert ax.images[0].colorbar.ax.get_ylabel() == "rate (Hz)"
 
 
 def test_report_of_loaded_spikes_with_awkward_names(tmp_path):

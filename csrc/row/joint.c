@@ -5,7 +5,7 @@
  * the diagonal a good preconditioner even for rarely active spins. */
 #include <math.h>
 
-#include "row.h"
+#include "joint.h"
 
 /* A step that is cut short still leads uphill, and the next Newton step goes on from there. */
 enum { MOST_ITERATIONS = 1000, MOST_SWEEPS = 2000 };
@@ -61,67 +61,46 @@ static void conjugate_gradients(kt_work *work, const kt_joint_hessian *H, const 
     }
 }
 
-/* Coordinate descent, whose soft threshold gives exact zeros. */
-static void coordinate_descent(kt_work *work, const kt_joint_hessian *H, const double *diagonal,
-                               const double *weights, double lam, double accuracy,
-                               const double *gradient, double *step) {
+/* The gradient and the diagonal in the couplings, once the reals follow them. */
+static bool reduce(kt_work *work, const kt_joint_hessian *H, const double *gradient,
+                   kt_coordinates *at) {
     const int64_t n = H->n_parameters, q = H->n_reals;
-    /* A coupling's entry in each of its one or two rows, and its line of that row's Hessian. */
-    typedef struct { int64_t entry, first, count; const double *line; } place;
-    place(*places)[2] = kt_take(work, n, sizeof *places);
-    double *pull = KT_TAKE(work, double, H->starts[H->rows]); /* Hessian @ step, by entry */
-    if (work->out_of_memory) return;
-    memset(places, 0, (size_t)n * sizeof *places);
-    memset(pull, 0, (size_t)H->starts[H->rows] * sizeof *pull);
-    for (int64_t row = 0; row < H->rows; row++) {
-        part b = part_of(H, row);
-        for (int64_t a = q, start = H->starts[row]; a < b.size; a++) {
-            place *pair = places[b.parameters[a]];
-            pair[pair[0].line != NULL] =
-                (place){start + a, start + q, b.size - q, b.matrix + a * b.size + q};
-        }
-    }
-    double goal = 0;
-    for (int64_t sweep = 0; sweep < MOST_SWEEPS && !kt_halted(work); sweep++) {
-        double progress = 0;
-        for (int64_t p = 0; p < n; p++) {
-            if (!(diagonal[p] > 0)) continue;
-            const place *pair = places[p];
-            double slope =
-                gradient[p] - pull[pair[0].entry] - (pair[1].line ? pull[pair[1].entry] : 0);
-            double now = weights[p] + step[p], unpenalised = now + slope / diagonal[p];
-            double size = fabs(unpenalised) - lam / diagonal[p];
-            double next = size > 0 ? copysign(size, unpenalised) : 0, change = next - now;
-            if (change == 0) continue;
-            step[p] = next - weights[p];
-            progress += diagonal[p] * change * change;
-            for (int k = 0; k < 2 && pair[k].line; k++)
-                work->kernels->axpy(pair[k].count, change, pair[k].line, pull + pair[k].first);
-        }
-        if (sweep == 0) goal = accuracy * accuracy * progress;
-        if (progress <= goal) break;
-    }
-}
-
-void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradient,
-                   const double *weights, double lam, double accuracy, double *step) {
-    const int64_t n = H->n_parameters, q = H->n_reals;
-    const int mark = work->taken;
-    double *reduced = KT_TAKE(work, double, n), *diagonal = KT_TAKE(work, double, n);
-    if (work->out_of_memory) return;
-    for (int64_t p = 0; p < n; p++) reduced[p] = gradient[p], diagonal[p] = step[p] = 0;
+    at->gradient = KT_TAKE(work, double, n), at->diagonal = KT_TAKE(work, double, n);
+    if (work->out_of_memory) return false;
+    for (int64_t p = 0; p < n; p++) at->gradient[p] = gradient[p], at->diagonal[p] = 0;
     for (int64_t row = 0; row < H->rows; row++) {
         part b = part_of(H, row);
         for (int64_t a = q; a < b.size; a++) {
-            diagonal[b.parameters[a]] += b.matrix[a * (b.size + 1)];
+            at->diagonal[b.parameters[a]] += b.matrix[a * (b.size + 1)];
             for (int64_t r = 0; r < q; r++)
-                reduced[b.parameters[a]] += b.matrix[a * b.size + r] * gradient[b.parameters[r]];
+                at->gradient[b.parameters[a]] +=
+                    b.matrix[a * b.size + r] * gradient[b.parameters[r]];
         }
     }
+    return true;
+}
 
-    if (lam > 0) coordinate_descent(work, H, diagonal, weights, lam, accuracy, reduced, step);
-    else conjugate_gradients(work, H, diagonal, accuracy, reduced, step);
+bool kt_open_coordinates(kt_work *work, const kt_joint_hessian *H, const double *gradient,
+                         kt_coordinates *at) {
+    const int64_t n = H->n_parameters, q = H->n_reals;
+    at->places = kt_take(work, n, sizeof *at->places);
+    at->pull = KT_TAKE(work, double, H->starts[H->rows]);
+    if (!reduce(work, H, gradient, at)) return false;
+    memset(at->places, 0, (size_t)n * sizeof *at->places);
+    memset(at->pull, 0, (size_t)H->starts[H->rows] * sizeof *at->pull);
+    for (int64_t row = 0; row < H->rows; row++) {
+        part b = part_of(H, row);
+        for (int64_t a = q, start = H->starts[row]; a < b.size; a++) {
+            kt_place *pair = at->places[b.parameters[a]];
+            pair[pair[0].line != NULL] =
+                (kt_place){start + a, start + q, b.size - q, b.matrix + a * b.size + q};
+        }
+    }
+    return true;
+}
 
+void kt_let_reals_follow(const kt_joint_hessian *H, const double *gradient, double *step) {
+    const int64_t q = H->n_reals;
     for (int64_t row = 0; row < H->rows; row++) {
         part b = part_of(H, row);
         for (int64_t r = 0; r < q; r++)
@@ -130,5 +109,38 @@ void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradi
                     b.matrix[r * b.size + a] *
                     (a < q ? gradient[b.parameters[a]] : -step[b.parameters[a]]);
     }
+}
+
+/* Coordinate descent, whose soft threshold gives exact zeros. */
+static void coordinate_descent(kt_work *work, int64_t n, kt_coordinates *at, const double *weights,
+                               double lam, double accuracy, double *step) {
+    const double *diagonal = at->diagonal;
+    double goal = 0;
+    for (int64_t sweep = 0; sweep < MOST_SWEEPS && !kt_halted(work); sweep++) {
+        double progress = 0;
+        for (int64_t p = 0; p < n; p++) {
+            if (!(diagonal[p] > 0)) continue;
+            double now = weights[p] + step[p], unpenalised = now + kt_slope_in(at, p) / diagonal[p];
+            double size = fabs(unpenalised) - lam / diagonal[p];
+            double next = size > 0 ? copysign(size, unpenalised) : 0, change = next - now;
+            if (change == 0) continue;
+            step[p] = next - weights[p];
+            progress += diagonal[p] * change * change;
+            kt_change(work->kernels, at, p, change);
+        }
+        if (sweep == 0) goal = accuracy * accuracy * progress;
+        if (progress <= goal) break;
+    }
+}
+
+void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradient,
+                   const double *weights, double lam, double accuracy, double *step) {
+    const int mark = work->taken;
+    kt_coordinates at;
+    if (!(lam > 0 ? kt_open_coordinates : reduce)(work, H, gradient, &at)) return;
+    memset(step, 0, (size_t)H->n_parameters * sizeof *step);
+    if (lam > 0) coordinate_descent(work, H->n_parameters, &at, weights, lam, accuracy, step);
+    else conjugate_gradients(work, H, at.diagonal, accuracy, at.gradient, step);
+    kt_let_reals_follow(H, gradient, step);
     work->taken = mark;
 }

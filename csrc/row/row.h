@@ -191,4 +191,24 @@ typedef struct {
 void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradient,
                    const double *weights, double lam, double accuracy, double *step);
 
+/* ---- gibbs.c: draws of the couplings from their posterior ------------------------------------ */
+
+enum { KT_MOST_COMPONENTS = 16 };
+typedef struct { double share, mean, variance; } kt_normal;
+typedef struct { int count; const kt_normal *components; } kt_mixture; /* the first is all at 0 */
+
+/* By parameter. Only `step` has values for the reals. */
+typedef struct {
+    double *state;                       /* the present draw */
+    double *probability, *mean, *square; /* of being present, and the first two moments */
+    double *step;                        /* from the weights to the mean */
+    double *peak, *curvature;            /* of the log-likelihood, given the other draws */
+} kt_draws;
+
+/* The log-likelihood is the quadratic with this gradient and Hessian at `weights`, and parameter p
+ * has the prior priors[kinds[p]]. Moments are averaged over the sweeps. */
+void kt_joint_gibbs(kt_work *work, const kt_joint_hessian *H, const double *gradient,
+                    const double *weights, const kt_mixture *priors, const uint8_t *kinds,
+                    uint64_t seed, int64_t first_sweep, int64_t sweeps, kt_draws *draws);
+
 #endif

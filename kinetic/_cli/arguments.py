@@ -41,17 +41,19 @@ def parser() -> argparse.ArgumentParser:
         _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
         _add_method(sub.add_argument_group("the method"))
     with command("show", "describe a saved fit, or export it") as sub:
-        sub.add_argument("file", metavar="FIT.npz")
+        sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
         _add_outputs(sub)
     with command("simulate", "simulate a model (by default the 7 x 7 lattice)") as sub:
         _add_simulation(sub)
     with command("demo", "simulate the paper's 7 x 7 lattice and infer it") as sub:
-        sub.add_argument("--seed", type=int)
-        sub.add_argument("--threads", type=int)
+        sub.add_argument("--seed", type=int, help="of the couplings and the spins (default: 0)")
+        _add_threads(sub)
     with command("reproduce", "draw the paper's figures, with their numbers as CSV") as sub:
-        sub.add_argument("-o", "--output", metavar="FOLDER", help="default: figures")
+        sub.add_argument(
+            "-o", "--output", metavar="FOLDER", help="where to put them (default: figures)"
+        )
         sub.add_argument("--quick", action="store_true", help="fewer points and instances")
-        sub.add_argument("--threads", type=int)
+        _add_threads(sub)
     return top
 
 
@@ -60,39 +62,46 @@ def _keywords(usage: str) -> set[str]:
     return {flag.replace("-", "_") for flag in re.findall(r"--([a-z][\w-]*)", usage)}
 
 
+def _add_threads(sub: Any) -> None:
+    sub.add_argument("--threads", type=int, help="how many to use (default: all cores)")
+
+
 def _add_outputs(sub: Any) -> None:
     sub.add_argument("--edges", metavar="FILE", help="write the edges as .csv or .graphml")
     sub.add_argument("--plot", metavar="FILE", help="draw a report, as .png, .pdf or .svg")
     sub.add_argument("--top", type=int, metavar="N", help="edges to print (default: 10)")
+    sub.add_argument("--posterior", action="store_true", help="give each edge its probability")
 
 
 def _add_reading(group: Any) -> None:
     add = group.add_argument
     add("--variable", metavar="NAME", help="the variables, columns or unit labels to read")
-    add("--layout", choices=["matrix", "events", "trains"])
+    add("--layout", choices=["matrix", "events", "trains"],
+        help="a row per time step, a row per spike, or a column per unit")  # fmt: skip
     add("--time-axis", type=int, metavar="AXIS", help="the axis of time in a matrix")
     add("--trial-axis", type=int, metavar="AXIS", help="the axis of trials in a 3-D array")
     add("--time-unit", type=_word_or_number, metavar="UNIT", help="s, ms, us, or as 1/30000")
     add("--epochs", metavar="0:30,80:120", help="the seconds that were observed")
     add("--bin-size", type=float, metavar="SECONDS", help="bin spikes for the one-step model")
     add("--binarize", type=_word_or_number, metavar="HOW", help="sign, median or a threshold")
-    add("--missing", choices=["error", "skip", "infer"])
-    add("--encoding", help="of a text file")
+    add("--missing", choices=["error", "skip", "infer"],
+        help="refuse missing values (the default), drop their steps, or fill them in")  # fmt: skip
+    add("--encoding", help="of a text file that is not Unicode, such as latin-1")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
 
 
 def _add_model(group: Any) -> None:
     add = group.add_argument
     add("--beta", type=float, help="the unit of the results")
-    add("--symmetric", action=_SWITCH)
+    add("--symmetric", action=_SWITCH, help="give both directions of a pair one coupling")
     add("--fields", nargs="?", const=True, choices=["time", "drift", True], metavar="KIND",
         help="time: one per spin and step of a trial; drift: slowly wandering")  # fmt: skip
-    add("--no-fields", dest="fields", action="store_false")
-    add("--self-couplings", action=_SWITCH)
+    add("--no-fields", dest="fields", action="store_false", help="hold every field at zero")
+    add("--self-couplings", action=_SWITCH, help="let a spin act on itself (default: yes)")
     add("--windows", type=_windows, metavar="1-2,3-5", help="delays, in steps")
     add("--common-input", action=_SWITCH, help="regress on the population's activity")
-    add("--ridge", type=float)
-    add("--gamma", type=float, help="of EBIC")
+    add("--ridge", type=float, help="how firmly couplings are held finite (default: 0.25)")
+    add("--gamma", type=float, help="raise it towards 1 for fewer edges (default: 0.5)")
 
 
 def _add_flaws(group: Any) -> None:
@@ -102,7 +111,7 @@ def _add_flaws(group: Any) -> None:
     add("--drive", nargs="?", const=True, type=int, metavar="K", help="unrecorded shared signals")
     add("--hidden", nargs="?", const=True, type=int, metavar="K", help="unrecorded spins")
     add("--update", nargs="?", const=True, type=float, metavar="P", help="partial updates")
-    add("--seed", type=int)
+    add("--seed", type=int, help="of the draws of what was not recorded (default: 0)")
 
 
 def _add_method(group: Any) -> None:
@@ -113,13 +122,13 @@ def _add_method(group: Any) -> None:
         help="default: infer; spikes is the synapse model at any --bin-size",
     )
     add("--checkpoint", metavar="FILE", help="for infer: keep finished work, and resume from it")
-    add("--stop", choices=["tilted", "ebic"], help="for decimate")
-    add("--order", choices=["magnitude", "second-order"], help="for decimate")
-    add("--solver", choices=["lbfgs", "newton"], help="for decimate and ml")
-    add("--lam", type=float, help="for l1")
-    add("--max-iter", type=int)
-    add("--threads", type=int)
-    add("--progress", action=_SWITCH)
+    add("--stop", choices=["tilted", "ebic"], help="for decimate: the rule that ends the cuts")
+    add("--order", choices=["magnitude", "second-order"], help="for decimate: what goes first")
+    add("--solver", choices=["lbfgs", "newton"], help="for decimate and ml: newton is faster")
+    add("--lam", type=float, help="for l1: the penalty (default: the best by EBIC)")
+    add("--max-iter", type=int, help="iterations that one fit may take (default: 1000)")
+    _add_threads(group)
+    add("--progress", action=_SWITCH, help="show a progress bar (default: on a terminal)")
 
 
 def _add_simulation(sub: argparse.ArgumentParser) -> None:
@@ -130,14 +139,14 @@ def _add_simulation(sub: argparse.ArgumentParser) -> None:
     source("--random", type=int, metavar="N", help="a random graph of N spins")
     source("--model", metavar="FILE", help="a saved fit, or a matrix J as .npy")
     add("--degree", type=float, help="of a random graph (default: 3)")
-    add("--couplings", choices=["pm1", "ferro", "gaussian"])
-    add("--symmetric", action=_SWITCH, help="default: symmetric")
-    add("--steps", type=int, help="default: 5000")
-    add("--trials", type=int)
+    add("--couplings", choices=["pm1", "ferro", "gaussian"], help="+-1 (the default), 1, or normal")
+    add("--symmetric", action=_SWITCH, help="whether J[i, j] is J[j, i] (default: yes)")
+    add("--steps", type=int, help="in each trial (default: 5000)")
+    add("--trials", type=int, help="independent runs (default: 1)")
     add("--update", type=_word_or_number, metavar="P", help="a probability per step, or sequential")
-    add("--beta", type=float)
-    add("--seed", type=int)
-    add("--threads", type=int)
+    add("--beta", type=float, help="the inverse temperature (default: 1)")
+    add("--seed", type=int, help="one seed gives one network and trajectory")
+    _add_threads(sub)
 
 
 def _word_or_number(text: str) -> str | float:

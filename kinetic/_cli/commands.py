@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +14,8 @@ import numpy as np
 import kinetic
 from kinetic._archive import atomic_write, check_writable
 from kinetic._checks import one_of, square_matrix, whole_number
-from kinetic._cli.report import describe
+from kinetic._result import export, pairs, summary
+from kinetic._result.fit import estimate_of
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "infer": kinetic.infer,
@@ -31,6 +33,7 @@ def infer(
     edges: str | None = None,
     plot: str | None = None,
     top: int = 10,
+    posterior: bool = False,
     **options: Any,
 ) -> None:
     reading = _taken_by(kinetic.read, options)
@@ -43,8 +46,7 @@ def infer(
     fit = _ESTIMATORS[method](recording, **fitting)
     if output:
         fit.save(output)
-    _export(fit, recording, edges, plot)
-    print(describe(fit, top))
+    _report(fit, recording, edges, plot, top, posterior)
     if method == "infer":
         with suppress(ValueError, MemoryError):  # not every fit can be checked
             print(repr(fit.check()))
@@ -52,12 +54,16 @@ def infer(
         print("--bin-size gave the one-step model; add --method spikes for the synapse model")
 
 
-def show(file: str, edges: str | None = None, plot: str | None = None, top: int = 10) -> None:
+def show(
+    file: str,
+    edges: str | None = None,
+    plot: str | None = None,
+    top: int = 10,
+    posterior: bool = False,
+) -> None:
     whole_number("--top", top)
     _check_outputs(file, edges, plot=plot)
-    fit = kinetic.load(file)
-    _export(fit, None, edges, plot)
-    print(describe(fit, top))
+    _report(kinetic.load(file), None, edges, plot, top, posterior)
 
 
 def simulate(output: str, model: str | None = None, **options: Any) -> None:
@@ -154,12 +160,23 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
         kinetic.plot  # noqa: B018  (fails now if matplotlib is missing)
 
 
-def _export(
-    fit: kinetic.Fit, data: kinetic.Recording | None, edges: str | None, plot: str | None
+def _report(
+    fit: kinetic.Fit,
+    data: kinetic.Recording | None,
+    edges: str | None,
+    plot: str | None,
+    top: int,
+    posterior: bool,
 ) -> None:
+    estimate, listed = estimate_of(fit), np.empty(0)
+    if top or edges:
+        listed = pairs.edge_list(estimate, fit.posterior().probability if posterior else None)
     if edges:
-        fit.save_edges(edges)
+        export.write_edges(edges, listed, estimate.origin.nodes, not fit.symmetric)
     if plot:
         figure = kinetic.plot.report(fit, data)
         with atomic_write(plot) as file:
             figure.savefig(file, format=Path(plot).suffix[1:].lower(), dpi=130)
+    encoding = sys.stdout.encoding or "utf-8"  # a name may not fit the terminal's code page
+    text = summary.as_text(estimate, listed, top)
+    print(text.encode(encoding, "backslashreplace").decode(encoding))

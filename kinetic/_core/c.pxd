@@ -76,6 +76,24 @@ cdef extern from "row/row.h" nogil:
         const int64_t *parameters
         const double *hessians
 
+    enum: KT_MOST_COMPONENTS
+    ctypedef struct kt_normal:
+        pass
+    ctypedef struct kt_mixture:
+        int count
+        const kt_normal *components
+    ctypedef struct kt_draws:
+        double *state
+        double *probability
+        double *mean
+        double *square
+        double *step
+        double *peak
+        double *curvature
+
+    void kt_joint_gibbs(kt_work *, const kt_joint_hessian *, const double *gradient,
+                        const double *weights, const kt_mixture *priors, const uint8_t *kinds,
+                        uint64_t seed, int64_t first_sweep, int64_t sweeps, kt_draws *)
     bint kt_allocate_table(kt_work *, int64_t count, kt_table *)
     void kt_free_table(kt_table *)
     bint kt_open_row(kt_work *, kt_table *, kt_row *)

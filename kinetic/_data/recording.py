@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from kinetic._checks import Ints
 from kinetic._core.bits import count_bits
+from kinetic._data import cutting
 from kinetic._data.packing import Bits, empty_bits, pack_into, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._data.spikes import spelling
@@ -90,11 +91,57 @@ class Recording:
         ndarray of int8
             ±1, and 0 in a gap or where unknown. The shape is (trials, time, spins) for several
             trials of one length; otherwise it is (time, spins), with the trials end to end.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> kinetic.bin_spikes([[0.5], [1.5, 2.5]], bin_size=1).to_array().tolist()
+        [[1, -1], [-1, 1], [-1, 1]]
         """
         spins = self._steps(0, sum(self.lengths))
         if len(self.lengths) > 1 and len(set(self.lengths)) == 1:
             return spins.reshape(len(self.lengths), self.lengths[0], self.n_spins)
         return spins
+
+    def split(self, fraction: float) -> tuple["Recording", "Recording"]:
+        """Cut the recording in two: an earlier part to fit, and a later one to test on.
+
+        Parameters
+        ----------
+        fraction : float
+            The first part's share of the observed time. The cut moves by up to a tenth of that
+            time if it can then fall between two trials.
+
+        Returns
+        -------
+        first, second : Recording
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> recording = kinetic.bin_spikes([[1, 4, 9], [2, 7]], bin_size=0.1, epochs=(0, 10))
+        >>> earlier, later = recording.split(0.8)
+        >>> earlier.lengths, later.lengths
+        ((80,), (20,))
+        """
+        cut = cutting.cut_at(self._runs, self.lengths, fraction)
+        return self._between(0, cut), self._between(cut, sum(self.lengths))
+
+    def _between(self, start: int, stop: int) -> "Recording":
+        runs, unknown = cutting.runs_between(self._runs, start, stop), None
+        if self._unknown is not None:
+            unknown = cutting.bits_between(self._unknown, start, stop)
+        return Recording(
+            cutting.bits_between(self._bits, start, stop)
+            if self._spikes is None
+            else cutting.spikes_between(self._spikes, start, stop, stop == sum(self.lengths)),
+            cutting.lengths_between(self.lengths, start, stop),
+            self.names if self._named else None,
+            runs=runs,
+            bin_size=self.bin_size,
+            spike_defaults=self._spike_defaults,
+            unknown=unknown if unknown is not None and unknown.any() else None,
+        )
 
     def _steps(self, start: int, stop: int) -> NDArray[np.int8]:
         up = unpack(self._bits[:, start // 8 :], stop - start // 8 * 8)[:, start % 8 :]

@@ -1,7 +1,7 @@
 """Matplotlib, behind the one check that it is there; colours and labels."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 from kinetic._checks import Floats
 
@@ -67,9 +67,20 @@ def name_spins(axis: Axis, names: Sequence[str]) -> None:
     axis.set_ticks(range(len(names)), labels, fontsize=size, rotation=90 if upright else 0)
 
 
-def name_point(ax: Axes, point: Floats, name: str) -> None:
-    above: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-    ax.annotate(literal(name), tuple(point), fontsize="small", **above)
+def name_point(ax: Axes, point: Floats, name: str, angle: float, distance: float) -> None:
+    """Write a name beside a point, `distance` printer's points away in this direction."""
+    x, y = math.cos(angle), math.sin(angle)
+    ax.annotate(
+        literal(name),
+        (point[0], point[1]),
+        (distance * x, distance * y),
+        textcoords="offset points",
+        ha=("right", "center", "left")[1 + round(x)],
+        va=("top", "center", "bottom")[1 + round(y)],
+        fontsize="small",
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
+        zorder=3,
+    )
 
 
 def remark(ax: Axes, text: str) -> None:

@@ -51,6 +51,13 @@ class Model:
         """The entry that shares each entry's weight; itself, unless in a symmetric pair."""
         return self.keys.searchsorted(self.space.twin(self.keys))
 
+    @property
+    def parameters(self) -> tuple[Bools, Ints]:
+        """The first entry of each parameter, marked, and each entry's parameter."""
+        leads = self.twins >= np.arange(len(self.keys))
+        number = leads.cumsum() - 1
+        return leads, np.where(leads, number, number[self.twins])
+
     @cached_property
     def starts(self) -> Ints:
         """Where each row's entries begin, and then their end."""

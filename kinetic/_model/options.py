@@ -38,8 +38,8 @@ class Options:
     ridge : float, default 0.25 (0 in `fit_ml`)
         The prior ``-ridge / 2 * sum((beta * J) ** 2)``, which keeps couplings finite.
     gamma : float, default 0.5
-        EBIC charges ``ln(M) / 2 + gamma * ln(K)`` per coupling, for M transitions and K allowed
-        couplings.
+        A coupling is kept if it adds ``ln(M) / 2 + gamma * ln(K)`` to the log-likelihood, for M
+        transitions and K allowed couplings: the extended Bayesian information criterion, EBIC.
     windows : sequence of (first, last), optional
         One input per spin and window: "was up between `first` and `last` steps ago". The
         default is ``[(1, 1)]``, or that of `infer_spikes` for spikes read from a file.
@@ -167,5 +167,6 @@ def takes_options(estimator: Estimator) -> Estimator:
     spelled = signature.replace(parameters=[parameters[name] for name in dict.fromkeys(names)])
     vars(estimator)["__signature__"] = spelled
     shared = inspect.cleandoc(Options.__doc__ or "").partition("\n\n")[2]
-    estimator.__doc__ = f"{inspect.cleandoc(estimator.__doc__ or '')}\n\n{shared}"
+    own, heading, rest = inspect.cleandoc(estimator.__doc__ or "").partition("Returns\n---")
+    estimator.__doc__ = f"{own}{shared}\n\n{heading}{rest}"
     return estimator

@@ -35,6 +35,11 @@ class Origin:
     penalty: float
     refit: bool = True  # False: the weights are those of ℓ1 itself
 
+    @property
+    def nodes(self) -> list[object]:
+        """What edges call the spins."""
+        return list(self.names if self.named else range(len(self.names)))
+
 
 def is_one_step(settings: Settings) -> bool:
     return settings.windows == ONE_STEP and not settings.common_input and settings.fields != "time"
@@ -91,9 +96,17 @@ class Estimate:
         return diverging(self.live, self.optimum, self.stderr**2)
 
     @cached_property
+    def independent(self) -> float | None:
+        """The log-likelihood without couplings, which a file holds only if its path gets there."""
+        if self.problem is not None:
+            return fit_empty(self.problem).log_likelihood
+        empty = self.path.log_likelihood[self.path.n_couplings == 0]
+        return float(empty[0]) if len(empty) else None
+
+    @cached_property
     def path(self) -> FitPath:
-        empty = fit_empty(self.live).log_likelihood
-        return path_through(self.live, self.optimum, self.evidence, empty)
+        assert self.independent is not None
+        return path_through(self.live, self.optimum, self.evidence, self.independent)
 
     @cached_property
     def step(self) -> int:

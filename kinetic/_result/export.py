@@ -2,15 +2,14 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
-from xml.etree import ElementTree
 
 from numpy.typing import NDArray
 
 from kinetic._archive import FilePath, atomic_write
-from kinetic._extras import optional
 
 Edges = NDArray[Any]
 
@@ -21,6 +20,13 @@ _SURVIVES = re.compile(
     rf"0|[1-9]\d{{0,10}}|(?!(?:true|false)$|(?:{_MONTHS})[a-z]*[-/ .]*\d)[^\W\d].*",
     re.IGNORECASE | re.DOTALL,
 )
+
+
+def write_edges(path: FilePath, edges: Edges, nodes: Sequence[object], directed: bool) -> None:
+    if os.fspath(path).lower().endswith(".graphml"):
+        write_graphml(path, edges, nodes, directed)
+    else:
+        write_csv(path, edges)
 
 
 def write_csv(path: FilePath, edges: Edges) -> None:
@@ -40,30 +46,19 @@ def _as_text(name: str) -> str:
 
 
 def write_graphml(path: FilePath, edges: Edges, nodes: Sequence[object], directed: bool) -> None:
+    import networkx  # slow to import
+
     def label(node: object) -> str:  # XML cannot hold control characters, even escaped
         return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda c: repr(c[0])[1:-1], str(node))
 
-    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
-    for name in (edges.dtype.names or ())[2:]:
-        kind = {"f": "double", "i": "long", "b": "boolean"}[edges[name].dtype.kind]
-        declaration = {"id": name, "for": "edge", "attr.name": name, "attr.type": kind}
-        ElementTree.SubElement(root, "key", declaration)
-    graph = ElementTree.SubElement(
-        root, "graph", edgedefault="directed" if directed else "undirected"
-    )
-    for node in nodes:
-        ElementTree.SubElement(graph, "node", id=label(node))
-    for source, target, values in _records(edges):
-        edge = ElementTree.SubElement(graph, "edge", source=label(source), target=label(target))
-        for name, value in values.items():
-            ElementTree.SubElement(edge, "data", key=name).text = str(value).lower()
-    ElementTree.indent(root)
+    graph = networkx.relabel_nodes(networkx_graph(edges, nodes, directed), label)
     with atomic_write(path) as file:
-        ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
+        networkx.write_graphml_xml(graph, file, named_key_ids=True)
 
 
 def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any:
-    networkx = optional("networkx", "to_networkx")
+    import networkx
+
     graph = networkx.DiGraph() if directed else networkx.Graph()
     graph.add_nodes_from(nodes)
     graph.add_edges_from(_records(edges))

@@ -1,6 +1,5 @@
 """`Fit`, which every estimator returns."""
 
-import os
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +11,19 @@ from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
 from kinetic._data.recording import Data
 from kinetic._design.common_input import N_REGRESSORS
-from kinetic._design.windows import ONE_STEP, Windows
+from kinetic._design.windows import Windows
 from kinetic._imperfect.check import Check
 from kinetic._interpret.accept import as_recording
 from kinetic._model.problem import pose
-from kinetic._result import export, forecast, pairs, synapses
+from kinetic._result import export, forecast, pairs, summary, synapses
 from kinetic._result.conclusion import at_step, conclude
 from kinetic._result.estimate import Estimate
+from kinetic._result.posterior import Posterior, posterior_of
 from kinetic._result.storage import read_estimate, write_estimate
 from kinetic._select.path import FitPath
 from kinetic._simulation import Spins
-from kinetic._warnings import counted, duration
+
+_EDGES_IN_A_NOTEBOOK = 10
 
 
 class Fit:
@@ -162,6 +163,14 @@ class Fit:
         Returns
         -------
         Fit
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.n_couplings, fit.select(n_couplings=2).n_couplings
+        (1, 2)
         """
         estimate, path = self._estimate, self.path
         if [stop, step, n_couplings].count(None) != 2:
@@ -200,6 +209,14 @@ class Fit:
         -------
         Check
             With ``ok``, ``suggested`` (keywords for `infer`), and a repr in plain words.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.check()
+        The residuals show nothing that the model lacks.
         """
         return self._estimate.check
 
@@ -214,34 +231,135 @@ class Fit:
             window's middle), ``delay_min`` and ``delay_max``. A symmetric pair appears once.
             In the synapse model, ``delay`` is the lag of the peak, which need not be whole, and
             ``transmission`` is the number of extra target spikes for each spike of the source.
-        """
-        return pairs.edge_list(self._estimate, np.array(self._nodes))
 
-    def score(
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.edges()[["source", "target"]].tolist()
+        [(0, 1)]
+        """
+        return pairs.edge_list(self._estimate)
+
+    def summary(self, top: int = 10) -> str:
+        """Describe the fit: its gain over independent spins, its best edges, and its `check`.
+
+        Parameters
+        ----------
+        top : int, default 10
+            The edges to show.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.summary()
+        Fit by infer: 2 spins, 1 directed coupling, 2,000 transitions, ...
+        Gain over independent spins: ...
+        """
+        text = summary.as_text(self._estimate, self.edges(), whole_number("top", top))
+        return summary.Summary(f"{text}\n{summary.verdict(self._estimate)}")
+
+    def posterior(self, *, seed: int = 0) -> Posterior:
+        """Average over networks, under a prior that is learned from the data.
+
+        This gives each coupling a probability. Where couplings are weak or many, their means also
+        predict better than any one network. For the synapse model, it reports the probabilities
+        that the search worked out. Fits with `windows`, or of imperfect data, are refused.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            Of the sampler.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> round(float(fit.posterior().probability[1, 0]), 3)
+        1.0
+        """
+        return posterior_of(self._estimate, whole_number("seed", seed))
+
+    def predict(
         self,
         data: Data,
         *,
         covariates: Any = None,
         time_axis: int | None = None,
         missing: str = "error",
+    ) -> Floats:
+        """Return the probability that each spin is up next, given the data so far.
+
+        Parameters
+        ----------
+        data, covariates, time_axis, missing
+            As for the estimators.
+
+        Returns
+        -------
+        ndarray
+            (transitions, N), in which row t is for step t + 1. Several trials of one length give
+            (trials, transitions, N), and others lie end to end. A step whose history is not all
+            known, as at a gap or within the first `windows`, has no row.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
+        [[0.5, 0.7], [0.5, 0.3]]
+        """
+        recording = forecast.recording_for(self._estimate, data, time_axis, missing)
+        return forecast.predict(self._estimate, recording, covariates)
+
+    def score(
+        self,
+        data: Data,
+        *,
+        by: str | None = None,
+        covariates: Any = None,
+        time_axis: int | None = None,
+        missing: str = "error",
         threads: int | None = None,
-    ) -> float:
+    ) -> Any:
         """Return the mean log-likelihood per spin and transition, such as of held-out data.
 
         Parameters
         ----------
         data, covariates, time_axis, missing, threads
             As for the estimators. A fit of the synapse model also takes a list of spike trains.
+        by : "spin", optional
+            Give each spin its own score.
 
         Returns
         -------
-        float
+        float, or (N,) ndarray with ``by="spin"``
             Higher is better; guessing scores -ln 2.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> unseen = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=1)
+        >>> fit.score(unseen, by="spin").round(1).tolist()
+        [-0.7, -0.6]
         """
-        if self._estimate.network is not None:
-            data = forecast.as_spikes(self._estimate, data)
-        recording = as_recording(data, time_axis=time_axis, missing=missing)
-        return forecast.score(self._estimate, recording, covariates, threads)
+        recording = forecast.recording_for(self._estimate, data, time_axis, missing)
+        return forecast.score(self._estimate, recording, covariates, threads, by)
 
     def simulate(
         self,
@@ -267,6 +385,14 @@ class Fit:
         Returns
         -------
         (trials, steps + 1, N) ndarray of int8
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.simulate(100, trials=3, seed=0).shape
+        (3, 101, 2)
         """
         return forecast.run(self._estimate, steps, trials, initial, covariates, seed, threads)
 
@@ -276,8 +402,16 @@ class Fit:
         Returns
         -------
         networkx.DiGraph, or networkx.Graph for a symmetric fit
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> list(fit.to_networkx().edges)
+        [(0, 1)]
         """
-        return export.networkx_graph(self.edges(), self._nodes, directed=not self.symmetric)
+        return export.networkx_graph(self.edges(), self._estimate.origin.nodes, not self.symmetric)
 
     def save_edges(self, path: FilePath) -> None:
         """Write `edges` as GraphML if `path` ends in ``.graphml``, and as CSV otherwise.
@@ -286,11 +420,19 @@ class Fit:
         ----------
         path : path-like
             In CSV, a name that a spreadsheet would change or run gets a leading apostrophe.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.save_edges("edges.csv")
+        >>> print(Path("edges.csv").read_text())
+        source,target,weight,stderr,evidence,...
+        0,1,...
         """
-        if os.fspath(path).lower().endswith(".graphml"):
-            export.write_graphml(path, self.edges(), self._nodes, directed=not self.symmetric)
-        else:
-            export.write_csv(path, self.edges())
+        export.write_edges(path, self.edges(), self._estimate.origin.nodes, not self.symmetric)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, without its data, as an ``.npz`` file for `load`.
@@ -299,28 +441,23 @@ class Fit:
         ----------
         path : path-like
             Used as given. A failed write leaves an older file whole.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.save("fit.npz")
+        >>> kinetic.load("fit.npz").n_couplings
+        1
         """
         write_estimate(path, self._estimate)
 
-    @property
-    def _nodes(self) -> list[object]:
-        return list(self.names if self._estimate.origin.named else range(len(self.names)))
-
     def __repr__(self) -> str:
-        kind = "symmetric" if self.symmetric else "directed"
-        is_windowed = self.windows != ONE_STEP and self._estimate.network is None
-        windows = f" in {counted(len(self.windows), 'window')}" if is_windowed else ""
-        model = "synapse" if self._estimate.network else "windowed" if is_windowed else "one-step"
-        bins = f", {model} model on bins of {duration(self.bin_size)}" if self.bin_size else ""
-        flaws = self._estimate.flaws
-        found = f"; {', '.join(flaws.phrases()) or 'no flaws found'}" if flaws else ""
-        return (
-            f"<Fit by {self._estimate.origin.method}: {counted(len(self.names), 'spin')}, "
-            f"{counted(self.n_couplings, f'{kind} coupling')}{windows}, "
-            f"{counted(self.n_transitions, 'transition')}, "
-            f"log-likelihood {self.log_likelihood:,.1f}{bins}{found}"
-            f"{'' if self.converged else ', NOT converged'}>"
-        )
+        return f"<{summary.headline(self._estimate)}>"
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._estimate, self.edges(), _EDGES_IN_A_NOTEBOOK)
 
 
 def estimate_of(fit: Fit) -> Estimate:
@@ -337,5 +474,13 @@ def load(path: FilePath) -> Fit:
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+    >>> kinetic.infer(spins).save("fit.npz")
+    >>> kinetic.load("fit.npz")
+    <Fit by infer: 2 spins, 1 directed coupling, ...>
     """
     return Fit(read_estimate(path))

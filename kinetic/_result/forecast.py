@@ -1,4 +1,4 @@
-"""Use a fitted model on other data: score a recording, or simulate a new one."""
+"""Use a fitted model on other data: score or predict a recording, or simulate a new one."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from kinetic._checks import Floats, Seed, whole_number
-from kinetic._data.packing import set_bits
+from kinetic._data.packing import set_bits, unpack
 from kinetic._data.recording import (
     Data,
     Recording,
@@ -22,14 +23,18 @@ from kinetic._design.common_input import N_REGRESSORS
 from kinetic._design.covariates import covariates_by_step
 from kinetic._design.events import Events, build_events
 from kinetic._design.windows import ONE_STEP
+from kinetic._imperfect.residuals import reals_of
 from kinetic._interpret.accept import as_recording, spike_recording
 from kinetic._machine import require_memory
-from kinetic._model.problem import pose
+from kinetic._model.model import Model
+from kinetic._model.problem import Problem, pose
 from kinetic._result.estimate import Estimate
 from kinetic._simulation import Simulator, Spins, simulate
 from kinetic._solve.solve import appraise
 from kinetic._synapses.forecast import log_likelihoods, simulate_bins
 from kinetic._synapses.problem import SpikeProblem
+
+_PIECE_ENTRIES = 1 << 20  # inputs times transitions that are unpacked at once
 
 
 def covariate_weights(estimate: Estimate) -> Floats:
@@ -49,11 +54,12 @@ def fields(estimate: Estimate) -> Floats:
     return h + estimate.offsets.T if settings.fields == "time" else h
 
 
-def score(estimate: Estimate, recording: Recording, covariates: Any, threads: int | None) -> float:
-    _check_can_forecast(estimate, covariates)
-    origin, model = estimate.origin, estimate.model
-    if estimate.flaws and (estimate.flaws.noise or estimate.flaws.update):
-        raise ValueError("a fit with noise or update cannot score data; it can simulate them")
+def recording_for(estimate: Estimate, data: Data, time_axis: int | None, missing: str) -> Recording:
+    """Accept data to score or predict, if they are of the fit's spins and bins."""
+    origin = estimate.origin
+    if estimate.network is not None:
+        data = as_spikes(estimate, data)
+    recording = as_recording(data, time_axis=time_axis, missing=missing)
     if recording.n_spins != len(origin.names):
         raise ValueError(f"the fit has {len(origin.names)} spins, the data {recording.n_spins}")
     if origin.named and is_named(recording) and recording.names != origin.names:
@@ -62,17 +68,74 @@ def score(estimate: Estimate, recording: Recording, covariates: Any, threads: in
         raise ValueError(
             f"the fit has bins of {origin.bin_size} s, the data {recording.bin_size} s"
         )
+    return recording
+
+
+def score(
+    estimate: Estimate, recording: Recording, covariates: Any, threads: int | None, by: str | None
+) -> Any:
+    """Return the mean log-likelihood of a transition: of all spins, or of each."""
+    if by not in (None, "spin"):
+        raise ValueError(f'by must be "spin" or None, not {by!r}')
     if estimate.network is not None:
         _check_covariate_count(estimate, 0 if covariates is None else 1)
-        values = log_likelihoods(estimate.network, _events(estimate, recording))
-        return float(np.mean(values) / recording.n_transitions)
-    problem = pose(recording, origin.settings, covariates, None, threads, estimate.offsets)
+        totals = np.array(log_likelihoods(estimate.network, _events(estimate, recording)))
+        transitions = recording.n_transitions
+    else:
+        problem, model = _pose_again(estimate, recording, covariates, threads)
+        totals, transitions = appraise(problem, model)[0], problem.design.transitions
+    return totals / transitions if by else float(totals.mean() / transitions)
+
+
+def predict(estimate: Estimate, recording: Recording, covariates: Any) -> Floats:
+    if estimate.network is not None:
+        raise ValueError(
+            "predict does not cover the synapse model, whose steps are finer than its bins; use "
+            "score or simulate"
+        )
+    problem, model = _pose_again(estimate, recording, covariates, None)
+    design, n = problem.design, recording.n_spins
+    require_memory(8.0 * n * design.transitions, "the prediction", "pass a shorter stretch")
+    J, reals, contexts = _couplings(model), reals_of(model), design.contexts
+    chances = np.empty((design.transitions, n))
+    piece_bytes = max(_PIECE_ENTRIES // (8 * len(design.inputs)), 1)
+    for first in range(0, design.transitions, 8 * piece_bytes):
+        piece = slice(first, min(first + 8 * piece_bytes, design.transitions))
+        is_set = unpack(design.inputs[:, first // 8 :], piece.stop - first)
+        pull = J @ ((2.0 * is_set - 1) * design.signs[:, None])
+        pull += reals[:, :1] if design.intercept else 0
+        if contexts.numbers is not None and contexts.covariates is not None:
+            pull += reals[:, design.intercept :] @ contexts.covariates[contexts.numbers[piece]].T
+        if design.offsets and contexts.numbers is not None and contexts.slots is not None:
+            pull += estimate.offsets[:, contexts.slots[contexts.numbers[piece]]]
+        chances[piece] = expit(2 * pull).T
+    trials = len(recording.lengths)
+    is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
+    return chances.reshape(trials, -1, n) if is_stack else chances
+
+
+def _pose_again(
+    estimate: Estimate, recording: Recording, covariates: Any, threads: int | None
+) -> tuple[Problem, Model]:
+    """Return the problem of other data, and the model in the units of its covariates."""
+    _check_can_forecast(estimate, covariates)
+    if estimate.flaws and (estimate.flaws.noise or estimate.flaws.update):
+        raise ValueError(
+            "a fit with noise or update cannot score data or predict them; it can simulate them"
+        )
+    model = estimate.model
+    problem = pose(recording, estimate.origin.settings, covariates, None, threads, estimate.offsets)
     _check_covariate_count(estimate, problem.design.n_reals - problem.design.intercept)
     weights = model.weights.copy()
     standard = np.einsum("ia,ab->ib", estimate.reals, np.linalg.inv(problem.design.to_raw))
     weights[~model.space.is_coupling(model.keys)] = standard.ravel()
-    by_row, _, _ = appraise(problem, replace(model, weights=weights))
-    return float(by_row.mean() / problem.design.transitions)
+    return problem, replace(model, weights=weights)
+
+
+def _couplings(model: Model) -> sparse.csr_array:
+    coupled = model.space.is_coupling(model.keys)
+    shape = model.space.n_spins, model.space.n_inputs
+    return sparse.csr_array((model.weights[coupled], model.space.split(model.keys[coupled])), shape)
 
 
 def run(
@@ -105,16 +168,14 @@ def run(
         spikes = simulate_bins(estimate.network, first > 0, steps, np.random.default_rng(seed))
         return np.where(spikes, np.int8(1), np.int8(-1))
 
-    coupled = model.space.is_coupling(model.keys)
-    shape = model.space.n_spins, model.space.n_inputs
-    J = sparse.csr_array((model.weights[coupled], model.space.split(model.keys[coupled])), shape)
+    J = _couplings(model)
     if estimate.origin.settings.windows == ONE_STEP:
         update = (estimate.flaws and estimate.flaws.update) or 1.0
         return simulate(
             J, steps, trials=trials, h=h, initial=initial, seed=seed, threads=threads, update=update
         )
     return _run_with_windows(
-        estimate, J, np.broadcast_to(h, (steps, shape[0])), trials, initial, seed
+        estimate, J, np.broadcast_to(h, (steps, J.shape[0])), trials, initial, seed
     )
 
 

@@ -52,7 +52,7 @@ def conclude_rounds(
     evidence = weigh_evidence(problem, last, kept_worths(problem, last))
     places, keys = reported(evidence.keys)
     estimate.evidence = Evidence(keys, evidence.ratios[places] / average.inflation)
-    empty = float(fit_empty(problem).log_likelihoods[:n].sum())
+    estimate.independent = empty = float(fit_empty(problem).log_likelihoods[:n].sum())
     estimate.path, estimate.step = Recorder([model]).path(empty, origin.penalty), 0
     estimate.fingerprint = ""
     return estimate

@@ -17,14 +17,14 @@ _DELAY_DECIMALS = 2  # of a bin, far finer than a step
 def by_pair(estimate: Estimate, values: Floats) -> sparse.csr_array:
     """Arrange one value per entry of the model, keeping each pair's best-supported window."""
     best = _best_entries(estimate)
-    return _matrix(estimate.model.space, estimate.model.keys[best], values[best])
+    return matrix(estimate.model.space, estimate.model.keys[best], values[best])
 
 
 def by_window(estimate: Estimate, values: Floats) -> tuple[sparse.csr_array, ...]:
     space, keys = estimate.model.space, estimate.model.keys
     inputs = space.split(keys)[1]
     windows = ((inputs >= 0) & (inputs % space.n_windows == w) for w in range(space.n_windows))
-    return tuple(_matrix(space, keys[window], values[window]) for window in windows)
+    return tuple(matrix(space, keys[window], values[window]) for window in windows)
 
 
 def evidence_by_pair(estimate: Estimate) -> sparse.csr_array:
@@ -32,19 +32,17 @@ def evidence_by_pair(estimate: Estimate) -> sparse.csr_array:
     space, (keys, ratios) = estimate.model.space, estimate.evidence
     preference = np.where(np.isin(keys, estimate.model.keys), ratios, -1 / (1 + ratios))
     best = _best_of_pair(space, keys, preference)
-    return _matrix(space, keys[best], ratios[best])
+    return matrix(space, keys[best], ratios[best])
 
 
-def edge_list(estimate: Estimate, nodes: NDArray[Any]) -> NDArray[Any]:
+def edge_list(estimate: Estimate, probability: sparse.csr_array | None = None) -> NDArray[Any]:
     model, settings = estimate.model, estimate.origin.settings
     space, best = model.space, _best_entries(estimate)
     # Of a symmetric pair, the half whose source comes first.
     best = best[model.keys[best] >= space.twin(model.keys[best])]
-    targets, inputs = space.split(model.keys[best])
+    inputs = space.split(model.keys[best])[1]
     delays = np.array(settings.windows)[inputs % space.n_windows]
     columns = {
-        "source": nodes[inputs // space.n_windows],
-        "target": nodes[targets],
         "weight": model.weights[best] / settings.beta,
         "stderr": estimate.stderr[best] / settings.beta,
         "evidence": estimate.worths[best],
@@ -55,10 +53,23 @@ def edge_list(estimate: Estimate, nodes: NDArray[Any]) -> NDArray[Any]:
     }
     if estimate.network is not None:
         columns |= _synapse_columns(estimate.network)
-    edges = np.empty(len(best), [(name, column.dtype) for name, column in columns.items()])
+    if probability is not None:
+        targets = space.row(model.keys[best])
+        listed = probability[targets, inputs // space.n_windows] if len(best) else []
+        columns["probability"] = np.ravel(listed)
+    edges = edge_table(estimate, model.keys[best], columns)
+    return edges[np.argsort(-edges["evidence"], kind="stable")]
+
+
+def edge_table(estimate: Estimate, keys: Ints, columns: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    """Put each key's source and target before these columns."""
+    space, nodes = estimate.model.space, np.array(estimate.origin.nodes)
+    targets, inputs = space.split(keys)
+    columns = {"source": nodes[inputs // space.n_windows], "target": nodes[targets]} | columns
+    edges = np.empty(len(keys), [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         edges[name] = column
-    return edges[np.argsort(-edges["evidence"], kind="stable")]
+    return edges
 
 
 def _synapse_columns(network: Network) -> dict[str, NDArray[Any]]:
@@ -90,7 +101,7 @@ def _best_of_pair(space: KeySpace, keys: Ints, scores: Floats) -> Ints:
     return np.flatnonzero(rank_in_row(pairs, scores) == 0)
 
 
-def _matrix(space: KeySpace, keys: Ints, values: Floats) -> sparse.csr_array:
+def matrix(space: KeySpace, keys: Ints, values: Floats) -> sparse.csr_array:
     rows, inputs = space.split(keys)
     n = space.n_spins
     index = np.int32 if max(n, len(keys)) < 2**31 else np.int64  # what other libraries expect

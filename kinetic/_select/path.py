@@ -57,6 +57,14 @@ class FitPath:
         -------
         int
             Of equally good steps, the last.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> path = kinetic.decimate(spins).path
+        >>> int(path.n_couplings[path.best("ebic")])
+        1
         """
         return peak(getattr(self, one_of("stop", stop, RULES)))
 

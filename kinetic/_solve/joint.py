@@ -23,9 +23,7 @@ class JointObjective:
         self.model = model
         self.tables = problem.tables(model, earlier=earlier)
         self.precision = problem.precision(model.keys)
-        leads = model.twins >= np.arange(len(model.keys))
-        number = leads.cumsum() - 1
-        self.parameter = np.where(leads, number, number[model.twins])  # of each entry
+        leads, self.parameter = model.parameters
         self.start = model.weights[leads]
         self.is_coupling = model.space.is_coupling(model.keys[leads])
 

@@ -1,0 +1,112 @@
+"""Rewrite the tables of docs/posterior.md: KINETIC_DATA=folder python bench/posterior.py."""
+
+import os
+import time
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from report import DOCS, fill_in
+from scipy import sparse
+
+import kinetic
+from kinetic import metrics, networks
+
+SEEDS = range(700, 710)  # which development never used
+BANDS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
+
+# name: (spins, degree, the kind and size of the couplings, steps)
+CASES = {
+    "±0.1, degree 5": (100, 5, "pm1", 0.1, 1500),
+    "Gaussian 0.1, degree 5": (100, 5, "gaussian", 0.1, 1500),
+    "Gaussian 0.2, degree 5": (100, 5, "gaussian", 0.2, 1500),
+    "heavy-tailed, degree 5": (100, 5, "heavy", 0.1, 1500),
+    "dense Gaussian 0.07": (100, 99, "gaussian", 0.07, 5000),
+    "±1, degree 3": (100, 3, "pm1", 1.0, 5000),
+}
+
+
+def network(n, degree, kind, scale, symmetric, seed):
+    couplings = "pm1" if kind == "pm1" else "gaussian"
+    J = networks.erdos_renyi(
+        n, degree, couplings=couplings, symmetric=symmetric, scale=scale, seed=seed
+    ).toarray()
+    if kind == "heavy":  # Student's t with three degrees of freedom
+        divisors = np.sqrt(np.random.default_rng([seed, 1]).chisquare(3, J.shape) / 3)
+        J /= np.triu(divisors) + np.triu(divisors, 1).T if symmetric else divisors
+    return J
+
+
+def timed(work):
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def run(case, symmetric, seed):
+    """Return the truth and probability of each pair, and the figures of the first table."""
+    *shape, steps = CASES[case]
+    J = network(*shape, symmetric, seed)
+    spins = kinetic.simulate(J, steps // 2 if symmetric else steps, seed=seed)
+    fit, fitting = timed(lambda: kinetic.infer(spins, symmetric=symmetric, threads=1))
+    posterior, averaging = timed(fit.posterior)
+    full = kinetic.fit_ml(spins, symmetric=symmetric, solver="newton", ridge=0.25)
+    edges = posterior.edges(fdr=0.05)
+    false = np.mean(J[edges["target"], edges["source"]] == 0)
+    errors = [metrics.relative_error(J, own) for own in (fit, full, posterior.mean)]
+    pairs = np.triu_indices(len(J), 1) if symmetric else np.nonzero(~np.eye(len(J), dtype=bool))
+    figures = [*errors, false, averaging / fitting]
+    return J[pairs] != 0, posterior.probability.toarray()[pairs], figures
+
+
+def tables(seeds=SEEDS):
+    errors = ["| Couplings | Model | ε of `infer` | `fit_ml` | the mean | False edges | Cost |"]
+    errors.append("|---|---|--:|--:|--:|--:|--:|")
+    bands = [f"{low:g} to {high:g}" for low, high in pairwise(BANDS)]
+    shares = [f"| Couplings | Model | {' | '.join(bands)} |", "|---|---|" + "--:|" * len(bands)]
+    for case in CASES:
+        for model in ("directed", "symmetric"):
+            true, said, figures = zip(
+                *(run(case, model == "symmetric", s) for s in seeds), strict=True
+            )
+            row = "| {} | {} | {:.3f} | {:.3f} | {:.3f} | {:.1%} | {:.1f}× |"
+            errors.append(row.format(case, model, *np.mean(figures, axis=0)))
+            if case.endswith("degree 5"):
+                true, said = np.concatenate(true), np.concatenate(said)
+                band = np.digitize(said, BANDS[1:-1])
+                cells = [
+                    f"{said[band == b].mean():.2f} / {true[band == b].mean():.2f}"
+                    for b in range(len(bands))
+                ]
+                shares.append(f"| {case} | {model} | {' | '.join(cells)} |")
+    return {"errors": "\n".join(errors), "calibration": "\n".join(shares)}
+
+
+def retina(folder):
+    spins = kinetic.read(Path(folder, "retina.mat"), time_axis=2).to_array()
+    even, odd = spins[::2].copy(), spins[1::2]
+    independent = kinetic.fit_ml(even, support=sparse.csr_array((160, 160))).score(odd)
+    fit, fitting = timed(lambda: kinetic.infer(even, threads=1))
+    posterior, averaging = timed(fit.posterior)
+    gain = posterior.score(odd) - independent
+    return (
+        f"On the retina's held-out repeats, the mean gains {gain:.5f} over independent cells, "
+        f"and costs {averaging / fitting:.1f} times the fit."
+    )
+
+
+def large(n=10_000):
+    J = networks.erdos_renyi(n, symmetric=False, seed=SEEDS[0])
+    spins = kinetic.simulate(J, 5000, seed=SEEDS[0])
+    fit, fitting = timed(lambda: kinetic.infer(spins, time_axis=1, threads=1))
+    posterior, averaging = timed(fit.posterior)
+    return (
+        f"For {n:,} spins of degree 3, it weighs {posterior.mean.nnz / n:.0f} candidates per row, "
+        f"and costs {averaging / fitting:.1f} times the fit."
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", kinetic.KineticWarning)
+    others = [retina(os.environ["KINETIC_DATA"]), large()]
+    fill_in(DOCS / "posterior.md", tables() | {"others": "\n".join(others)})

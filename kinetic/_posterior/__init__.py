@@ -1,0 +1,1 @@
+"""An average over networks: a prior learned from the data, and sampling under it."""
