@@ -1,29 +1,78 @@
 """The manual's examples run, its links lead somewhere, and imports run one way."""
 
+import argparse
 import ast
+import doctest
+import inspect
 import re
+import shlex
 from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 import kinetic
+from kinetic._cli import main
+from kinetic._cli.arguments import parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    yield
+    pytest.importorskip("matplotlib.pyplot").close("all")
+
+
+def without_numbers(text):
+    """Keep the words, since another processor may round a last digit differently."""
+    return re.sub(r"\d[\d,.]*", "#", text).split()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch):
+def test_examples_and_links(page, scratch, capsys):
+    """A text block shows what the block before it prints."""
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "Agg")
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        with pytest.warns(kinetic.KineticWarning) if "# warns" in block else nullcontext():
-            exec(compile(block, page.name, "exec"), names)
+    names, printed = {}, ""
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            with pytest.warns(kinetic.KineticWarning) if "# warns" in block else nullcontext():
+                exec(compile(block, page.name, "exec"), names)
+        elif language == "sh":  # test_paper.py runs `reproduce`, and test_examples.py the builds
+            for command in re.findall(r"^kinetic (?!reproduce)(.*)", block, re.MULTILINE):
+                assert main(shlex.split(command, comments=True)) == 0, command
+        elif language == "text":
+            assert without_numbers(printed) == without_numbers(block)
+        printed = capsys.readouterr().out
+
+
+def public_functions():
+    for module in (kinetic, kinetic.metrics, kinetic.networks, kinetic.plot):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            members = vars(thing) if inspect.isclass(thing) else {name: thing}
+            yield from (f for key, f in members.items() if inspect.isfunction(f) and key[0] != "_")
+
+
+@pytest.mark.parametrize(
+    "function", [*public_functions(), kinetic.Simulator], ids=lambda f: f.__qualname__
+)
+def test_each_public_function_has_an_example_that_runs(function, scratch):
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {}, function.__name__, None, 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
+
+
+def test_each_flag_has_help():
+    (commands,) = (own for own in parser()._actions if isinstance(own, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        assert [action.dest for action in command._actions if not action.help] == [], name
 
 
 def test_the_interface_page_names_everything_public():
@@ -43,11 +92,13 @@ def test_imports_run_one_way():
         "_model",
         "_solve",
         "_select",
+        "_posterior",
         "_synapses",
         "_spread",
         "_imperfect",
         "_result",
         "_estimators",
+        "metrics",
         "_drawing",
         "plot",
         "_paper",
