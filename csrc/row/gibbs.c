@@ -25,8 +25,8 @@ static void update_mixture(const kt_mixture *prior, double peak, double variance
     }
     for (int c = 0; c < prior->count; c++) {
         const double exponent = exponents[c] - largest, precision = posterior[c].share;
-        posterior[c].share =
-            exponent < NEGLIGIBLE ? 0 : prior->components[c].share * sqrt(precision) * exp(exponent);
+        const double density = exponent < NEGLIGIBLE ? 0 : sqrt(precision) * exp(exponent);
+        posterior[c].share = prior->components[c].share * density;
         total += posterior[c].share;
     }
     const double scale = 1 / total;

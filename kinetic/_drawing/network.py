@@ -52,7 +52,7 @@ def draw(net: Graph, most: int, ax: canvas.Axes) -> None:
     notes = ["no couplings between spins"] * (links.nnz == 0)
     notes += [f"the strongest {len(shown):,} of {links.nnz:,} couplings"] * (len(shown) < links.nnz)
     notes += [f"{counted(n - len(spins), 'other spin')} not shown"] * (0 < len(spins) < n)
-    notes += ["stubs wrap around to the far side"] * bool(wraps.any())
+    notes += ["stubs wrap around"] * bool(wraps.any())
     ax.plot([], color=canvas.RED, label="J > 0")
     ax.plot([], color=canvas.BLUE, label="J < 0")
     ax.set(

@@ -101,7 +101,7 @@ def verdict(estimate: Estimate) -> str:
 def _gain(estimate: Estimate) -> list[str]:
     if estimate.independent is None:
         return []
-    gain = max(estimate.model.log_likelihood - estimate.independent, 0)
+    gain = round(estimate.model.log_likelihood - estimate.independent, 1) + 0.0  # never -0.0
     each = gain / (len(estimate.origin.names) * estimate.origin.transitions)
     return [f"Gain over independent spins: {gain:,.1f}, or {each:.3g} per spin and transition"]
 
