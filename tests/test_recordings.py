@@ -147,6 +147,7 @@ def test_doubtful_spike_times():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the plain fit lacks the movie
 def test_time_fields_improve_the_held_out_retina(shared_data):
     spins = kinetic.read(shared_data / "retina.mat", time_axis=2).to_array()
     scores = [kinetic.infer(spins[::2], fields=f).score(spins[1::2]) for f in (True, "time")]
