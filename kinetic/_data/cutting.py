@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Ints, real_number
-from kinetic._data.packing import Bits, empty_bits, pack_into, unpack
+from kinetic._core.bits import gather_bits
+from kinetic._data.packing import Bits, empty_bits
 from kinetic._data.spike_times import SpikeTimes
 
 _NEAR_A_JOIN = 0.1  # of the observed time: a cut moves this far to leave the trials whole
-_PIECE = 1 << 16  # steps
 
 
 def cut_at(runs: Ints, lengths: tuple[int, ...], fraction: float) -> int:
@@ -40,10 +40,7 @@ def lengths_between(lengths: tuple[int, ...], start: int, stop: int) -> list[int
 
 def bits_between(bits: Bits, start: int, stop: int) -> Bits:
     part = empty_bits(len(bits), stop - start)
-    for first in range(start, stop, _PIECE):
-        skipped, count = first % 8, min(_PIECE, stop - first)
-        piece = unpack(bits[:, first // 8 :], skipped + count)[:, skipped:]
-        pack_into(part, piece.T, first - start)
+    gather_bits(bits, np.array([[start, stop]], np.int64), 0, part, 1)
     return part
 
 

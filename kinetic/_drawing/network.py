@@ -49,10 +49,15 @@ def draw(net: Graph, most: int, ax: canvas.Axes) -> None:
         angle = placement.free_direction(np.vstack([ways[sources == at], -ways[targets == at]]))
         canvas.name_point(ax, points[at], net.names[spin], angle, diameter)
 
-    notes = ["no couplings between spins"] * (links.nnz == 0)
-    notes += [f"the strongest {len(shown):,} of {links.nnz:,} couplings"] * (len(shown) < links.nnz)
-    notes += [f"{counted(n - len(spins), 'other spin')} not shown"] * (0 < len(spins) < n)
-    notes += ["stubs wrap around"] * bool(wraps.any())
+    notes = []
+    if links.nnz == 0:
+        notes.append("no couplings between spins")
+    if len(shown) < links.nnz:
+        notes.append(f"the strongest {len(shown):,} of {links.nnz:,} couplings")
+    if 0 < len(spins) < n:
+        notes.append(f"{counted(n - len(spins), 'other spin')} not shown")
+    if wraps.any():
+        notes.append("stubs wrap around")
     ax.plot([], color=canvas.RED, label="J > 0")
     ax.plot([], color=canvas.BLUE, label="J < 0")
     ax.set(

@@ -1,6 +1,5 @@
 """`Posterior`, an average over networks."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -49,10 +48,8 @@ class Posterior:
         Of each coupling, counting the networks in which it is zero.
     """
 
-    def __init__(
-        self, estimate: Estimate, beliefs: Beliefs, averaged: Callable[[], Estimate]
-    ) -> None:
-        self._estimate, self._beliefs, self._conclude = estimate, beliefs, averaged
+    def __init__(self, estimate: Estimate, beliefs: Beliefs, mean: Model | None) -> None:
+        self._estimate, self._beliefs, self._mean_model = estimate, beliefs, mean
         matrix = partial(pairs.matrix, estimate.model.space, beliefs.keys)
         beta = estimate.origin.settings.beta
         self.probability: sparse.csr_array = matrix(beliefs.probability)
@@ -161,7 +158,12 @@ class Posterior:
 
     @cached_property
     def _averaged(self) -> Estimate:
-        return self._conclude()
+        if self._mean_model is None:
+            raise ValueError(
+                "the posterior of the synapse model cannot score or predict; use fit.score"
+            )
+        problem, origin = self._estimate.live, replace(self._estimate.origin, refit=False)
+        return conclude(problem, origin, with_refitted_reals(problem, self._mean_model))
 
     def __repr__(self) -> str:
         space, (keys, probability, *_) = self._estimate.model.space, self._beliefs
@@ -174,7 +176,7 @@ class Posterior:
 
 def posterior_of(estimate: Estimate, seed: int) -> Posterior:
     if estimate.network is not None:
-        return Posterior(estimate, _synapse_beliefs(estimate), _refuse_forecast)
+        return Posterior(estimate, _synapse_beliefs(estimate), None)
     if estimate.flaws is not None:
         raise ValueError(
             'posterior does not cover noise, drive, hidden, update, robust, fields="drift" or '
@@ -189,12 +191,7 @@ def posterior_of(estimate: Estimate, seed: int) -> Posterior:
     beliefs = Beliefs(
         model.keys[coupled], probability[coupled], model.weights[coupled], variances[coupled]
     )
-    return Posterior(estimate, beliefs, partial(_with_weights, estimate, model))
-
-
-def _with_weights(estimate: Estimate, model: Model) -> Estimate:
-    refitted = with_refitted_reals(estimate.live, model)
-    return conclude(estimate.live, replace(estimate.origin, refit=False), refitted)
+    return Posterior(estimate, beliefs, model)
 
 
 def _synapse_beliefs(estimate: Estimate) -> Beliefs:
@@ -208,7 +205,3 @@ def _synapse_beliefs(estimate: Estimate) -> Beliefs:
     errors = network.candidates.stderr / LOG_ODDS_PER_WEIGHT
     variances = probability * (errors**2 + (1 - probability) * peaks**2)
     return Beliefs(keys, probability, probability * peaks, variances)
-
-
-def _refuse_forecast() -> Estimate:
-    raise ValueError("the posterior of the synapse model cannot score or predict; use fit.score")

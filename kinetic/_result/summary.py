@@ -4,13 +4,11 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._design.windows import ONE_STEP
 from kinetic._result.estimate import Estimate
+from kinetic._result.export import Edges
 from kinetic._warnings import counted, duration
-
-Edges = NDArray[Any]
 
 _FORMATS = {
     "source": "",
