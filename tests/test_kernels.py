@@ -16,7 +16,7 @@ from kinetic._data.clock import Clock
 from kinetic._data.packing import empty_bits, set_bits_at, unpack
 from kinetic._design.events import Events
 from kinetic._estimators import _prepare
-from kinetic._imperfect.residuals import all_residuals
+from kinetic._imperfect.residuals import all_residuals, couplings_of
 from kinetic._select import candidates
 from kinetic._synapses import target
 from kinetic._synapses.lags import Lags
@@ -257,6 +257,28 @@ def test_the_sign_of_slowness_matches_the_formula():
     sums = (spins[:, 1:] - np.tanh(fields)).reshape(12, -1, 32).sum(axis=2)
     found = residuals.fitted.signs(residuals.rows, residuals.length)[:, 2, 0]
     assert_allclose(found, (sums[:, 1:] * sums[:, :-1]).sum(axis=1), atol=0.01)
+
+
+def test_same_step_products_match_the_formula():
+    residuals, spins, fields = fitted_residuals(2500)
+    values = spins[:, 1:] - np.tanh(fields)
+    products, squares = residuals.fitted.same_step(residuals.rows, residuals.length)
+    assert_allclose(products, np.tril(values @ values.T), atol=0.01)
+    assert_allclose(squares, np.tril(values**2 @ values.T**2), atol=0.02)
+
+
+@pytest.mark.parametrize("length", [100, 8192, 9000])
+def test_the_sign_of_lost_relays_matches_the_formula(length):
+    residuals, spins, _ = fitted_residuals(9000)
+    signs = residuals.design.signs
+    J = couplings_of(residuals.model).toarray() * np.outer(signs, signs)
+    events = spins[:, : length + 1] == signs[:, None]
+    quiet = (J != 0) @ events[:, :-1] == 0
+    relayed = quiet & np.pad((J > 0) @ (J > 0) @ events[:, :-2], [(0, 0), (1, 0)])
+    rate = (quiet & events[:, 1:]).sum(axis=1) / quiet.sum(axis=1)
+    excess = (relayed & events[:, 1:]).sum(axis=1) - rate * relayed.sum(axis=1)
+    assert relayed.any()
+    assert_allclose(residuals.fitted.relays(residuals.rows, length)[:, 0], excess, atol=1e-9)
 
 
 def test_skipped_updates_are_drawn_with_their_conditional_chance():

@@ -55,6 +55,17 @@ typedef struct { kt_sign misrecording, saturation, slowness; } kt_signs;
 void kt_read_signs(kt_work *work, const kt_fitted *model, int64_t spin, int64_t length,
                    kt_signs *signs);
 
+/* products[a][b] = residuals a @ residuals b, and squares[a][b] the same of their squares, for
+ * b <= a among `count` spins. Both must start as zeros. */
+void kt_read_same_step(kt_work *work, const kt_fitted *model, int64_t count, const int64_t *spins,
+                       int64_t length, double *products, double *squares);
+
+/* ---- relays.c -------------------------------------------------------------------------------- */
+
+/* The spin's excess of events where a lost event of an input would explain them. The design must
+ * have no contexts, and leave nothing out. */
+kt_sign kt_read_relays(kt_work *work, const kt_fitted *model, int64_t spin, int64_t length);
+
 /* ---- updates.c ------------------------------------------------------------------------------- */
 
 /* The log-likelihood of an update's chance p has the slope flips / p - sum, and the curvature

@@ -118,3 +118,21 @@ void kt_read_signs(kt_work *work, const kt_fitted *model, int64_t spin, int64_t 
     take_out_the_fit(&m);
     *signs = (kt_signs){sign_of(&m, MISRECORDING), sign_of(&m, SATURATION), slowness};
 }
+
+void kt_read_same_step(kt_work *work, const kt_fitted *model, int64_t count, const int64_t *spins,
+                       int64_t length, double *products, double *squares) {
+    const kt_kernels *kernels = work->kernels;
+    kt_span *span = KT_TAKE(work, kt_span, 1);
+    float(*values)[KT_SPAN] = kt_take(work, count, sizeof *values);
+    float(*squared)[KT_SPAN] = kt_take(work, count, sizeof *squared);
+    for (int64_t first = 0; first < length && !kt_halted(work); first += KT_SPAN)
+        for (int64_t a = 0; a < count; a++) {
+            kt_fill_span(kernels, model, spins[a], first, length, span);
+            for (int64_t t = 0; t < span->count; t++)
+                values[a][t] = span->values[t], squared[a][t] = span->values[t] * span->values[t];
+            for (int64_t b = 0; b <= a; b++) {
+                products[a * count + b] += kernels->dot_singles(span->count, values[a], values[b]);
+                squares[a * count + b] += kernels->dot_singles(span->count, squared[a], squared[b]);
+            }
+        }
+}

@@ -171,12 +171,17 @@ cdef extern from "design/residuals.h" nogil:
         const double *weights
         const double *offsets
 
+    ctypedef struct kt_sign:
+        pass
     ctypedef struct kt_signs
     ctypedef struct kt_update_terms
 
     void kt_residuals(kt_work *, const kt_fitted *, int64_t spin, int64_t length, float *fields,
                       float *values, float *variances)
     void kt_read_signs(kt_work *, const kt_fitted *, int64_t spin, int64_t length, kt_signs *)
+    void kt_read_same_step(kt_work *, const kt_fitted *, int64_t count, const int64_t *spins,
+                           int64_t length, double *products, double *squares)
+    kt_sign kt_read_relays(kt_work *, const kt_fitted *, int64_t spin, int64_t length)
     void kt_draw_skipped(kt_work *, const kt_fitted *, int64_t spin, float update,
                          const kt_stream *, uint8_t *skipped, kt_update_terms *)
 

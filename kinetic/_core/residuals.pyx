@@ -6,8 +6,8 @@ import numpy as np
 
 from kinetic._core.bit_tables cimport unwrap
 from kinetic._core.c cimport (
-    kt_draw_skipped, kt_fitted, kt_read_signs, kt_residuals, kt_signs, kt_stream, kt_update_terms,
-    kt_work,
+    kt_draw_skipped, kt_fitted, kt_read_relays, kt_read_same_step, kt_read_signs, kt_residuals,
+    kt_sign, kt_signs, kt_stream, kt_update_terms, kt_work,
 )
 from kinetic._core.team cimport Job, Team
 
@@ -52,6 +52,23 @@ cdef class Fitted:
         self.run(job, spins, length)
         return signs
 
+    def relays(self, spins, int64_t length):
+        """Return (spins, 3): the members of the `kt_sign` of lost events."""
+        assert not self.model.design.left_out and not self.model.design.contexts.numbers
+        cdef ReadRelays job = ReadRelays()
+        job.signs = signs = np.empty((len(spins), 3))
+        self.run(job, spins, length)
+        return signs
+
+    def same_step(self, spins, int64_t length):
+        """Return the lower triangles of the products of a few spins' residuals, and their squares'."""
+        assert length <= self.model.design.transitions
+        cdef ReadSameStep job = ReadSameStep()
+        job.model, job.spins, job.length = &self.model, spins, length
+        job.sums = sums = np.zeros((2, len(spins), len(spins)))
+        Team(1, 1).run(job, 0, 1)
+        return sums
+
     def draw_skipped(self, float update, uint64_t seed, uint64_t round):
         """Return the rows of bits of the skipped updates, and each spin's `kt_update_terms`."""
         assert not self.model.design.left_out
@@ -92,6 +109,22 @@ cdef class ReadSigns(SpinJob):
 
     cdef void do(self, int64_t r, kt_work *work) noexcept nogil:
         kt_read_signs(work, self.model, self.spins[r], self.length, <kt_signs *>&self.signs[r, 0, 0])
+
+
+cdef class ReadRelays(SpinJob):
+    cdef double[:, ::1] signs
+
+    cdef void do(self, int64_t r, kt_work *work) noexcept nogil:
+        cdef kt_sign *sign = <kt_sign *>&self.signs[r, 0]
+        sign[0] = kt_read_relays(work, self.model, self.spins[r], self.length)
+
+
+cdef class ReadSameStep(SpinJob):
+    cdef double[:, :, ::1] sums
+
+    cdef void do(self, int64_t _, kt_work *work) noexcept nogil:
+        kt_read_same_step(work, self.model, self.spins.shape[0], &self.spins[0], self.length,
+                          &self.sums[0, 0, 0], &self.sums[1, 0, 0])
 
 
 cdef class DrawSkipped(SpinJob):

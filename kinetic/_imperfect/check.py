@@ -8,7 +8,6 @@ from scipy.special import ndtri
 
 from kinetic._checks import Bools, Floats
 from kinetic._imperfect import signs
-from kinetic._imperfect.relays import lost_relays
 from kinetic._imperfect.residuals import ENTRY_BYTES, Residuals
 from kinetic._machine import require_memory, serial_blas
 
@@ -20,7 +19,6 @@ _WIDE, _WIDE_SHARE = 15, 0.2  # the spins that a drive reaches, and a hidden spi
 _SUSPECT_Z, _CERTAIN_Z = 2.0, 5.0  # in a glance; between them, a closer look follows
 _SUSPECT_SQUARE = 2.3  # the mean z² of a few rows' pairs, which chance passes once in 300 times
 _GLANCE_SHARE, _FEW, _GLANCE, _CLOSER, _THOROUGH = 1 / 6, 6, 16, 128, 2000  # rows
-_STRONG_SHARE = 1 / 4  # of a glance's length, in which a strong correlation shows
 _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough to expect
 _SHORTEST, _LONGEST_SHARE = 2048, 1 / 16  # of all transitions: rare events make a fit itself quick
 _RARE = 0.15  # a share of events, below which the glance is too short to show that some are lost
@@ -96,14 +94,14 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
     least = least_pair_z(len(residuals.rows))
     is_paired = bool(np.any(np.abs(together.z) > least))
     misrecording, saturation, slowness = signs.pooled(residuals)
-    misrecording = max(misrecording, lost_relays(residuals))
+    misrecording = max(misrecording, signs.lost_relays(residuals))
     sizes, _, reach = signs.shared_signals(residuals, 1)
     plain, wide = sizes > _PLAINLY, _is_wide(reach, residuals)
     # Rare events lift eigenvalues too, so one alone proves nothing.
     is_confirmed = is_paired or max(slowness, misrecording) > _LEAST_Z
     lesser = [(DRIFT, slowness > _LEAST_Z), (NOISE, misrecording > _LEAST_Z)]
     found = [
-        (SLOW, _is_slow(residuals)),
+        (SLOW, _is_slow(signs.same_step(residuals.busiest(_FEW)))),
         (UPDATE, saturation > _LEAST_Z),
         (DRIVE, is_confirmed and bool(np.any(plain & wide))),
         (HIDDEN, is_paired and bool(plain.any())),
@@ -133,28 +131,29 @@ def quick_check(residuals: Residuals) -> str | None:
     design = residuals.design
     rarity = (1 + design.input_counts[glance.rows].sum() / len(glance.rows)) / design.transitions
     enough = min(_COINCIDENCES / rarity**2, max(_SHORTEST, _LONGEST_SHARE * design.transitions))
-    if _is_slow(glance.at_most(_STRONG_SHARE * enough)):
+    glance = glance.at_most(enough)
+    together = signs.same_step(glance.busiest(_FEW))
+    if _is_slow(together):
         return f"{SLOW.text}; fit.check() says more, and robust=True may help"
-    z = max(signs.pooled(glance.at_most(enough)))
-    is_suspect = z > _SUSPECT_Z or (rarity >= _RARE and _move_together(glance.at_most(enough)))
+    z = max(signs.pooled(glance))
+    is_suspect = z > _SUSPECT_Z or (rarity >= _RARE and _move_together(together))
     is_flawed = (
         z > _CERTAIN_Z
-        or (rarity < _RARE and lost_relays(closer) > _LEAST_Z)
+        or (rarity < _RARE and signs.lost_relays(closer) > _LEAST_Z)
         or (is_suspect and max(signs.pooled(closer)) > _LEAST_Z)
     )
     return _MISFIT if is_flawed else None
 
 
-def _move_together(residuals: Residuals) -> bool:
+def _move_together(pairs: signs.SameStep) -> bool:
     """Tell whether a few rows' residuals seem to share something, as under a fast drive."""
-    _, z = signs.same_step(residuals.busiest(_FEW))
-    return bool((z**2).sum() > _SUSPECT_SQUARE * len(z) * (len(z) - 1))
+    count = len(pairs.z)
+    return bool((pairs.z**2).sum() > _SUSPECT_SQUARE * count * (count - 1))
 
 
-def _is_slow(residuals: Residuals) -> bool:
+def _is_slow(pairs: signs.SameStep) -> bool:
     """Tell whether most of a few rows have residuals that go closely with another row's."""
-    correlations, z = signs.same_step(residuals.busiest(_FEW))
-    strong = (np.abs(correlations) > _STRONG) & (np.abs(z) > least_pair_z(_CLOSER))
+    strong = (pairs.correlations > _STRONG) & (pairs.z > least_pair_z(_CLOSER))
     return bool(2 * np.count_nonzero(strong.any(axis=1)) > len(strong))
 
 

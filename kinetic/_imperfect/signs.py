@@ -26,6 +26,13 @@ class Pairs(NamedTuple):
     z: Floats
 
 
+class SameStep(NamedTuple):
+    """The size of the correlation of each two rows' residuals, and of its z; 0 on the diagonal."""
+
+    correlations: Floats
+    z: Floats
+
+
 class Pooled(NamedTuple):
     """The z of each signal of `kt_signs` in csrc/design/residuals.h, over all rows together."""
 
@@ -43,14 +50,21 @@ def z_of(total: Floats, expected: Floats, observed: Floats) -> Floats:
     return total / np.sqrt(np.maximum(np.maximum(expected, observed), _TINY))
 
 
-def same_step(residuals: Residuals) -> tuple[Floats, Floats]:
-    """Return the correlation of each two rows' residuals, and its z; zero on the diagonal."""
-    values = residuals.values
-    products = np.einsum("it,jt->ij", values, values).astype(float)
+def lost_relays(residuals: Residuals) -> float:
+    """Return the z of the sign in csrc/design/relays.c, over all rows together."""
+    design = residuals.design
+    if design.contexts.numbers is not None or design.left_out is not None:
+        return 0.0  # the rate is not constant
+    return float(z_of(*residuals.fitted.relays(residuals.rows, residuals.length).sum(axis=0)))
+
+
+def same_step(residuals: Residuals) -> SameStep:
+    products, observed = residuals.fitted.same_step(residuals.rows, residuals.length)
     spreads = np.sqrt(products.diagonal() + _TINY)
-    np.fill_diagonal(products, 0)
-    observed = np.einsum("it,jt->ij", values * values, values * values)
-    return products / np.outer(spreads, spreads), products / np.sqrt(observed + _TINY)
+    sizes = np.abs(products - products.T)  # fills the upper triangle, and clears the diagonal
+    return SameStep(
+        sizes / spreads / spreads[:, None], sizes / np.sqrt(observed + observed.T + _TINY)
+    )
 
 
 def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs:
