@@ -1,5 +1,6 @@
-"""Rewrite the table and the picture of docs/imperfect.md: python bench/imperfect.py."""
+"""Rewrite the tables and the picture of docs/imperfect.md: python bench/imperfect.py."""
 
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -12,7 +13,8 @@ from report import DOCS, fill_in
 import kinetic
 from kinetic import metrics
 
-SEEDS = range(300, 305)  # which development never used
+SEEDS = range(400, 405)  # which development never used
+LONGER, LONG_SEEDS = 10, SEEDS[:2]
 GRAPHS = ("directed", "lattice")
 DRAWN = [
     "30% missing",
@@ -40,6 +42,34 @@ def fits(job):
     coverage = covered[(true != 0) & (found != 0)].mean()
     print(*job, matched, flush=True)
     return J, plain.J, matched.J, robust, coverage, warned
+
+
+def growth(job):
+    """Return the false edges, the seconds and the error rates, of a recording and a longer one."""
+    case, graph, seed = job
+    found = []
+    for longer in (1, LONGER):
+        J, spins, keywords = flawed.recording(case, graph, seed, longer)
+        start = time.perf_counter()
+        fit = kinetic.infer(spins, symmetric=graph == "lattice", threads=1, **keywords)
+        seconds = time.perf_counter() - start
+        found.append([metrics.confusion(J, fit).false_positives, seconds, *(fit.noise or (0, 0))])
+    print(*job, found, flush=True)
+    return found
+
+
+def growth_table(results):
+    lines = [
+        "| Data | False edges | With ten times the data | Time | Rates found |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for case in flawed.CASES:
+        runs = np.array([found for job, found in results.items() if job[0] == case])
+        (false, seconds, *rates), (long_false, long_seconds, *_) = runs.sum(axis=0)
+        found = " / ".join(f"{rate / len(runs):.1%}" for rate in rates) if any(rates) else ""
+        cells = [case, f"{false:.0f}", f"{long_false:.0f}", f"{long_seconds / seconds:.1f}×", found]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
 
 
 def quality(truths, estimates):
@@ -93,5 +123,7 @@ if __name__ == "__main__":
     jobs = list(product(flawed.CASES, GRAPHS, SEEDS))
     with ProcessPoolExecutor() as pool:
         results = dict(zip(jobs, pool.map(fits, jobs), strict=True))
-    fill_in(DOCS / "imperfect.md", {"imperfect": table(results)})
+        jobs = list(product(flawed.CASES, GRAPHS, LONG_SEEDS))
+        grown = dict(zip(jobs, pool.map(growth, jobs), strict=True))
+    fill_in(DOCS / "imperfect.md", {"imperfect": table(results), "longer": growth_table(grown)})
     draw(results)

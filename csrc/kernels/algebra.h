@@ -1,14 +1,17 @@
 /* Small dense linear algebra. */
 
-/* x @ y, or the sum of x if y is NULL. Two partial sums hide the latency of an addition. */
+/* x @ y, or the sum of x if y is NULL. Several partial sums hide the latency of an addition. */
 HELPER double weighted_sum(int64_t n, const double *x, const double *y) {
-    vec due = vec_set(0), other = due;
+    enum { WAYS = 4 };
+    vec sums[WAYS];
+    KT_UNROLL for (int k = 0; k < WAYS; k++) sums[k] = vec_set(0);
     int64_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        vec sum = vec_fma(vec_load(x + i), y ? vec_load(y + i) : vec_set(1), due);
-        due = other, other = sum;
-    }
-    double total = i ? vec_sum(vec_add(due, other)) : 0;
+    while (i + WAYS * LANES <= n)
+        KT_UNROLL for (int k = 0; k < WAYS; k++, i += LANES)
+            sums[k] = vec_fma(vec_load(x + i), y ? vec_load(y + i) : vec_set(1), sums[k]);
+    for (; i + LANES <= n; i += LANES)
+        sums[0] = vec_fma(vec_load(x + i), y ? vec_load(y + i) : vec_set(1), sums[0]);
+    double total = i ? vec_sum(vec_add(vec_add(sums[0], sums[1]), vec_add(sums[2], sums[3]))) : 0;
     for (; i < n; i++) total += y ? x[i] * y[i] : x[i];
     return total;
 }

@@ -75,7 +75,7 @@ def _run_until_sure(rounds: Rounds) -> tuple[Model, float, list[Floats]]:
 
 def _other_unknowns(rounds: Rounds) -> list[Any]:
     reals = reals_of(rounds.model) @ rounds.problem.design.to_raw
-    return [reals, np.array(rounds.noise), rounds.update, rounds.mean_drive, rounds.mean_drift]
+    return [reals, np.array(rounds.noise), rounds.update, rounds.mean_drive, rounds.drift.mean]
 
 
 def _variance_factors(scatter: float, count: int) -> tuple[float, float]:

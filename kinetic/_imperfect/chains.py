@@ -30,14 +30,21 @@ def draw_chain(
     from scipy.linalg import cho_solve_banded, cholesky_banded, lapack  # slow to import
 
     steps, count = pull.shape
-    goes_on, leads_on = continues[:, None, None], np.append(continues[1:], False)[:, None, None]
-    diagonal = curvature + np.where(goes_on, innovation_precision, first_precision * np.eye(count))
-    diagonal += leads_on * (memory.T @ innovation_precision @ memory)
-    columns = np.concatenate([diagonal, leads_on * (-innovation_precision @ memory)], axis=1)
-    bands = np.zeros((2 * count, steps, count))
+    leads_on = np.append(continues[1:], False)
+    link = -innovation_precision @ memory
+    # A step's prior depends only on whether it has a step before it, and one after.
+    own = np.array([first_precision * np.eye(count), innovation_precision])
+    priors = np.concatenate([own, own - memory.T @ link])
+    diagonal = priors[continues + 2 * leads_on]
+    diagonal += curvature
+    bands = np.zeros((steps, count, 2 * count))  # in LAPACK's order, so that it need not copy them
     for column in range(count):
-        bands[: 2 * count - column, :, column] = columns[:, column:, column].T
-    root = cholesky_banded(bands.reshape(2 * count, -1), lower=True, check_finite=False)
+        below = count - column
+        bands[:, column, :below] = diagonal[:, column, column:]
+        bands[:, column, below : below + count] = np.outer(leads_on, link[:, column])
+    root = cholesky_banded(
+        bands.reshape(-1, 2 * count).T, overwrite_ab=True, lower=True, check_finite=False
+    )
 
     mean = cho_solve_banded((root, True), pull.ravel(), check_finite=False)
     scatter = lapack.dtbtrs(root, rng.standard_normal((len(mean), 1)), uplo="L", trans="T")[0]

@@ -25,6 +25,14 @@ class Wander(NamedTuple):
     time: float = 30.0
 
 
+class Drift(NamedTuple):
+    """What one round leaves for the next, beside its draw. Arrays are (spins, slots)."""
+
+    wander: Wander = Wander()
+    mean: Floats = np.empty((0, 0))
+    curvature: Floats = np.empty((0, 0))  # of the log-likelihood: a running mean over the rounds
+
+
 def slots_of(run_lengths: Ints) -> Slots:
     lengths = run_lengths[run_lengths > 0]
     if np.median(lengths) < _LONG_RUN:
@@ -42,16 +50,19 @@ def redraw_drift(
     residuals: Residuals,
     offsets: Floats,
     slots: Slots,
-    wander: Wander,
+    earlier: Drift,
     learn: bool,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats, Wander]:
-    """Draw the offsets, (spins, slots), from a Gaussian approximation; also return its mean."""
-    slope, curvature = (
+) -> tuple[Floats, Drift]:
+    """Draw the offsets, (spins, slots), from a Gaussian approximation."""
+    slope, present = (
         np.add.reduceat(part, slots.starts, axis=1).astype(float)
         for part in (residuals.values, residuals.variances)
     )
-    pull = slope + curvature * offsets
+    # The curvature at the present draw goes with that draw's error, which would bias the next. In
+    # a long recording, false couplings would make up for it.
+    curvature = earlier.curvature if earlier.curvature.shape == present.shape else present
+    pull, wander = slope + curvature * offsets, earlier.wander
 
     def draw(prior: Wander, spins: int) -> Drawn:
         memory = np.exp(-1 / prior.time)
@@ -69,7 +80,8 @@ def redraw_drift(
         judged = min(len(offsets), -(-_JUDGED_SLOTS // len(slots.starts)))
         wander = max(_neighbours(wander), key=lambda prior: draw(prior, judged).log_evidence)
     drawn = draw(wander, len(offsets))
-    return drawn.sample.reshape(offsets.shape), drawn.mean.reshape(offsets.shape), wander
+    drift = Drift(wander, drawn.mean.reshape(offsets.shape), (curvature + present) / 2)
+    return drawn.sample.reshape(offsets.shape), drift
 
 
 def _neighbours(wander: Wander) -> list[Wander]:

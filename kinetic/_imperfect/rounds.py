@@ -6,7 +6,7 @@ import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._imperfect.causes import Causes, Rates
-from kinetic._imperfect.drift import Wander, redraw_drift
+from kinetic._imperfect.drift import Drift, redraw_drift
 from kinetic._imperfect.drive import memory_of, redraw_drive, whitened
 from kinetic._imperfect.rates import LEAST_RATE, first_rates
 from kinetic._imperfect.residuals import Residuals, all_residuals, reals_of
@@ -40,9 +40,9 @@ class Rounds:
         self.causes = Causes()
         self.noise: Rates = (0.0, 0.0)
         self.update = 1.0
-        self.wander = Wander()
+        self.drift = Drift()
         self.memory = np.empty((0, 0))
-        self.mean_drive, self.mean_drift = sample.drive, np.empty((0, 0))
+        self.mean_drive = sample.drive
         self.problem = self._pose()
         self.model = plain or self.problem.independent_start()
 
@@ -60,7 +60,7 @@ class Rounds:
                 sample.trust_the_recording()
         if causes.drift != old.drift:
             sample.allow_drift(causes.drift)
-            self.mean_drift = np.empty((0, 0))
+            self.drift = Drift(self.drift.wander)
         if causes.update != old.update:
             self.update, sample.left_out = 1.0, None
             if causes.update:
@@ -88,8 +88,8 @@ class Rounds:
         if sample.drive.shape[1]:
             self._redraw_drive()
         if sample.drift is not None:
-            sample.drift, self.mean_drift, self.wander = redraw_drift(
-                self.residuals, sample.drift, sample.slots, self.wander, learn_drift, sample.rng
+            sample.drift, self.drift = redraw_drift(
+                self.residuals, sample.drift, sample.slots, self.drift, learn_drift, sample.rng
             )
             self.problem = self._pose()
         self.advance(1)

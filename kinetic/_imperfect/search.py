@@ -121,7 +121,7 @@ def _drop_vanished(rounds: Rounds, given: Causes) -> None:
         causes,
         noise=given.noise or (causes.noise and max(rounds.noise) > _NO_NOISE),
         update=given.update or (causes.update and rounds.update < _ALWAYS_UPDATED),
-        drift=given.drift or (causes.drift and rounds.wander.spread > _NO_DRIFT),
+        drift=given.drift or (causes.drift and rounds.drift.wander.spread > _NO_DRIFT),
     )
     if present != causes:
         rounds.assume(present)
