@@ -21,6 +21,8 @@ enum {
 
 struct kinetic_likelihood;
 struct kinetic_sampler;
+struct kt_benes;
+struct kt_chunk;
 struct kt_counting;
 struct kt_latent;
 struct kt_stream;
@@ -39,7 +41,14 @@ typedef struct {
     bool (*decide_by_counts)(const struct kt_counting *counting, int64_t first, const int8_t *state,
                              const uint32_t *noise, int count, const int8_t *counts, int8_t *spins,
                              uint32_t *close_calls);
-    /* Eight trials to n words and their opposites; a chunk's sums of those to [trial][spin]. */
+    /* A state to the bits of its spins that are down; those to the sums of a chunk's bundles. */
+    void (*pack_one)(int64_t n, const int8_t *state, uint8_t *bits);
+    void (*sum_bundles)(const struct kt_chunk *chunk, const uint8_t *bits, int8_t *sums);
+    /* Copies of those bits to their targets; what has arrived, into a chunk's counts. */
+    void (*permute_bits)(const struct kt_benes *network, uint8_t *bits);
+    void (*add_routed)(const struct kt_chunk *chunk, const uint8_t *bits, int64_t stride, int count,
+                       int8_t *counts);
+    /* Eight trials to a zero, n words and their opposites; a chunk's sums to [trial][spin]. */
     void (*pack_eight)(int64_t n, const int8_t *state, int64_t stride, uint64_t *words);
     void (*unpack_eight)(const uint64_t *sums, int8_t *counts);
 } kt_sweep_kernels;

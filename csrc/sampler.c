@@ -70,17 +70,18 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
         return;
     }
     int8_t padded[KT_CHUNK];
-    int8_t *both = sampler->counting && !h ? kt_both_signs(sampler->n, now) : NULL;
+    kt_packed packed = {0};
+    const bool by_counts = sampler->counting && !h && kt_pack_state(sampler, now, &packed);
     for (int64_t first = begin; first < end; first += KT_CHUNK) {
         const int count = (int)kt_min(KT_CHUNK, end - first);
         const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);
-        int8_t *out = count % 32 ? padded : next + first;
-        if (both && is_whole) kt_step_by_counts(sampler, stream, both, first, out);
+        int8_t *out = count % KT_WIDEST ? padded : next + first;
+        if (by_counts && is_whole) kt_step_by_counts(sampler, stream, &packed, first, out);
         else step_by_fields(sampler, stream, h, now, first, count, out);
-        if (count % 32) memcpy(next + first, padded, (size_t)count);
+        if (count % KT_WIDEST) memcpy(next + first, padded, (size_t)count);
         if (update < 1) undo_updates(sampler->kernels, stream, update, first, count, now, next);
     }
-    kt_free_both_signs(both);
+    kt_free(packed.planes);
 }
 
 static bool valid_trial(int64_t trial) { return trial >= 0 && trial <= UINT32_MAX; }
@@ -128,14 +129,18 @@ kinetic_status kinetic_sampler_run_updating(const kinetic_sampler *sampler, doub
     int8_t *spare = trajectory ? NULL : malloc((size_t)n);
     if (!trajectory && !spare) return KINETIC_ERROR_MEMORY;
 
+    kinetic_sampler own = *sampler; /* which other threads may be using */
+    const bool is_long = steps >= KT_WORTH_ROUTES && !h && update != KINETIC_SEQUENTIAL;
+    own.routed = is_long ? kt_plan_routes(sampler) : NULL;
     const int8_t *now = state;
     for (int64_t k = 0; k < steps; k++) {
         int8_t *next = trajectory ? trajectory + k * n : now == state ? spare : state;
         kt_stream stream = {seed, (uint64_t)trial, (uint64_t)(time + k)};
-        kt_sweep(sampler, &stream, update, h ? h + k * h_stride : NULL, now, next, 0, n);
+        kt_sweep(&own, &stream, update, h ? h + k * h_stride : NULL, now, next, 0, n);
         now = next;
     }
     memmove(state, now, (size_t)n);
+    kt_free_counting(own.routed);
     free(spare);
     return KINETIC_OK;
 }

@@ -40,7 +40,7 @@ struct kinetic_sampler {
     kt_slice *slices;
     float (*weights)[KT_SLICE]; /* of all slices */
     int32_t *indices;
-    struct kt_counting *counting; /* see sampler_counts.h; may be NULL */
+    struct kt_counting *counting, *routed; /* see sampler_counts.h; either may be NULL */
 };
 
 /* Noise is Philox4x32-7 (Salmon, Moraes, Dror and Shaw, SC 2011), keyed by the seed. Spin

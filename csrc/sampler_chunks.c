@@ -10,6 +10,17 @@ enum {
 
 typedef struct { int count; int32_t inputs[MOST_INPUTS]; bool negative[MOST_INPUTS]; } spin_inputs;
 
+/* Routes pay for at least one scattered input per spin, while their swaps fit a cache. Spare copies
+ * of the state serve the spins with more inputs or outputs than the mean. */
+enum { MOST_LEVELS = 20 };
+static const double COPIES_PER_INPUT = 1.25;
+
+/* Routes while they are being chosen. */
+typedef struct {
+    int32_t *from; /* as kt_plan_benes takes it */
+    uint8_t *used; /* copies of each spin */
+} route_plan;
+
 /* The common size of all weights, or 0 if they have none or the counts would be too large. */
 static float common_size(const kinetic_sampler *sampler) {
     float size = 0;
@@ -49,6 +60,15 @@ static int place_of(const spin_inputs *list, int64_t input) {
     return -1;
 }
 
+/* Take an input off the list, and return its sign. */
+static int8_t take_input(spin_inputs *list, int k) {
+    const int8_t sign = list->negative[k] ? -1 : 1;
+    list->count--;
+    list->inputs[k] = list->inputs[list->count];
+    list->negative[k] = list->negative[list->count];
+    return sign;
+}
+
 /* Move the inputs at this distance to a diagonal, if they are enough. */
 static bool take_diagonal(int64_t first, int count, int64_t offset, spin_inputs *lists,
                           kt_diagonal *diagonal) {
@@ -57,35 +77,61 @@ static bool take_diagonal(int64_t first, int count, int64_t offset, spin_inputs 
     if (filled < LEAST_FILLED) return false;
     *diagonal = (kt_diagonal){.offset = offset};
     for (int i = 0; i < count; i++) {
-        spin_inputs *list = lists + i;
-        const int k = place_of(list, first + i + offset);
-        if (k < 0) continue;
-        diagonal->signs[i] = list->negative[k] ? -1 : 1;
-        list->count--;
-        list->inputs[k] = list->inputs[list->count];
-        list->negative[k] = list->negative[list->count];
+        const int k = place_of(lists + i, first + i + offset);
+        if (k >= 0) diagonal->signs[i] = take_input(lists + i, k);
     }
     return true;
 }
 
-/* Write the bundles with a size from `least` to `most`; return where they end. */
-static uint32_t *take_bundles(int64_t n, const spin_inputs *lists, int count, int least, int most,
-                              uint32_t *out, kt_chunk *chunk) {
-    for (int i = 0; i < count; i++) {
-        const spin_inputs *list = lists + i;
-        if (list->count < least || list->count > most) continue;
-        if (list->count > KT_UNROLLED) *out++ = (uint32_t)list->count;
-        else chunk->of_size[list->count - 1]++;
-        for (int k = 0; k < list->count; k++)
-            *out++ = (uint32_t)(list->inputs[k] + n * list->negative[k]);
-        chunk->spins[chunk->n_bundles++] = (uint16_t)i;
+/* Move inputs to the planes, for as long as their sources have copies left. */
+static void take_planes(int64_t first, int count, const kt_routes *routes, route_plan *plan,
+                        spin_inputs *lists, kt_chunk *chunk) {
+    const int64_t width = 8 * routes->stride;
+    for (int i = 0; i < count; i++)
+        for (int k = lists[i].count - 1, plane = 0; k >= 0 && plane < routes->copies; k--) {
+            const int32_t source = lists[i].inputs[k];
+            if (plan->used[source] == routes->copies) continue;
+            const int64_t copy = plan->used[source]++;
+            plan->from[plane * width + first + i] = (int32_t)(copy * width + source);
+            chunk->planes[plane++][i] = take_input(lists + i, k);
+            chunk->n_planes = (int)kt_max(chunk->n_planes, plane);
+        }
+}
+
+/* List the spins that have a bundle, the largest first; return how many terms they need. */
+static int64_t sort_bundles(const spin_inputs *lists, int count, kt_chunk *chunk) {
+    int64_t largest = 0, n_terms = 0;
+    for (int i = 0; i < count; i++) largest = kt_max(largest, lists[i].count);
+    for (int64_t size = largest; size > 0; size--)
+        for (int i = 0; i < count; i++)
+            if (lists[i].count == size) chunk->spins[chunk->n_bundles++] = (uint16_t)i;
+    for (int i = 0; i < KT_CHUNK; i++) chunk->bundles[i] = (uint16_t)chunk->n_bundles;
+    for (int b = 0; b < chunk->n_bundles; b++) chunk->bundles[chunk->spins[b]] = (uint16_t)b;
+    for (int b = 0; b < chunk->n_bundles; b += KT_SLICE)
+        n_terms += chunk->n_terms[b / KT_SLICE] = (uint8_t)lists[chunk->spins[b]].count;
+    return n_terms;
+}
+
+/* Fill in the terms and inputs, which start as zeros. */
+static void write_terms(int64_t n, const spin_inputs *lists, kt_chunk *chunk) {
+    for (int b = 0, first = 0; b < chunk->n_bundles; b++) {
+        const spin_inputs *list = lists + chunk->spins[b];
+        const int lane = b % KT_SLICE;
+        for (int k = 0; k < list->count; k++) {
+            kt_term *term = chunk->terms + first + k;
+            term->bytes[lane] = (uint32_t)list->inputs[k] / 8;
+            term->masks[lane] = (uint8_t)(1 << list->inputs[k] % 8);
+            term->signs[lane] = list->negative[k] ? -1 : 1;
+            chunk->inputs[first + k][lane] =
+                (uint32_t)(1 + list->inputs[k] + n * list->negative[k]);
+        }
+        if (lane == KT_SLICE - 1) first += chunk->n_terms[b / KT_SLICE];
     }
-    return out;
 }
 
 /* False without memory. */
-static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_inputs *lists,
-                       kt_chunk *chunk) {
+static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, const kt_routes *routes,
+                       route_plan *plan, spin_inputs *lists, kt_chunk *chunk) {
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
     for (int i = 0; i < count; i++)
         chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
@@ -95,30 +141,29 @@ static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, spin_input
     const spin_inputs samples[2] = {lists[asked[0]], lists[asked[1]]};
     chunk->diagonals =
         malloc((size_t)(1 + samples[0].count + samples[1].count) * sizeof(kt_diagonal));
-    if (!chunk->diagonals) return false;
+    chunk->planes = calloc((size_t)routes->copies + 1, sizeof *chunk->planes);
+    if (!chunk->diagonals || !chunk->planes) return false;
     for (int s = 0; s < 2; s++)
         for (int k = 0; k < samples[s].count; k++)
             chunk->n_diagonals += take_diagonal(first, count,
                                                 samples[s].inputs[k] - first - asked[s], lists,
                                                 chunk->diagonals + chunk->n_diagonals);
+    take_planes(first, count, routes, plan, lists, chunk);
 
-    int64_t scattered = 0;
-    for (int i = 0; i < count; i++) scattered += lists[i].count;
-    uint32_t *out = chunk->inputs = malloc((size_t)(count + scattered) * sizeof *out);
-    if (!out) return false;
-    for (int size = 1; size <= KT_UNROLLED; size++)
-        out = take_bundles(sampler->n, lists, count, size, size, out, chunk);
-    take_bundles(sampler->n, lists, count, KT_UNROLLED + 1, MOST_INPUTS, out, chunk);
-    for (int i = 0; i < KT_CHUNK; i++) chunk->bundles[i] = (uint16_t)chunk->n_bundles;
-    for (int b = 0; b < chunk->n_bundles; b++) chunk->bundles[chunk->spins[b]] = (uint16_t)b;
+    const size_t n_terms = (size_t)sort_bundles(lists, count, chunk);
+    chunk->terms = calloc(n_terms + 1, sizeof *chunk->terms);
+    chunk->inputs = calloc(n_terms + 1, sizeof *chunk->inputs);
+    if (!chunk->terms || !chunk->inputs) return false;
+    write_terms(sampler->n, lists, chunk);
     return true;
 }
 
-kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
-    if (!sampler->kernels->decide_by_counts || sampler->n < LEAST_SPINS) return NULL;
+static kt_counting *plan_chunks(const kinetic_sampler *sampler, kt_routes routes,
+                                route_plan *plan) {
     const float size = common_size(sampler);
     kt_counting *counting = size > 0 ? calloc(1, sizeof *counting) : NULL;
     if (!counting) return NULL;
+    counting->routes = routes;
     for (int count = 0; count < KT_COUNTS; count++) {
         const double odds = kt_odds_against((float)count * size);
         const unsigned threshold = (unsigned)(odds / (1 + odds) * (1 << (32 - KT_NOISE_SHIFT)));
@@ -131,21 +176,52 @@ kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
     bool is_sound = lists && counting->chunks;
     while (is_sound && counting->n_chunks < n_chunks) {
         kt_chunk *chunk = counting->chunks + counting->n_chunks;
-        is_sound = plan_chunk(sampler, counting->n_chunks++ * KT_CHUNK, lists, chunk);
+        const int64_t first = counting->n_chunks++ * KT_CHUNK;
+        is_sound = plan_chunk(sampler, first, &routes, plan, lists, chunk);
         counting->has_diagonals |= chunk->n_diagonals > 0;
+        for (int b = 0; b < chunk->n_bundles; b++)
+            counting->n_scattered += lists[chunk->spins[b]].count;
     }
     free(lists);
+    if (is_sound && plan) is_sound = kt_plan_benes(&counting->routes.network, plan->from);
     if (is_sound) return counting;
     kt_free_counting(counting);
     return NULL;
+}
+
+kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
+    if (!sampler->kernels->decide_by_counts || sampler->n < LEAST_SPINS) return NULL;
+    const kt_routes none = {.stride = kt_ceil_div(sampler->n, KT_WIDEST) * KT_WIDEST / 8};
+    return plan_chunks(sampler, none, NULL);
+}
+
+kt_counting *kt_plan_routes(const kinetic_sampler *sampler) {
+    if (!sampler->counting || sampler->counting->n_scattered < sampler->n) return NULL;
+    kt_routes routes = {.stride = sampler->counting->routes.stride, .network = {KT_LEAST_LEVELS}};
+    const double mean = (double)sampler->counting->n_scattered / (double)sampler->n;
+    const int64_t least_bytes = routes.stride * llround(COPIES_PER_INPUT * mean);
+    while (kt_benes_bytes(&routes.network) < least_bytes) routes.network.levels++;
+    if (routes.network.levels > MOST_LEVELS) return NULL;
+    routes.copies = (int)(kt_benes_bytes(&routes.network) / routes.stride);
+
+    const size_t bytes = sizeof(int32_t) << routes.network.levels;
+    route_plan plan = {malloc(bytes), calloc((size_t)sampler->n, 1)};
+    if (plan.from) memset(plan.from, -1, bytes);
+    kt_counting *counting = plan.from && plan.used ? plan_chunks(sampler, routes, &plan) : NULL;
+    free(plan.from);
+    free(plan.used);
+    return counting;
 }
 
 void kt_free_counting(kt_counting *counting) {
     if (!counting) return;
     for (int64_t at = 0; at < counting->n_chunks; at++) {
         free(counting->chunks[at].diagonals);
+        free(counting->chunks[at].planes);
+        free(counting->chunks[at].terms);
         free(counting->chunks[at].inputs);
     }
+    kt_free(counting->routes.network.swaps);
     free(counting->chunks);
     free(counting);
 }

@@ -5,13 +5,15 @@
 #ifndef KT_SAMPLER_COUNTS_H
 #define KT_SAMPLER_COUNTS_H
 
+#include "benes.h"
 #include "sampler.h"
 
 enum {
-    KT_COUNTS = 16,      /* sizes of a count that have a threshold */
-    KT_NOISE_SHIFT = 17, /* leaves the bits that are compared with it */
-    KT_UNROLLED = 8,     /* inputs of a bundle, up to which its loop is written out */
-    KT_EIGHT = 8,        /* trials whose counts share a word */
+    KT_COUNTS = 16,        /* sizes of a count that have a threshold */
+    KT_NOISE_SHIFT = 17,   /* leaves the bits that are compared with it */
+    KT_WIDEST = 64,        /* counts in a vector */
+    KT_EIGHT = 8,          /* trials whose counts share a word */
+    KT_WORTH_ROUTES = 400, /* steps that repay planning them */
 };
 
 /* The inputs at one distance, as in a lattice. */
@@ -20,44 +22,72 @@ typedef struct {
     int8_t signs[KT_CHUNK]; /* 0 where there is none */
 } kt_diagonal;
 
-/* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal form its bundle. Bundles
- * are sorted by size, so that each loop over them has a fixed length, and their sums are stored in
- * that order: a store to an address that must first be loaded holds up the loads after it. */
+/* One input for each of KT_SLICE spins, as a bit of the packed state. Random loads are twice as
+ * fast from those few cache lines as from the state itself. */
 typedef struct {
-    int n_diagonals, n_bundles;
+    uint32_t bytes[KT_SLICE];
+    uint8_t masks[KT_SLICE];
+    int8_t signs[KT_SLICE]; /* 0 where there is none */
+} kt_term;
+
+/* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal or plane form its bundle.
+ * Bundles are sorted by size, so that all in a group of KT_SLICE need about as many terms. */
+typedef struct kt_chunk {
+    int n_diagonals, n_planes, n_bundles;
     kt_diagonal *diagonals;
-    int of_size[KT_UNROLLED];   /* the number of bundles of each size from 1 */
-    uint32_t *inputs;           /* past n for a negative coupling; long bundles lead with a size */
-    uint16_t spins[KT_CHUNK];   /* of each bundle */
-    uint16_t bundles[KT_CHUNK]; /* of each spin, or `n_bundles` */
-    int8_t rounds[KT_CHUNK];    /* -1 if the spin's sum of floats may miss a count of zero */
+    int8_t (*planes)[KT_CHUNK];            /* the signs of routed inputs; 0 where there is none */
+    kt_term *terms;
+    uint32_t (*inputs)[KT_SLICE];          /* the terms for eight trials; see `pack_eight` */
+    uint8_t n_terms[KT_CHUNK / KT_SLICE];  /* of each group */
+    uint16_t spins[KT_CHUNK];              /* of each bundle */
+    uint16_t bundles[KT_CHUNK];            /* of each spin, or `n_bundles` */
+    int8_t rounds[KT_CHUNK];               /* -1 if its sum of floats may miss a count of zero */
 } kt_chunk;
+
+/* Scattered inputs need not be loaded one by one. Some copies of the packed state lie end to end,
+ * and a network permutes those bits into as many planes: plane k has each spin's input number k. */
+typedef struct {
+    int copies; /* 0 if nothing is routed */
+    int64_t stride; /* bytes of a copy */
+    kt_benes network;
+} kt_routes;
 
 typedef struct kt_counting {
     /* A spin goes against its count if its noise is below this: the low and the high bytes. */
     uint8_t thresholds[2][KT_COUNTS];
     bool has_diagonals;
-    int64_t n_chunks;
+    int64_t n_chunks, n_scattered; /* the latter: inputs in bundles */
     kt_chunk *chunks;
+    kt_routes routes;
 } kt_counting;
 
 /* NULL if the couplings do not allow it, or memory is short. */
 kt_counting *kt_plan_counting(const kinetic_sampler *sampler);
+
+/* The same with routes, which take longer to plan; NULL if they would not help. */
+kt_counting *kt_plan_routes(const kinetic_sampler *sampler);
+KT_INLINE void kt_add_routes(kinetic_sampler *own) { own->routed = kt_plan_routes(own); }
 void kt_free_counting(kt_counting *counting);
 
-/* Return the state and then its opposite, or NULL without memory. There are KT_CHUNK spare bytes on
- * either side, where diagonals run off the ends. */
-int8_t *kt_both_signs(int64_t n, const int8_t *state);
-KT_INLINE void kt_free_both_signs(int8_t *both) { free(both ? both - KT_CHUNK : NULL); }
+/* A state as a step by counts reads it. */
+typedef struct {
+    const kt_counting *counting;
+    const int8_t *spins; /* with KT_CHUNK spare bytes on either side, if diagonals need them */
+    uint8_t *bits;       /* set where a spin is down */
+    uint8_t *planes;     /* and the memory of all these, for kt_free */
+} kt_packed;
 
-/* From those, write the next state of the chunk from `first`, up to a multiple of 32 spins. */
-void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
-                       int64_t first, int8_t *next);
+/* False without memory. */
+bool kt_pack_state(const kinetic_sampler *sampler, const int8_t *state, kt_packed *packed);
+
+/* Write the next state of the chunk from `first`, up to a multiple of KT_WIDEST spins. */
+void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream,
+                       const kt_packed *now, int64_t first, int8_t *next);
 
 /* Whether trials gain from going KT_EIGHT at a time, with one load of each input for all. */
 bool kt_wants_eights(const kinetic_sampler *sampler);
 
-/* One step of the trials from stream->trial on, which lie `stride` apart. `words` holds 2 n. */
+/* One step of the trials from stream->trial on, which lie `stride` apart. `words` holds 2 n + 1. */
 void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
                     int8_t *next, int64_t stride, uint64_t *words);
 

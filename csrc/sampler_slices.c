@@ -147,6 +147,7 @@ kinetic_status kinetic_sampler_create_dense(int64_t n, const double *J, double b
 void kinetic_sampler_destroy(kinetic_sampler *sampler) {
     if (!sampler) return;
     kt_free_counting(sampler->counting);
+    kt_free_counting(sampler->routed);
     kt_free(sampler->slices);
     kt_free(sampler->weights);
     kt_free(sampler->indices);

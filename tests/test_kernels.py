@@ -297,14 +297,21 @@ def test_skipped_updates_are_drawn_with_their_conditional_chance():
         kinetic.networks.lattice((24, 25), seed=0),
         kinetic.networks.erdos_renyi(700, 5, seed=0),
         kinetic.networks.erdos_renyi(90, 13, symmetric=False, couplings="ferro", seed=0),
+        kinetic.networks.erdos_renyi(1056, 1.5, symmetric=False, seed=0),
+        (
+            kinetic.networks.lattice((24, 25), seed=0) + kinetic.networks.erdos_renyi(600, seed=0)
+        ).sign(),
     ],
-    ids=["lattice", "random", "wide"],
+    ids=["lattice", "random", "wide", "thin", "small world"],
 )
 @pytest.mark.parametrize("beta", [0.11, 1.0])
-def test_steps_by_counts_follow_those_by_fields(J, beta):
-    options = {"trials": 9, "beta": beta, "seed": 3, "threads": 1}
-    by_fields = kinetic.simulate(J, 60, h=np.zeros(J.shape[0]), **options)
-    assert_array_equal(kinetic.simulate(J, 60, **options), by_fields)
+@pytest.mark.parametrize(
+    ("trials", "steps"), [(1, 60), (9, 60), (1, 500)], ids=["gathered", "in eights", "routed"]
+)
+def test_steps_by_counts_follow_those_by_fields(J, beta, trials, steps):
+    options = {"trials": trials, "beta": beta, "seed": 3, "threads": 1}
+    by_fields = kinetic.simulate(J, steps, h=np.zeros(J.shape[0]), **options)
+    assert_array_equal(kinetic.simulate(J, steps, **options), by_fields)
 
 
 @pytest.mark.parametrize(("degree", "up"), [(13, 0.5), (30, 0.06), (30, 0.5)])

@@ -1,6 +1,7 @@
 /* The sampler's passes in AVX2 or AVX-512. They round exactly as sweep_portable.c does, so they use
  * no fused multiply-add. */
-#include "../sampler_counts.h"
+#include "benes_x86.h"
+#include "counts_x86.h"
 
 enum { FLOATS = 2 * LANES, PER_SLICE = KT_SLICE / FLOATS, PER_32 = 32 / FLOATS };
 
@@ -104,93 +105,7 @@ KERNEL void decide(const float *field, const uint32_t *noise, int count, int8_t 
     }
 }
 
-/* ---- By counts, 32 spins at a time. AVX-512 gains little on bytes, and uses these too. ---- */
-
-HELPER __m256i load_32(const void *p) { return _mm256_loadu_si256(p); }
-
-/* Each spin's noise less its threshold, saturated to a byte. */
-HELPER __m256i margins(const kt_counting *counting, __m256i sizes, const uint32_t *noise) {
-    /* Packing works within halves of a register, which shuffles groups of four spins. */
-    const __m256i as_packed = _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7);
-    const __m256i back = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
-    __m256i bytes[2], tops[4];
-    sizes = _mm256_permutevar8x32_epi32(sizes, as_packed);
-    KT_UNROLL for (int b = 0; b < 2; b++) {
-        const __m128i lookup = _mm_loadu_si128((const __m128i *)counting->thresholds[b]);
-        bytes[b] = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(lookup), sizes);
-    }
-    KT_UNROLL for (int k = 0; k < 4; k++)
-        tops[k] = _mm256_srli_epi32(load_32(noise + 8 * k), KT_NOISE_SHIFT);
-    const __m256i low = _mm256_sub_epi16(_mm256_packs_epi32(tops[0], tops[1]),
-                                         _mm256_unpacklo_epi8(bytes[0], bytes[1]));
-    const __m256i high = _mm256_sub_epi16(_mm256_packs_epi32(tops[2], tops[3]),
-                                          _mm256_unpackhi_epi8(bytes[0], bytes[1]));
-    return _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), back);
-}
-
-HELPER __m256i add_diagonals(const kt_chunk *chunk, const int8_t *state, int i, __m256i counts) {
-    const kt_diagonal *diagonal = chunk->diagonals;
-    for (int left = chunk->n_diagonals; left > 0; left--, diagonal++)
-        counts = _mm256_add_epi8(counts, _mm256_sign_epi8(load_32(state + diagonal->offset + i),
-                                                          load_32(diagonal->signs + i)));
-    return counts;
-}
-
-KERNEL bool decide_by_counts(const kt_counting *counting, int64_t first, const int8_t *state,
-                             const uint32_t *noise, int count, const int8_t *counts,
-                             int8_t *restrict spins, uint32_t *restrict close_calls) {
-    const kt_chunk *chunk = counting->chunks + first / KT_CHUNK;
-    const __m256i zero = _mm256_setzero_si256(), one = _mm256_set1_epi8(1);
-    uint32_t any = 0;
-    for (int i = 0; i < count; i += 32) {
-        const __m256i own = add_diagonals(chunk, state + first, i, load_32(counts + i));
-        const __m256i sizes = _mm256_abs_epi8(own);
-        const __m256i margin = margins(counting, sizes, noise + i);
-        const __m256i down = _mm256_cmpgt_epi8(zero, _mm256_xor_si256(margin, own));
-        _mm256_storeu_si256((__m256i *)(spins + i), _mm256_or_si256(down, one));
-
-        const __m256i distance = _mm256_abs_epi8(margin);
-        const __m256i tie = _mm256_cmpeq_epi8(_mm256_min_epu8(distance, one), distance);
-        const __m256i large = _mm256_cmpgt_epi8(sizes, _mm256_set1_epi8(KT_COUNTS - 1));
-        const __m256i rounded =
-            _mm256_and_si256(_mm256_cmpeq_epi8(own, zero), load_32(chunk->rounds + i));
-        const __m256i close = _mm256_or_si256(tie, _mm256_or_si256(large, rounded));
-        any |= close_calls[i / 32] = (uint32_t)_mm256_movemask_epi8(close);
-    }
-    return any != 0;
-}
-
-/* A word is the sum of its spins times powers of 256, so that words add as their spins do. */
-#define EACH_BYTE 0x0101010101010101u
-
-KERNEL void pack_eight(int64_t n, const int8_t *restrict state, int64_t stride,
-                       uint64_t *restrict words) {
-    for (int64_t first = 0; first < n; first += KT_CHUNK) {
-        const int64_t count = kt_min(KT_CHUNK, n - first);
-        _Alignas(64) int8_t rows[KT_EIGHT][KT_CHUNK];
-        _Alignas(64) uint8_t bytes[KT_EIGHT * KT_CHUNK];
-        if (count < KT_CHUNK) memset(rows, 0, sizeof rows);
-        for (int k = 0; k < KT_EIGHT; k++)
-            memcpy(rows[k], state + k * stride + first, (size_t)count);
-        for (int i = 0; i < KT_CHUNK; i++)
-            KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
-                bytes[KT_EIGHT * i + k] = (uint8_t)(rows[k][i] + 1);
-        for (int64_t i = 0; i < count; i++) {
-            const uint64_t word = kt_load64(bytes + KT_EIGHT * i) - EACH_BYTE;
-            words[first + i] = word, words[n + first + i] = 0 - word;
-        }
-    }
-}
-
-KERNEL void unpack_eight(const uint64_t *restrict sums, int8_t *restrict counts) {
-    const uint64_t top_bits = EACH_BYTE << 7; /* give back what the bytes have borrowed */
-    _Alignas(64) int8_t bytes[KT_EIGHT * KT_CHUNK];
-    for (int i = 0; i < KT_CHUNK; i++)
-        kt_store64((uint8_t *)bytes + KT_EIGHT * i, (sums[i] + top_bits) ^ top_bits);
-    for (int i = 0; i < KT_CHUNK; i++)
-        KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
-            counts[k * KT_CHUNK + i] = bytes[KT_EIGHT * i + k];
-}
-
-static const kt_sweep_kernels SWEEP = {draw,             add_inputs, decide,
-                                       decide_by_counts, pack_eight, unpack_eight};
+static const kt_sweep_kernels SWEEP = {
+    draw,        add_inputs,   decide,     decide_by_counts, pack_one,
+    sum_bundles, permute_bits, add_routed, pack_eight,       unpack_eight,
+};

@@ -53,6 +53,9 @@ HELPER ints every_16th_row(const uint8_t *const *rows, int64_t at) {
     return _mm256_loadu2_m128i((const __m128i *)(rows[16] + at), (const __m128i *)(rows[0] + at));
 }
 
+/* The 32-bit lanes of x that these indices name. */
+HELPER ints take_lanes(ints x, ints indices) { return _mm256_permutevar8x32_epi32(x, indices); }
+
 /* The low halves of the 64-bit words of a and b, in turn. */
 HELPER ints interleave_halves(ints a, ints b) {
     return _mm256_blend_epi32(a, _mm256_slli_epi64(b, 32), 0xAA);
@@ -62,10 +65,30 @@ HELPER ints interleave_halves(ints a, ints b) {
 HELPER ints widen(__m128i bytes) { return _mm256_cvtepi8_epi32(bytes); }
 HELPER ints load_widened(const int8_t *p) { return widen(_mm_loadl_epi64((const void *)p)); }
 
+/* Bytes: the bits of their signs; -1 where they are negative, else 1; a product with -1 or 1. */
+HELPER uint64_t sign_bits(ints x) { return (uint32_t)_mm256_movemask_epi8(x); }
+HELPER ints as_spins(ints x) {
+    return _mm256_or_si256(_mm256_cmpgt_epi8(_mm256_setzero_si256(), x), _mm256_set1_epi8(1));
+}
+HELPER ints times_spins(ints x, ints spins) { return _mm256_sign_epi8(x, spins); }
+
+/* Negate the bytes whose bit is set. */
+HELPER ints flip_where(const uint8_t *bits, ints x) {
+    const int64_t each_byte = 0x0101010101010101;
+    const ints sources = _mm256_setr_epi64x(0, each_byte, 2 * each_byte, 3 * each_byte);
+    const ints masks = each_word((int64_t)0x8040201008040201u);
+    int word;
+    memcpy(&word, bits, sizeof word);
+    const ints own = _mm256_and_si256(_mm256_shuffle_epi8(_mm256_set1_epi32(word), sources), masks);
+    return times_spins(x, _mm256_or_si256(_mm256_cmpeq_epi8(own, masks), _mm256_set1_epi8(1)));
+}
+
+/* Packing four registers into bytes works 128 bits at a time. To the order it gives, and back. */
+HELPER ints as_packed(ints x) { return take_lanes(x, _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7)); }
+HELPER ints from_packed(ints x) { return take_lanes(x, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)); }
+
 /* The signs of 32 lanes, as bytes of -1 or +1. */
 HELPER void store_signs(const ints x[4], int8_t *signs) {
     ints bytes = _mm256_packs_epi16(_mm256_packs_epi32(x[0], x[1]), _mm256_packs_epi32(x[2], x[3]));
-    bytes = _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
-    bytes = _mm256_blendv_epi8(_mm256_set1_epi8(1), _mm256_set1_epi8(-1), bytes);
-    _mm256_storeu_si256((ints *)signs, bytes);
+    _mm256_storeu_si256((ints *)signs, as_spins(from_packed(bytes)));
 }

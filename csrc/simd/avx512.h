@@ -53,12 +53,30 @@ HELPER ints every_16th_row(const uint8_t *const *rows, int64_t at) {
     return _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(rows[48] + at)), 3);
 }
 
+HELPER ints take_lanes(ints x, ints indices) { return _mm512_permutexvar_epi32(indices, x); }
+
 HELPER ints interleave_halves(ints a, ints b) {
     return _mm512_mask_shuffle_epi32(a, 0xAAAA, b, _MM_PERM_CDAB);
 }
 
 HELPER ints widen(__m128i bytes) { return _mm512_cvtepi8_epi32(bytes); }
 HELPER ints load_widened(const int8_t *p) { return widen(_mm_loadu_si128((const void *)p)); }
+
+HELPER uint64_t sign_bits(ints x) { return _mm512_movepi8_mask(x); }
+HELPER ints as_spins(ints x) {
+    return _mm512_mask_blend_epi8(sign_bits(x), _mm512_set1_epi8(1), _mm512_set1_epi8(-1));
+}
+HELPER ints times_spins(ints x, ints spins) {
+    return _mm512_mask_sub_epi8(x, sign_bits(spins), _mm512_setzero_si512(), x);
+}
+HELPER ints flip_where(const uint8_t *bits, ints x) {
+    return _mm512_mask_sub_epi8(x, kt_load64(bits), _mm512_setzero_si512(), x);
+}
+
+HELPER ints as_packed(ints x) {
+    return take_lanes(x, _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15));
+}
+HELPER ints from_packed(ints x) { return as_packed(x); }
 
 HELPER void store_signs(const ints x[2], int8_t *signs) {
     __mmask32 negative = _mm512_kunpackw(_mm512_movepi32_mask(x[1]), _mm512_movepi32_mask(x[0]));

@@ -129,6 +129,18 @@ static void sparse_and_split_runs_repeat_the_dense_one(int64_t n, shape kind) {
     free(J), free(h), free(whole), free(state);
 }
 
+/* Long runs of couplings of one size are routed, unless there are fields. */
+static void routed_runs_repeat_those_with_zero_fields(int64_t n) {
+    enum { STEPS = 500 };
+    CASE("n = %d", (int)n);
+    double *J = random_reals(n * n, 1), *h = calloc((size_t)n, sizeof *h);
+    for (int64_t i = 0; i < n * n; i++) J[i] = fabs(J[i]) < 4.0 / (double)n ? copysign(1, J[i]) : 0;
+    int8_t *routed = trajectory(from_sparse(n, J, 0.5), n, 0, STEPS, NULL, 0);
+    int8_t *plain = trajectory(from_sparse(n, J, 0.5), n, 0, STEPS, h, 0);
+    CHECK(memcmp(routed, plain, (size_t)((STEPS + 1) * n)) == 0);
+    free(J), free(h), free(routed), free(plain);
+}
+
 static void other_updates_repeat_when_sparse_and_split(int64_t n, shape kind, double update) {
     enum { STEPS = 6 };
     CASE("n = %d, shape %d, update %g", (int)n, (int)kind, update);
@@ -194,6 +206,7 @@ int main(void) {
     free_spins_follow_tanh();
     fields_beyond_float32_pin_their_spins();
     every_part_of_the_key_gives_fresh_fair_spins();
+    for (int64_t n = 64; n < 700; n += 208) routed_runs_repeat_those_with_zero_fields(n);
 
     const int64_t sizes[] = {1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 49, 511, 512, 513};
     for (size_t k = 0; k < COUNT(sizes); k++)

@@ -13,7 +13,8 @@ cdef extern from "sampler.h" nogil:
 
 
 cdef extern from "sampler_counts.h" nogil:
-    enum: KT_CHUNK, KT_EIGHT
+    enum: KT_CHUNK, KT_EIGHT, KT_WORTH_ROUTES
+    void kt_add_routes(Sampler *)
     bint kt_wants_eights(const Sampler *)
     void kt_sweep_eight(const Sampler *, const kt_stream *, const int8_t *now, int8_t *next,
                         int64_t stride, uint64_t *words)

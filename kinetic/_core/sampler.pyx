@@ -9,7 +9,8 @@ import numpy as np
 
 from kinetic cimport capi
 from kinetic._core.c cimport (
-    KT_CHUNK, KT_EIGHT, kt_stream, kt_sweep, kt_sweep_eight, kt_wants_eights,
+    KT_CHUNK, KT_EIGHT, KT_WORTH_ROUTES, kt_add_routes, kt_stream, kt_sweep, kt_sweep_eight,
+    kt_wants_eights,
 )
 from kinetic._core.team cimport check
 
@@ -23,10 +24,14 @@ cdef enum:
     WORTH_THREADS = 1_000_000
     BETWEEN_SIGNAL_CHECKS = 100_000_000
 
+# Threads that share a step would each route all its inputs, and more than these gather faster.
+cdef enum:
+    MOST_ROUTING_THREADS = 3
+
 
 cdef class Couplings:
     cdef capi.Sampler *sampler
-    cdef int64_t n, work
+    cdef int64_t n, work, sweeps
 
     def __cinit__(self, const int64_t[::1] starts, const int64_t[::1] columns,
                   const double[::1] values, double beta):
@@ -40,6 +45,12 @@ cdef class Couplings:
 
     def __dealloc__(self):
         capi.sampler_destroy(self.sampler)
+
+    cdef void expect(self, double sweeps) noexcept:
+        """Plan routes once there have been enough sweeps, with these, to repay that."""
+        if self.sweeps < KT_WORTH_ROUTES <= self.sweeps + sweeps:
+            kt_add_routes(self.sampler)
+        self.sweeps = <int64_t>min(self.sweeps + sweeps, KT_WORTH_ROUTES)
 
 
 cdef struct Run:
@@ -64,7 +75,7 @@ cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
 
 cdef bint run_eight(const Run *run, int64_t first, int64_t start, int64_t stop) noexcept nogil:
     """Advance eight trials together; false if there is no memory for that."""
-    cdef uint64_t *words = <uint64_t *>malloc(2 * run.n * sizeof(uint64_t))
+    cdef uint64_t *words = <uint64_t *>malloc((2 * run.n + 1) * sizeof(uint64_t))
     cdef int8_t *spins = run.spins + first * run.per_trial
     cdef kt_stream stream
     cdef int64_t t
@@ -88,11 +99,15 @@ cdef void run_group(const Run *run, int64_t first, int64_t count, int64_t start,
             sweep(run, trial, t, 0, run.n)
 
 
+cdef bint in_eights(const Run *run, int64_t trials, int threads) noexcept nogil:
+    return (trials >= KT_EIGHT * threads and run.update == 1 and not run.h
+            and kt_wants_eights(run.sampler))
+
+
 cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
                        int threads) noexcept nogil:
-    cdef bint in_eights = (trials >= KT_EIGHT * threads and run.update == 1 and not run.h
-                           and kt_wants_eights(run.sampler))
-    cdef int64_t size = KT_EIGHT if in_eights else 1, groups = (trials + size - 1) // size, group
+    cdef int64_t size = KT_EIGHT if in_eights(run, trials, threads) else 1
+    cdef int64_t groups = (trials + size - 1) // size, group
     if threads == 1:  # even a team of one costs as much as a small step
         for group in range(groups):
             run_group(run, group * size, min(size, trials - group * size), start, stop)
@@ -161,6 +176,10 @@ cdef class Chain:
         cdef bint by_spin = (trials % threads != 0 and trials < 8 * threads
                              and couplings.work > threads * WORTH_A_BARRIER
                              and run.update != capi.SEQUENTIAL)
+        cdef bint is_shared_out = by_spin and threads > MOST_ROUTING_THREADS
+        if not (run.h or run.update == capi.SEQUENTIAL or is_shared_out
+                or in_eights(&run, trials, threads)):
+            couplings.expect(1.0 * trials * steps)
         while start < stop:
             pause = min(stop, start + 1 + BETWEEN_SIGNAL_CHECKS // work)
             if work * (pause - start) < WORTH_A_BARRIER:  # or the release of the GIL
