@@ -114,6 +114,10 @@ typedef struct kt_kernels {
     double (*sum)(int64_t n, const double *x);
     double (*dot)(int64_t n, const double *x, const double *y);
     void (*axpy)(int64_t n, double a, const double *x, double *y);
+    void (*project_columns)(int64_t n, int64_t count, const double *columns, int64_t stride,
+                            const double *x, double *sums);
+    void (*add_columns)(int64_t n, int64_t count, const double *columns, int64_t stride,
+                        const double *weights, double *y);
     void (*add_singles)(int64_t n, const float *x, float *y); /* n is a multiple of KT_SINGLES */
     void (*multiply)(int64_t n, int64_t stride, const double *A, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);

@@ -28,6 +28,38 @@ HELPER void add_multiple(int64_t n, double a, const double *x, double *y) {
 
 KERNEL void axpy(int64_t n, double a, const double *x, double *y) { add_multiple(n, a, x, y); }
 
+/* The next two take `count` columns, `stride` apart, of a length n that is a multiple of 8. Several
+ * columns share each load of the vector. */
+enum { COLUMNS_AT_ONCE = 4 };
+
+/* sums += x @ columns. */
+KERNEL void project_columns(int64_t n, int64_t count, const double *columns, int64_t stride,
+                            const double *x, double *sums) {
+    int64_t c = 0;
+    for (; c + COLUMNS_AT_ONCE <= count; c += COLUMNS_AT_ONCE) {
+        vec parts[COLUMNS_AT_ONCE];
+        KT_UNROLL for (int k = 0; k < COLUMNS_AT_ONCE; k++) parts[k] = vec_set(0);
+        for (int64_t i = 0; i < n; i += LANES) KT_UNROLL for (int k = 0; k < COLUMNS_AT_ONCE; k++)
+            parts[k] = vec_fma(vec_load(x + i), vec_load(columns + (c + k) * stride + i), parts[k]);
+        KT_UNROLL for (int k = 0; k < COLUMNS_AT_ONCE; k++) sums[c + k] += vec_sum(parts[k]);
+    }
+    for (; c < count; c++) sums[c] += weighted_sum(n, x, columns + c * stride);
+}
+
+/* y += columns @ weights. */
+KERNEL void add_columns(int64_t n, int64_t count, const double *columns, int64_t stride,
+                        const double *restrict weights, double *restrict y) {
+    int64_t c = 0;
+    for (; c + COLUMNS_AT_ONCE <= count; c += COLUMNS_AT_ONCE)
+        for (int64_t i = 0; i < n; i += LANES) {
+            vec total = vec_load(y + i);
+            KT_UNROLL for (int64_t k = c; k < c + COLUMNS_AT_ONCE; k++)
+                total = vec_fma(vec_set(weights[k]), vec_load(columns + k * stride + i), total);
+            vec_store(y + i, total);
+        }
+    for (; c < count; c++) add_multiple(n, weights[c], columns + c * stride, y);
+}
+
 KERNEL void add_singles(int64_t n, const float *restrict x, float *restrict y) {
     for (; n > 0; n -= KT_SINGLES, x += KT_SINGLES, y += KT_SINGLES)
         KT_VECTORIZE for (int i = 0; i < KT_SINGLES; i++) y[i] += x[i];

@@ -146,7 +146,7 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     tally->bend_total = kt_bend(1, work->kernels->dot(U, tally->mean, row->curvature));
     tally->residual_total = work->kernels->sum(U, row->residual);
     tally->curvature_total = work->kernels->sum(U, row->curvature);
-    kt_project(row, row->curvature, NULL, tally->column_totals);
+    kt_project(row, row->curvature, tally->column_totals);
     kt_forget_unless_at(row->table, weights); /* the curvature left is a small difference */
     kt_hessian(row, false, tally->inverse);
     kt_invert(work, d, d, precision, NULL, tally->inverse);

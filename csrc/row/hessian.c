@@ -75,10 +75,9 @@ static void lower_triangle(kt_row *row, double *hessian) {
         for (int64_t j = 0; j < table->n_inputs; j++)
             hessian[(q + j) * d] = table->signs[j] * (2 * singles[j] - total);
     }
-    for (int64_t r = table->intercept; r < q; r++) {
-        kt_project(row, row->curvature, kt_covariate(table, r), hessian + r * d);
+    kt_covariate_curvatures(row, hessian);
+    for (int64_t r = table->intercept; r < q; r++)
         for (int64_t i = r + 1; i < d; i++) hessian[i * d + r] = hessian[r * d + i];
-    }
 }
 
 /* The parts of table->remembered. */
@@ -138,7 +137,7 @@ static void remember(kt_row *row, const double *hessian) {
     const memory known = memory_of(table);
     memcpy(known.weights, row->weights, (size_t)d * sizeof *hessian);
     if (row->has_gradient) memcpy(known.gradient, row->gradient, (size_t)d * sizeof *hessian);
-    else kt_project(row, row->residual, NULL, known.gradient);
+    else kt_project(row, row->residual, known.gradient);
     *known.value = row->value;
     memcpy(known.hessian, hessian, (size_t)(d * d) * sizeof *hessian);
 }

@@ -47,8 +47,10 @@ static void compute_fields(kt_row *row, const double *weights, int64_t first, in
     const double intercept = table->intercept ? weights[0] : 0;
     double *field = row->field + first;
     for (int64_t u = 0; u < count; u++) field[u] = intercept;
-    for (int64_t r = table->intercept; r < table->n_reals; r++)
-        row->work->kernels->axpy(count, weights[r], kt_covariate(table, r) + first, field);
+    if (table->n_reals > table->intercept)
+        row->work->kernels->add_columns(count, table->n_reals - table->intercept,
+                                        table->covariates + first, table->patterns,
+                                        weights + table->intercept, field);
     for (int64_t u = 0; table->n_slots && u < count; u++)
         field[u] += table->offsets[table->slots[first + u]];
     int64_t c = 0;
@@ -57,15 +59,16 @@ static void compute_fields(kt_row *row, const double *weights, int64_t first, in
     if (table->n_codes - c == 1) add_lookups(1, row, c, first, count);
 }
 
-/* sums[a] += values @ column a, over one strip. */
-static void project_strip(const kt_row *row, int64_t first, int64_t count, const double *values,
-                          double *sums) {
+/* sums[a] += values @ column a, over one strip. Covariates before `least` are left out. */
+static void project_strip(const kt_row *row, int64_t first, int64_t count, int64_t least,
+                          const double *values, double *sums) {
     const kt_kernels *kernels = row->work->kernels;
     const kt_table *table = row->table;
     const double total = kernels->sum(count, values);
     if (table->intercept) sums[0] += total;
-    for (int64_t r = table->intercept; r < table->n_reals; r++)
-        sums[r] += kernels->dot(count, values, kt_covariate(table, r) + first);
+    if (least < table->n_reals)
+        kernels->project_columns(count, table->n_reals - least, kt_covariate(table, least) + first,
+                                 table->patterns, values, sums + least);
     const uint8_t *codes = table->codes + first;
     if (kt_is_rough(table, first))
         kernels->rough_sums_by_bit(count, table->n_codes, codes, table->patterns, values,
@@ -76,15 +79,28 @@ static void project_strip(const kt_row *row, int64_t first, int64_t count, const
         sums[table->n_reals + j] += table->signs[j] * (2 * row->by_bit[j / 8][j % 8] - total);
 }
 
-void kt_project(const kt_row *row, const double *values, const double *factors, double *sums) {
+void kt_project(const kt_row *row, const double *values, double *sums) {
     memset(sums, 0, (size_t)row->size * sizeof *sums);
     for (int64_t first = 0; first < row->table->patterns; first += KT_STRIP) {
         const int64_t count = kt_min(KT_STRIP, row->table->patterns - first);
-        _Alignas(64) double products[KT_STRIP];
-        for (int64_t u = 0; factors && u < count; u++)
-            products[u] = values[first + u] * factors[first + u];
-        project_strip(row, first, count, factors ? products : values + first, sums);
+        project_strip(row, first, count, row->table->intercept, values + first, sums);
     }
+}
+
+void kt_covariate_curvatures(const kt_row *row, double *hessian) {
+    const kt_table *table = row->table;
+    const int64_t d = row->size, q = table->n_reals;
+    for (int64_t i = table->intercept * d; i < q * d; i++) hessian[i] = 0;
+    /* All covariates take their turn on a strip while it is in the cache. */
+    for (int64_t first = 0; first < table->patterns; first += KT_STRIP)
+        for (int64_t r = table->intercept; r < q; r++) {
+            const int64_t count = kt_min(KT_STRIP, table->patterns - first);
+            const double *covariate = kt_covariate(table, r) + first;
+            _Alignas(64) double products[KT_STRIP];
+            for (int64_t u = 0; u < count; u++)
+                products[u] = row->curvature[first + u] * covariate[u];
+            project_strip(row, first, count, r, products, hessian + r * d);
+        }
 }
 
 double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
@@ -102,7 +118,7 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
         compute_fields(row, weights, first, count);
         value += kt_loss(row, first, count);
         if (gradient && !fits_offsets)
-            project_strip(row, first, count, row->residual + first, gradient);
+            project_strip(row, first, count, table->intercept, row->residual + first, gradient);
     }
     row->value = value, row->has_gradient = gradient && !fits_offsets;
     if (row->has_gradient) memcpy(row->gradient, gradient, (size_t)row->size * sizeof *gradient);
@@ -110,7 +126,7 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
 
     for (int steps = 0; steps < MOST_OFFSET_STEPS && kt_improve_offsets(row); steps++)
         value = kt_loss(row, 0, table->patterns);
-    if (gradient) kt_project(row, row->residual, NULL, gradient);
+    if (gradient) kt_project(row, row->residual, gradient);
     const double squares = row->work->kernels->dot(table->n_slots, table->offsets, table->offsets);
     return value - table->slot_precision / 2 * squares;
 }

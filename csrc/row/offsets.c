@@ -72,6 +72,6 @@ void kt_debiasing_slope(kt_row *row, double *slope) {
         const double noise = variance * (values[u] - share * slot_bend[slot]) / 2;
         values[u] = noise - share * table->slot_precision * table->offsets[slot];
     }
-    kt_project(row, values, NULL, slope);
+    kt_project(row, values, slope);
     row->work->taken = mark;
 }

@@ -74,8 +74,11 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row);
  * may be NULL. */
 double kt_evaluate(kt_row *row, const double *weights, double *gradient);
 
-/* sums[a] = (values * factors) @ (column a of the row); `factors` may be NULL. */
-void kt_project(const kt_row *row, const double *values, const double *factors, double *sums);
+/* sums[a] = values @ (column a of the row). */
+void kt_project(const kt_row *row, const double *values, double *sums);
+
+/* The covariates' rows of the negative Hessian, less their entries for earlier covariates. */
+void kt_covariate_curvatures(const kt_row *row, double *hessian);
 
 /* Whether single precision serves from this pattern on. The heaviest patterns come first. */
 KT_INLINE bool kt_is_rough(const kt_table *table, int64_t first) {
