@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import kinetic
 from kinetic._estimators import _prepare
 from kinetic._spread import dask, run
-from kinetic._spread.workers import workers
+from kinetic._spread.workers import own_threads, workers
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["directed", "symmetric"])
@@ -43,6 +43,19 @@ def test_a_process_pool_gives_the_local_result(case):
     infer, local, _ = case
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         reference.assert_same_fit(infer(executor=pool), local)
+
+
+def test_threads_with_batches_of_their_own_give_the_result_of_one(case, monkeypatch):
+    infer, local, _ = case
+    teams = []
+    monkeypatch.setattr(run, "_batch_size", lambda _: 8)
+    monkeypatch.setattr(run, "_WORTH_A_THREAD", 8)
+    monkeypatch.setattr(run, "thread_count", lambda _: 2)
+    monkeypatch.setattr(
+        run, "own_threads", lambda *given: teams.append(given) or own_threads(*given)
+    )
+    reference.assert_same_fit(infer(), local)
+    assert len(teams) == 1
 
 
 def test_dask_gives_the_local_result_though_a_worker_dies(case, client, tmp_path):

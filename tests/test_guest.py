@@ -190,6 +190,27 @@ def test_a_symmetric_fit_with_covariates_holds_only_the_tables_that_it_can_affor
 
 
 @linux
+def test_ctrl_c_stops_the_threads_that_have_batches_of_their_own():
+    program = """
+        import signal, threading
+        from kinetic._estimators import _prepare
+        from kinetic._spread.workers import own_threads
+        problem, _ = _prepare("test", spins, {"threads": 2})
+        def endless(problem, model):
+            while True:
+                problem.tables(model)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        try:
+            with own_threads(problem, 2) as spread:
+                list(spread(endless, problem.independent_start().batches(4)))
+        except KeyboardInterrupt:
+            print(sum(thread.name.startswith("kinetic") for thread in threading.enumerate()))
+    """
+    assert python(program) == ["0"]
+
+
+@linux
 def test_ctrl_c_stops_calls_that_would_outlast_the_timeout():
     program = """
         import signal

@@ -4,6 +4,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport parallel, threadid
 from libc.stdlib cimport calloc, free
 
+import threading
+
 from kinetic cimport capi
 from kinetic._core.c cimport flag, kt_halted, kt_release_work, kt_select_kernels
 
@@ -17,6 +19,21 @@ cdef extern from "threads_and_time.h" nogil:
 cdef double POLL_SECONDS = 0.1
 cdef double SPIN_SECONDS = 0.01  # of waiting, after which a nap delays the end by little
 
+cdef object own_thread = threading.local()
+
+
+def stop_on(event):
+    """Let an event interrupt this thread's kernels, as Ctrl-C does those of the main thread."""
+    own_thread.stop = event
+
+
+cdef int check_interruption() except -1:
+    PyErr_CheckSignals()
+    event = getattr(own_thread, "stop", None)
+    if event is not None and event.is_set():
+        raise KeyboardInterrupt
+    return 0
+
 
 cdef class Job:
     """Numbered tasks that do not depend on each other."""
@@ -29,6 +46,7 @@ cdef class Team:
     """Up to `threads` threads, which keep their scratch memory from job to job."""
 
     def __cinit__(self, Py_ssize_t threads, Py_ssize_t most_tasks):
+        check_interruption()  # most teams do not last until their first poll
         self.size = max(1, min(threads, most_tasks)) if KT_OPENMP_VERSION else 1
         self.works = <kt_work *>calloc(self.size, sizeof(kt_work))
         if not self.works:
@@ -97,7 +115,7 @@ cdef flag poll_signals(void *team) noexcept nogil:
 
 cdef void run_handlers(Team team) noexcept:
     try:
-        PyErr_CheckSignals()
+        check_interruption()
     except BaseException as error:
         team.error, team.stopped = error, True
     team.next_poll = kt_seconds() + POLL_SECONDS

@@ -1,7 +1,7 @@
 """Run the search over batches of rows, wherever the workers are."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +19,14 @@ from kinetic._select.pair_search import search_pairs
 from kinetic._select.row_search import search_rows, sketch_rows
 from kinetic._solve.solve import solve
 from kinetic._spread.checkpoint import Checkpoint
-from kinetic._spread.workers import Spread, Task, workers
+from kinetic._spread.workers import Spread, Task, own_threads, workers
 
-_BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: about a second
+_BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: a fraction of a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
+_MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
 _ROWS_PER_THREAD = 16  # at least, so that few threads idle at the end of a batch
 _SHARED_BATCHES = 32  # at least, so that an executor's workers finish together
+_TURNS_PER_THREAD, _WORTH_A_THREAD = 4, 128  # from so many batches and rows, threads take their own
 _SCREEN_ROWS = 4  # that the screen takes at a time
 
 
@@ -37,12 +39,10 @@ def run_search(
 ) -> Model:
     """Find the couplings, starting from none, or from those of an `earlier` model."""
     saved = Checkpoint(problem, checkpoint)
-    size = _batch_size(problem, shared=executor is not None)
+    size, team = _batches_and_workers(problem, executor)
     search = _search_symmetric if problem.space.symmetric else _search_directed
-    # Workers usually share their cores, so each takes one thread unless told otherwise.
-    shipped = problem if executor is None else replace(problem, threads=problem.threads or 1)
     try:
-        with workers(shipped, executor) as spread:
+        with team as spread:
             return search(problem, earlier, spread, size, saved, progress)
     finally:
         saved.write()
@@ -102,10 +102,22 @@ def _search_symmetric(
     return solve(problem, saved.models[0]).after(saved.models[0].endings)
 
 
-def _batch_size(problem: Problem, shared: bool) -> int:
-    work = problem.design.transitions * (problem.space.n_inputs + _ROW_WORK)
-    size = max(int(_BATCH_WORK / work), 1)
-    if not shared:
-        return max(size, _ROWS_PER_THREAD * thread_count(problem.threads))
-    rows = min(size, -(-problem.space.n_spins // _SHARED_BATCHES))
-    return rows + -rows % _SCREEN_ROWS
+def _batches_and_workers(
+    problem: Problem, executor: Any
+) -> tuple[int, AbstractContextManager[Spread]]:
+    """Return how many rows a batch has, and who works on them."""
+    n, size = problem.space.n_spins, _batch_size(problem)
+    if executor is not None:
+        size = min(size, -(-n // _SHARED_BATCHES))
+        # Workers usually share their cores, so each takes one thread unless told otherwise.
+        shipped = replace(problem, threads=problem.threads or 1)
+        return size + -size % _SCREEN_ROWS, workers(shipped, executor)
+    threads = thread_count(problem.threads)
+    if threads > 1 and size >= _WORTH_A_THREAD and n >= _TURNS_PER_THREAD * threads * size:
+        return size, own_threads(problem, threads)
+    return max(size, _ROWS_PER_THREAD * threads), workers(problem, None)
+
+
+def _batch_size(problem: Problem) -> int:
+    work = problem.design.transitions * (min(problem.space.n_inputs, _MOST_INPUTS) + _ROW_WORK)
+    return max(int(_BATCH_WORK / work), 1)

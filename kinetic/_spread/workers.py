@@ -1,9 +1,13 @@
 """Run a task on batches of rows: here, on a `concurrent.futures` executor, or on Dask."""
 
 import concurrent.futures
+import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+from kinetic._core.team import stop_on
 
 Task = Callable[[Any, Any], Any]  # takes the problem and a batch
 Spread = Callable[[Task, list[Any]], Generator[Any, None, None]]  # results as they finish
@@ -28,6 +32,23 @@ def workers(problem: Any, executor: Any) -> Iterator[Spread]:
             [executor.submit(task, problem, batch) for batch in batches],
             concurrent.futures.as_completed,
         )
+
+
+@contextmanager
+def own_threads(problem: Any, threads: int) -> Iterator[Spread]:
+    """Give each thread whole batches, so that one's Python runs beside the others' kernels."""
+    stop = threading.Event()
+    with (
+        concurrent.futures.ThreadPoolExecutor(threads, "kinetic", stop_on, (stop,)) as pool,
+        workers(replace(problem, threads=1), pool) as apart,
+        workers(problem, None) as together,
+    ):
+        try:
+            yield lambda task, batches: (together if len(batches) < threads else apart)(
+                task, batches
+            )
+        finally:
+            stop.set()
 
 
 @contextmanager
