@@ -85,7 +85,9 @@ typedef struct kt_kernels {
                        double bins[KT_BINS][8]);
     void (*fold_bins)(int bits, double bins[KT_BINS][8], double sums[8][8]);
 
-    /* rough.h: the costliest of those, in single precision. */
+    /* rough.h: the costliest of those, in single precision. The first is NULL in plain C. */
+    void (*rough_fields)(int64_t n_codes, const uint8_t *codes, int64_t stride,
+                         const float *weights, double *field);
     double (*rough_logistic)(int64_t n, const double *field, const double *ups, const double *downs,
                              double *residual, double *curvature);
     void (*rough_sums_by_bit)(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,

@@ -53,6 +53,7 @@ KT_INLINE void count_keys(pattern_set *set, int64_t words, int count, const uint
         cells[i] = first_cell(set, words, keys + i * words);
         KT_PREFETCH(set->cells + cells[i]);
     }
+    for (int i = 0; i < count; i++) KT_PREFETCH(found->keys + set->cells[cells[i]] * words);
     /* Whether a pattern is new cannot be predicted, so each is written as if it were. */
     int64_t next = found->count;
     for (int i = 0; i < count; i++) {

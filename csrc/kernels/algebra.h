@@ -99,7 +99,13 @@ KERNEL void eliminate(int64_t n, double *matrix, int64_t pivot) {
     for (int64_t i = 0; i < n; i++) {
         double *row = matrix + i * n, factor = -row[pivot];
         if (i == pivot || factor == 0) continue;
-        add_multiple(n, factor, lead, row);
+        if (n < LANES) add_multiple(n, factor, lead, row);
+        else { /* the last vector overlaps the one before, so it is read first */
+            const vec times = vec_set(factor);
+            const vec last = vec_fma(times, vec_load(lead + n - LANES), vec_load(row + n - LANES));
+            add_multiple((n - 1) / LANES * LANES, factor, lead, row);
+            vec_store(row + n - LANES, last);
+        }
         row[pivot] = factor * reciprocal;
     }
 }

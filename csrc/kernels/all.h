@@ -33,6 +33,9 @@ const kt_kernels TABLE(NAME) = {
     .sum_counts = sum_counts,
     .bin_counts = bin_counts,
     .fold_bins = fold_bins,
+#ifdef FEATURES
+    .rough_fields = rough_fields,
+#endif
     .rough_logistic = rough_logistic,
     .rough_sums_by_bit = rough_sums_by_bit,
     .rough_sum_by_bit_pair = rough_sum_by_bit_pair,

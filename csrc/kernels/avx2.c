@@ -7,6 +7,7 @@
 #define NAME avx2
 enum { CODE_BITS = 8, CODES_PER_PASS = 3 };
 
+#include "fields_x86.h"
 #include "screen_x86.h"
 #include "sweep_x86.h"
 

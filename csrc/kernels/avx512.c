@@ -7,6 +7,7 @@
 #define NAME avx512
 enum { CODE_BITS = 7, CODES_PER_PASS = 4 };
 
+#include "fields_x86.h"
 #include "screen_x86.h"
 #include "sweep_x86.h"
 

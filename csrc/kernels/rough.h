@@ -68,21 +68,25 @@ HELPER float as_float(uint32_t bits) {
 KERNEL void rough_sums_by_bit(int64_t n, int64_t n_codes, const uint8_t *codes, int64_t stride,
                               const double *values, double (*sums)[8]) {
     enum { LOWEST = 27 }; /* of those four bits */
+    enum { WIDTH = 2 * LANES };
     const double scale = 0x1p64;
     float singles[KT_STRIP];
+    uint32_t wide[KT_STRIP];
     for (int64_t u = 0; u < n; u++) singles[u] = (float)(scale * values[u]);
+    for (int64_t u = n; u % WIDTH; u++) singles[u] = 0, wide[u] = 0;
     for (int64_t c = 0; c < n_codes; c++, codes += stride) {
-        uint32_t wide[KT_STRIP];
         for (int64_t u = 0; u < n; u++) wide[u] = (uint32_t)codes[u] << (LOWEST - 4);
-        float lanes[8][8] = {{0}};
-        for (int64_t u = 0; u < n; u += 8)
-            KT_UNROLL for (int bit = 0; bit < 8; bit++) KT_VECTORIZE for (int i = 0; i < 8; i++) {
+        float lanes[8][WIDTH] = {{0}};
+        for (int64_t u = 0; u < n; u += WIDTH) KT_UNROLL for (int bit = 0; bit < 8; bit++)
+            KT_VECTORIZE for (int i = 0; i < WIDTH; i++) {
                 const uint32_t nibble = bit < 4 ? wide[u + i] << 4 : wide[u + i];
                 const float factor = as_float(nibble & 1u << (LOWEST + bit % 4));
                 lanes[bit][i] = multiply_add(factor, singles[u + i], lanes[bit][i]);
             }
         KT_UNROLL for (int bit = 0; bit < 8; bit++) {
-            const float *own = lanes[bit];
+            float own[8];
+            KT_VECTORIZE for (int i = 0; i < 8; i++)
+                own[i] = WIDTH > 8 ? lanes[bit][i] + lanes[bit][WIDTH - 8 + i] : lanes[bit][i];
             const float total = ((own[0] + own[4]) + (own[2] + own[6])) +
                                 ((own[1] + own[5]) + (own[3] + own[7]));
             sums[c][bit] = total / (scale * as_float(1u << (LOWEST + bit % 4)));

@@ -17,15 +17,31 @@ typedef struct {
     float *curvatures;
 } active_patterns;
 
+/* Where nine in ten have a bit, picking those out costs more than it saves. */
+static bool nearly_all_active(int64_t patterns, const uint8_t *codes) {
+    int32_t count = 0;
+    for (int64_t u = 0; u < patterns; u++) count += codes[u] != 0;
+    return count > patterns - patterns / 10;
+}
+
 static void list_active(const kt_row *row, const uint8_t *codes, bool rough,
                         active_patterns *active) {
-    int64_t count = 0;
-    for (int64_t u = 0; u < row->table->patterns; u++)
-        active->which[count] = (uint32_t)u, count += codes[u] != 0;
-    for (int64_t i = 0; rough && i < count; i++) {
-        active->codes[i] = codes[active->which[i]];
-        active->curvatures[i] = (float)row->curvature[active->which[i]];
+    const int64_t U = row->table->patterns;
+    uint32_t *restrict which = active->which;
+    uint8_t *restrict own_codes = active->codes;
+    float *restrict curvatures = active->curvatures;
+    const double *curvature = row->curvature;
+    if (rough && nearly_all_active(U, codes)) {
+        for (int64_t u = 0; active->count < U && u < U; u++)
+            which[u] = (uint32_t)u, curvatures[u] = (float)curvature[u];
+        memcpy(own_codes, codes, (size_t)U);
+        active->count = U;
+        return;
     }
+    int64_t count = 0;
+    for (int64_t u = 0; u < U; u++) which[count] = (uint32_t)u, count += codes[u] != 0;
+    for (int64_t i = 0; rough && i < count; i++)
+        own_codes[i] = codes[which[i]], curvatures[i] = (float)curvature[which[i]];
     active->count = count;
 }
 

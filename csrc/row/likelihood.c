@@ -16,6 +16,7 @@ bool kt_open_row(kt_work *work, kt_table *table, kt_row *row) {
     row->gradient = KT_TAKE(work, double, row->size);
     row->by_bit = kt_take(work, table->n_codes, sizeof *row->by_bit);
     row->lookup = KT_TAKE(work, double, 256 * table->n_codes);
+    row->changes = KT_TAKE(work, float, 8 * table->n_codes);
     return !work->out_of_memory;
 }
 
@@ -44,15 +45,22 @@ KT_INLINE void add_lookups(int codes, const kt_row *row, int64_t c, int64_t firs
 
 static void compute_fields(kt_row *row, const double *weights, int64_t first, int64_t count) {
     const kt_table *table = row->table;
-    const double intercept = table->intercept ? weights[0] : 0;
+    const kt_kernels *kernels = row->work->kernels;
+    const bool is_rough = kt_is_rough(table, first) && count == KT_STRIP && kernels->rough_fields;
+    double intercept = table->intercept ? weights[0] : 0;
+    for (int64_t c = 0; is_rough && c < table->n_codes; c++) intercept += row->lookup[256 * c];
     double *field = row->field + first;
     for (int64_t u = 0; u < count; u++) field[u] = intercept;
     if (table->n_reals > table->intercept)
-        row->work->kernels->add_columns(count, table->n_reals - table->intercept,
-                                        table->covariates + first, table->patterns,
-                                        weights + table->intercept, field);
+        kernels->add_columns(count, table->n_reals - table->intercept, table->covariates + first,
+                             table->patterns, weights + table->intercept, field);
     for (int64_t u = 0; table->n_slots && u < count; u++)
         field[u] += table->offsets[table->slots[first + u]];
+    if (is_rough) {
+        kernels->rough_fields(table->n_codes, table->codes + first, table->patterns, row->changes,
+                              field);
+        return;
+    }
     int64_t c = 0;
     for (; c + 3 <= table->n_codes; c += 3) add_lookups(3, row, c, first, count);
     if (table->n_codes - c == 2) add_lookups(2, row, c, first, count);
@@ -108,6 +116,10 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
     for (int64_t c = 0; c < table->n_codes; c++)
         fill_lookup(kt_code_bits(table, c), weights + table->n_reals + 8 * c,
                     table->signs + 8 * c, row->lookup + 256 * c);
+    const bool has_rough_strips = kt_is_rough(table, table->patterns - KT_STRIP);
+    for (int64_t j = 0; has_rough_strips && j < 8 * table->n_codes; j++)
+        row->changes[j] =
+            j < table->n_inputs ? (float)(2 * table->signs[j] * weights[table->n_reals + j]) : 0;
     memcpy(row->weights, weights, (size_t)row->size * sizeof *weights);
     if (gradient) memset(gradient, 0, (size_t)row->size * sizeof *gradient);
     const bool fits_offsets = table->slot_precision > 0;

@@ -66,6 +66,7 @@ typedef struct {
     bool has_gradient;
     double (*by_bit)[8];
     double *slot_step, *slot_curvature, *lookup;
+    float *changes; /* of the field, when each input's bit is set; eight for each code */
 } kt_row;
 
 bool kt_open_row(kt_work *work, kt_table *table, kt_row *row);

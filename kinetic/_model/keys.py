@@ -47,6 +47,10 @@ class KeySpace:
         mirrored = self.key(sources, inputs + (rows - sources) * self.n_windows)
         return np.where(inputs < 0, keys, mirrored)
 
+    def twin_places(self, keys: Ints) -> Ints:
+        """Return where each key's twin is, among sorted keys that hold both halves of each pair."""
+        return self.twin(keys).argsort()  # swapping twins undoes itself; this beats a search
+
     def halves(self, keys: Ints) -> tuple[Ints, ...]:
         """Return the keys, and then their twins if there can be any."""
         return (keys, self.twin(keys)) if self.symmetric else (keys,)

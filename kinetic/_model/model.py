@@ -49,7 +49,7 @@ class Model:
     @cached_property
     def twins(self) -> Ints:
         """The entry that shares each entry's weight; itself, unless in a symmetric pair."""
-        return self.keys.searchsorted(self.space.twin(self.keys))
+        return self.space.twin_places(self.keys)
 
     @property
     def parameters(self) -> tuple[Bools, Ints]:

@@ -38,7 +38,7 @@ def outside_precision(problem: Problem, model: Model) -> Floats:
 
 
 def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
-    twin = np.searchsorted(keys, problem.space.twin(keys))
+    twin = problem.space.twin_places(keys)
     slope, curvature, skew, overlap = derivatives
     sums = np.array([slope, curvature, skew * curvature])
     sums += sums[:, twin] * (twin != np.arange(len(keys)))
