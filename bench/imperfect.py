@@ -13,7 +13,7 @@ from report import DOCS, fill_in
 import kinetic
 from kinetic import metrics
 
-SEEDS = range(400, 405)  # which development never used
+SEEDS = range(400, 405)  # on which no default was chosen
 LONGER, LONG_SEEDS = 10, SEEDS[:2]
 GRAPHS = ("directed", "lattice")
 DRAWN = [
@@ -50,9 +50,9 @@ def growth(job):
     found = []
     for longer in (1, LONGER):
         J, spins, keywords = flawed.recording(case, graph, seed, longer)
-        start = time.perf_counter()
+        start = time.process_time()
         fit = kinetic.infer(spins, symmetric=graph == "lattice", threads=1, **keywords)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         found.append([metrics.confusion(J, fit).false_positives, seconds, *(fit.noise or (0, 0))])
     print(*job, found, flush=True)
     return found

@@ -16,7 +16,7 @@ from kinetic._data.clock import Clock
 from kinetic._data.packing import empty_bits, set_bits_at, unpack
 from kinetic._design.events import Events
 from kinetic._estimators import _prepare
-from kinetic._imperfect.residuals import all_residuals, couplings_of
+from kinetic._imperfect.residuals import all_residuals
 from kinetic._select import candidates
 from kinetic._synapses import target
 from kinetic._synapses.lags import Lags
@@ -271,7 +271,7 @@ def test_same_step_products_match_the_formula():
 def test_the_sign_of_lost_relays_matches_the_formula(length):
     residuals, spins, _ = fitted_residuals(9000)
     signs = residuals.design.signs
-    J = couplings_of(residuals.model).toarray() * np.outer(signs, signs)
+    J = residuals.model.matrix(np.float32).toarray() * np.outer(signs, signs)
     events = spins[:, : length + 1] == signs[:, None]
     quiet = (J != 0) @ events[:, :-1] == 0
     relayed = quiet & np.pad((J > 0) @ (J > 0) @ events[:, :-2], [(0, 0), (1, 0)])

@@ -8,7 +8,6 @@ import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._imperfect.causes import Flaws
-from kinetic._imperfect.residuals import reals_of
 from kinetic._imperfect.rounds import Rounds
 from kinetic._model.model import Model
 from kinetic._solve.solve import sharing
@@ -74,7 +73,7 @@ def _run_until_sure(rounds: Rounds) -> tuple[Model, float, list[Floats]]:
 
 
 def _other_unknowns(rounds: Rounds) -> list[Any]:
-    reals = reals_of(rounds.model) @ rounds.problem.design.to_raw
+    reals = rounds.model.reals @ rounds.problem.design.to_raw
     return [reals, np.array(rounds.noise), rounds.update, rounds.mean_drive, rounds.drift.mean]
 
 

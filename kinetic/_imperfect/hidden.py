@@ -8,7 +8,7 @@ from scipy import sparse
 from kinetic._checks import Bools
 from kinetic._imperfect import signs
 from kinetic._imperfect.check import least_pair_z
-from kinetic._imperfect.residuals import Residuals, Singles, couplings_of
+from kinetic._imperfect.residuals import Residuals, Singles
 from kinetic._imperfect.rounds import Rounds
 
 _MAIN = 0.4  # of a hidden spin's largest weight out, or in, from which a link counts as its own
@@ -22,7 +22,7 @@ def add_hidden(rounds: Rounds, is_settled: bool) -> bool:
     drop_idle_hidden(rounds)
     room = (n // 2 if wanted is True else wanted) - rounds.sample.n_hidden
     residuals = replace(rounds.residuals, rows=np.arange(n))
-    J = abs(couplings_of(rounds.model))
+    J = abs(rounds.model.matrix(np.float32))
     children, inputs = _main(J[:n, n:].toarray()), _main(J[n:, :n].toarray().T)
     # A parent that is still being learned leaves a trace too. A second one would only add noise,
     # and all weights of those rows would grow to match it.
@@ -73,7 +73,7 @@ def drop_idle_hidden(rounds: Rounds) -> None:
     """Drop the hidden spins that do nothing that shows, or only blur what an older one does."""
     if rounds.sample.n_hidden == 0:
         return
-    n, J = rounds.sample.recording.n_spins, abs(couplings_of(rounds.model))
+    n, J = rounds.sample.recording.n_spins, abs(rounds.model.matrix(np.float32))
     J = J - sparse.diags_array(J.diagonal())
     outs, ins = (J[:, n:] > 0).sum(axis=0), (J[n:] > 0).sum(axis=1)
     is_busy = (outs >= 2) | ((outs == 1) & (ins > 0) & (not rounds.model.space.symmetric))

@@ -8,7 +8,7 @@ import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._imperfect.causes import Rates
-from kinetic._imperfect.residuals import Residuals, Singles, couplings_of
+from kinetic._imperfect.residuals import Residuals, Singles
 
 LEAST_RATE = 1e-5  # a sample without errors could never show one again
 
@@ -27,7 +27,7 @@ def first_rates(residuals: Residuals) -> Rates:
     # A false up is at most as common as an up, so rates are measured in these units.
     units = np.minimum([share_up / (1 - share_up), (1 - share_up) / share_up], [1, 1])
     slope, information = np.zeros(2), np.diag((_MOST * units) ** -2.0)
-    J = couplings_of(residuals.model)
+    J = residuals.model.matrix(np.float32)
     for row, values, variances in zip(sample.rows, sample.values, sample.variances, strict=True):
         own = slice(*J.indptr[row : row + 2])
         sources = J.indices[own].astype(np.int64)

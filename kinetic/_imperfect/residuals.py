@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Ints
 from kinetic._core.residuals import Fitted
 from kinetic._data.packing import unpack
 from kinetic._design.design import Design
@@ -66,14 +65,3 @@ def fitted_to(design: Design, model: Model, threads: int | None) -> Fitted:
 def all_residuals(problem: Problem, model: Model) -> Residuals:
     design, fitted = problem.design, fitted_to(problem.design, model, problem.threads)
     return Residuals(design, model, fitted, model.rows, design.transitions)
-
-
-def couplings_of(model: Model) -> sparse.csr_array:
-    coupled, n = model.space.is_coupling(model.keys), model.space.n_spins
-    sources = model.space.split(model.keys[coupled])[1]
-    starts = np.concatenate([[0], np.cumsum(model.degrees)])
-    return sparse.csr_array((model.weights[coupled].astype(np.float32), sources, starts), (n, n))
-
-
-def reals_of(model: Model) -> Floats:
-    return model.weights[model.starts[:-1, None] + np.arange(model.space.n_reals)]

@@ -9,7 +9,7 @@ from kinetic._imperfect.causes import Causes, Rates
 from kinetic._imperfect.drift import Drift, redraw_drift
 from kinetic._imperfect.drive import memory_of, redraw_drive, whitened
 from kinetic._imperfect.rates import LEAST_RATE, first_rates
-from kinetic._imperfect.residuals import Residuals, all_residuals, reals_of
+from kinetic._imperfect.residuals import Residuals, all_residuals
 from kinetic._imperfect.sample import Sample
 from kinetic._model.keys import among
 from kinetic._model.model import Model
@@ -22,6 +22,7 @@ from kinetic._spread.run import run_search
 _SWEEPS = 2
 _FIRST_UPDATE, _FIRST_STEPS = 0.4, 5  # of Newton's method, before any couplings are refitted
 _TOLERANCE = 1.0  # log-likelihood per row: the next draw moves the optimum by more
+_MOST_FIRMING = 4.0  # of the ridge
 
 
 class Rounds:
@@ -40,6 +41,7 @@ class Rounds:
         self.causes = Causes()
         self.noise: Rates = (0.0, 0.0)
         self.update = 1.0
+        self.ridge = settings.ridge
         self.drift = Drift()
         self.memory = np.empty((0, 0))
         self.mean_drive = sample.drive
@@ -103,6 +105,7 @@ class Rounds:
         problem = replace(self.problem, strictness=strictness)
         problem = problem.with_settings(self_couplings=settings.self_couplings and self_couplings)
         self.model = run_search(problem, earlier=self.model)
+        self.ridge = _firmer(settings.ridge, self.model) if self.draws_spins else settings.ridge
         return len(np.setxor1d(before, self.model.couplings, assume_unique=True))
 
     def set_drive(self, signals: Floats) -> None:
@@ -126,9 +129,9 @@ class Rounds:
         """Carry the model over to changed spins or regressors. A place of -1 drops a spin."""
         self.problem = self._pose()
         old, start = self.model, self.problem.independent_start()
-        reals, kept = reals_of(start), places >= 0
+        reals, kept = start.reals, places >= 0
         count = reals.shape[1] - (0 if keep_drive else self.sample.drive.shape[1])
-        reals[places[kept], :count] = reals_of(old)[kept, :count]
+        reals[places[kept], :count] = old.reals[kept, :count]
         self.model = with_couplings(replace(start, weights=reals.ravel()), old, places)
 
     def _start_updates(self) -> None:
@@ -146,7 +149,7 @@ class Rounds:
     def _redraw_drive(self) -> None:
         sample, model = self.sample, self.model
         count = sample.drive.shape[1]
-        loadings = reals_of(model)[:, -count:]
+        loadings = model.reals[:, -count:]
         drawn, mean = redraw_drive(
             self.residuals, sample.drive, loadings, self.memory, sample.continues, sample.rng
         )
@@ -157,7 +160,8 @@ class Rounds:
         self.problem = self._pose()
 
     def _pose(self) -> Problem:
-        return Problem(self.sample.design(), self.settings, self._pairs(), self.sample.threads)
+        settings = replace(self.settings, ridge=self.ridge)
+        return Problem(self.sample.design(), settings, self._pairs(), self.sample.threads)
 
     def _pairs(self) -> Ints | None:
         """Return the mask, in which hidden spins may couple to any."""
@@ -169,6 +173,17 @@ class Rounds:
         return np.unique(
             np.r_[given, (hidden * total + every).ravel(), (every * total + hidden).ravel()]
         )
+
+
+def _firmer(ridge: float, model: Model) -> float:
+    """Raise a ridge towards the precision of the normal that fits the couplings.
+
+    Drawn spins follow the model, so a row that is nearly always right has little else to keep its
+    couplings from growing together.
+    """
+    weights = model.weights[model.space.is_coupling(model.keys)]
+    precision = len(weights) / (weights @ weights) if weights.any() else 0.0
+    return float(np.clip(precision, ridge, _MOST_FIRMING * ridge))
 
 
 def with_couplings(start: Model, old: Model, places: Ints) -> Model:

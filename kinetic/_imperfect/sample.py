@@ -16,7 +16,7 @@ from kinetic._design.time_fields import Offsets
 from kinetic._design.windows import ONE_STEP, source_steps, target_ranges
 from kinetic._imperfect.causes import Rates
 from kinetic._imperfect.drift import slots_of
-from kinetic._imperfect.residuals import ENTRY_BYTES, Singles, couplings_of, fitted_to
+from kinetic._imperfect.residuals import ENTRY_BYTES, Singles, fitted_to
 from kinetic._machine import require_memory
 from kinetic._model.model import Model
 
@@ -113,7 +113,7 @@ class Sample:
         self._pack_spins()
 
     def redraw_spins(self, model: Model, noise: Rates, update: float, sweeps: int) -> None:
-        J = couplings_of(model).tocsc()
+        J = model.matrix(np.float32).tocsc()
         by_source = J.indptr.astype(np.int64), J.indices.astype(np.int64), np.exp(2 * J.data)
         self.rounds += 1
         redraw(

@@ -7,7 +7,6 @@ import numpy as np
 from kinetic._imperfect import check
 from kinetic._imperfect.causes import Causes
 from kinetic._imperfect.hidden import add_hidden, drop_idle_hidden
-from kinetic._imperfect.residuals import reals_of
 from kinetic._imperfect.rounds import Rounds
 
 # The first samples are far from the truth, and a false coupling, once in, shapes the next sample
@@ -145,7 +144,7 @@ def _drop_idle_drives(rounds: Rounds) -> None:
     if rounds.causes.drive is not True or count == 0:
         return
     spreads = np.sqrt(residuals.variances.mean(axis=1, keepdims=True))
-    loadings = spreads * reals_of(rounds.model)[:, -count:]
+    loadings = spreads * rounds.model.reals[:, -count:]
     _, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
     kept = sizes**2 > (1 + np.sqrt(len(loadings) / residuals.length)) ** 2 - 1
     if not kept.all():

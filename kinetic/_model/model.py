@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._model.keys import KeySpace, among
@@ -70,6 +71,18 @@ class Model:
     @property
     def degrees(self) -> Ints:
         return self.sizes - self.space.n_reals
+
+    @property
+    def reals(self) -> Floats:
+        """A copy of the reals' weights, (rows, reals)."""
+        return self.weights[self.starts[:-1, None] + np.arange(self.space.n_reals)]
+
+    def matrix(self, dtype: type = float) -> sparse.csr_array:
+        """Return the couplings' weights, (rows, inputs)."""
+        inputs = self.space.split(self.keys)[1]
+        starts = self.starts - self.space.n_reals * np.arange(len(self.starts))
+        weights, shape = self.weights[inputs >= 0], (len(self.rows), self.space.n_inputs)
+        return sparse.csr_array((weights.astype(dtype), inputs[inputs >= 0], starts), shape)
 
     def starts_in(self, keys: Ints) -> Ints:
         return np.concatenate([keys.searchsorted(self.rows * self.space.width), [len(keys)]])

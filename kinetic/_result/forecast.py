@@ -23,7 +23,6 @@ from kinetic._design.common_input import N_REGRESSORS
 from kinetic._design.covariates import covariates_by_step
 from kinetic._design.events import Events, build_events
 from kinetic._design.windows import ONE_STEP
-from kinetic._imperfect.residuals import reals_of
 from kinetic._interpret.accept import as_recording, spike_recording
 from kinetic._machine import require_memory
 from kinetic._model.model import Model
@@ -96,7 +95,7 @@ def predict(estimate: Estimate, recording: Recording, covariates: Any) -> Floats
     problem, model = _pose_again(estimate, recording, covariates, None)
     design, n = problem.design, recording.n_spins
     require_memory(8.0 * n * design.transitions, "the prediction", "pass a shorter stretch")
-    J, reals, contexts = _couplings(model), reals_of(model), design.contexts
+    J, reals, contexts = model.matrix(), model.reals, design.contexts
     chances = np.empty((design.transitions, n))
     piece_bytes = max(_PIECE_ENTRIES // (8 * len(design.inputs)), 1)
     for first in range(0, design.transitions, 8 * piece_bytes):
@@ -132,12 +131,6 @@ def _pose_again(
     return problem, replace(model, weights=weights)
 
 
-def _couplings(model: Model) -> sparse.csr_array:
-    coupled = model.space.is_coupling(model.keys)
-    shape = model.space.n_spins, model.space.n_inputs
-    return sparse.csr_array((model.weights[coupled], model.space.split(model.keys[coupled])), shape)
-
-
 def run(
     estimate: Estimate,
     steps: int | None,
@@ -168,7 +161,7 @@ def run(
         spikes = simulate_bins(estimate.network, first > 0, steps, np.random.default_rng(seed))
         return np.where(spikes, np.int8(1), np.int8(-1))
 
-    J = _couplings(model)
+    J = model.matrix()
     if estimate.origin.settings.windows == ONE_STEP:
         update = (estimate.flaws and estimate.flaws.update) or 1.0
         return simulate(
