@@ -80,7 +80,7 @@ class Check:
         lines = ["The data do not follow the model, so some couplings may be false:"]
         lines += [f"- {found.text}" for found in self._findings]
         words = "".join(f", or {name}={value!r}" for name, value in self.suggested.items())
-        return "\n".join([*lines, f"Try infer with robust=True{words}."])
+        return "\n".join([*lines, f"If you have not yet, try robust=True{words}."])
 
 
 def causes_of(check: Check) -> list[str]:
