@@ -9,6 +9,7 @@ enum {
     FIRST_SET_BITS = 10,  /* room for the first block, after which the count may give up */
     CACHED_SET_BITS = 17, /* a set that fits the second-level cache is not worth growing into */
     GROWTH_BITS = 2,
+    AHEAD = 64, /* bytes of each input: the processor follows too few streams by itself */
 };
 
 /* Merging is not worth its cost if this share of the first block's patterns are new, and a typical
@@ -56,6 +57,7 @@ static void correct_silence(const kt_design *design, const kt_bit_row *row, bloc
     for (int w = 0; b->own_bits && w < WORDS; w++) busy[w] = kt_load64(b->own_bits + 8 * w);
     for (int64_t j = 0; j < row->n_inputs; j++) {
         const uint8_t *bits = design->inputs + row->inputs[j] * design->stride + b->first / 8;
+        KT_PREFETCH(bits + AHEAD);
         for (int w = 0; w < WORDS; w++) busy[w] |= kt_load64(bits + 8 * w);
     }
     int count = 0;
@@ -72,17 +74,30 @@ static void correct_silence(const kt_design *design, const kt_bit_row *row, bloc
     else for (int i = 0; i < count; i++) outcomes[2 * (int64_t)b->contexts[b->busy[i]]]--;
 }
 
+/* The word of each transition in the block that holds the 64 inputs from `first` on. */
+static void interleave_codes(kt_work *work, const kt_design *design, const kt_bit_row *row,
+                             int64_t first, const block *b, uint8_t *restrict words) {
+    uint8_t codes[8][KT_BLOCK];
+    for (int c = 0; c < 8; c++, first += 8) {
+        if (first >= row->n_inputs) {
+            memset(codes[c], 0, KT_BLOCK);
+            continue;
+        }
+        const uint8_t *rows[8];
+        kt_input_rows(design, row->n_inputs - first, row->inputs + first, rows);
+        work->kernels->transpose(rows, b->first / 8, 1, codes[c]);
+    }
+    for (int t = 0; t < KT_BLOCK; t++)
+        KT_UNROLL for (int c = 0; c < 8; c++) words[8 * t + c] = codes[c][t];
+}
+
 static void put_codes_in_keys(kt_work *work, const kt_design *design, const kt_bit_row *row,
                               int64_t words, block *b) {
     const int count = b->n_busy;
-    memset(b->keys, 0, (size_t)(count * words) * sizeof *b->keys);
-    for (int64_t c = 0; count && 8 * c < row->n_inputs; c++) {
-        const uint8_t *rows[8];
-        uint8_t codes[KT_BLOCK];
-        kt_input_rows(design, row->n_inputs - 8 * c, row->inputs + 8 * c, rows);
-        work->kernels->transpose(rows, b->first / 8, 1, codes);
-        uint64_t *word = b->keys + c / 8, place = (uint64_t)1 << c % 8 * 8;
-        for (int i = 0; i < count; i++) word[i * words] |= codes[b->busy[i]] * place;
+    for (int64_t w = 0; count && w < words; w++) {
+        uint8_t all[8 * KT_BLOCK];
+        interleave_codes(work, design, row, 64 * w, b, all);
+        for (int i = 0; i < count; i++) b->keys[i * words + w] = kt_load64(all + 8 * b->busy[i]);
     }
 }
 
