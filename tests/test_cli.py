@@ -114,7 +114,9 @@ def test_the_check_is_printed_and_robust_reports_what_it_found(run):
         "noisy.npy", np.where(np.random.default_rng(0).random(spins.shape) < 0.05, -spins, spins)
     )
     assert "nothing that the model lacks" in run("infer clean.npy")[1]
-    assert "misrecorded" in run("infer noisy.npy")[1]
+    printed = run("infer noisy.npy")[1]
+    assert "misrecorded" in printed
+    assert "try --robust, or --noise." in printed
     status, out, _ = run("infer noisy.npy --robust -o fit.npz --plot report.png")
     assert (status, "; noise " in out) == (0, True)
     assert kinetic.load("fit.npz").noise == pytest.approx((0.05, 0.05), rel=0.2)

@@ -1,13 +1,12 @@
 """The ``kinetic`` command: a user's mistake gives one line, never a traceback."""
 
 import os
-import re
 import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from kinetic._cli import commands
-from kinetic._cli.arguments import parser
+from kinetic._cli.arguments import in_flags, parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -16,7 +15,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     flags = arguments.pop("flags")
 
     def say(kind: str, message: object) -> None:
-        print(f"kinetic: {kind}: {_in_flags(str(message), flags)}", file=sys.stderr)
+        line = " ".join(in_flags(str(message), flags).split())
+        print(f"kinetic: {kind}: {line}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
@@ -36,16 +36,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("error", "interrupted")
         return 130
     return 0
-
-
-def _in_flags(message: str, options: Collection[str]) -> str:
-    """Put a message on one line, with ``time_axis=-1`` written as ``--time-axis -1``."""
-
-    def as_flag(match: re.Match[str]) -> str:
-        name, value = match.groups()
-        if name not in options:
-            return match[0]
-        flag = name.replace("_", "-")
-        return {"True": f"--{flag}", "False": f"--no-{flag}"}.get(value, f"--{flag} ")
-
-    return " ".join(re.sub(r"\b([a-z_]+)=(True|False|)", as_flag, message).split())

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -169,3 +169,16 @@ def _shape(text: str) -> list[int]:
         return [int(side) for side in text.lower().replace(",", "x").split("x")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write a shape like 7x7, not {text!r}") from None
+
+
+def in_flags(message: str, options: Collection[str]) -> str:
+    """Reword a message for the command: ``time_axis=-1`` becomes ``--time-axis -1``."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        if name not in options:
+            return match[0]
+        flag = name.replace("_", "-")
+        return {"True": f"--{flag}", "False": f"--no-{flag}"}.get(value, f"--{flag} ")
+
+    return re.sub(r"\b([a-z_]+)=(True|False|)", as_flag, message)

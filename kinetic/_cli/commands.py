@@ -14,8 +14,10 @@ import numpy as np
 import kinetic
 from kinetic._archive import atomic_write, check_writable
 from kinetic._checks import one_of, square_matrix, whole_number
+from kinetic._cli.arguments import in_flags
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import estimate_of
+from kinetic._warnings import counted
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "infer": kinetic.infer,
@@ -49,7 +51,8 @@ def infer(
     _report(fit, recording, edges, plot, top, posterior)
     if method == "infer":
         with suppress(ValueError, MemoryError):  # not every fit can be checked
-            print(repr(fit.check()))
+            check = fit.check()
+            print(in_flags(repr(check), ["robust", *check.suggested]))
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
         print("--bin-size gave the one-step model; add --method spikes for the synapse model")
 
@@ -88,8 +91,8 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
             np.save(file, spins)
         else:
             np.savez_compressed(file, spins=spins, **_as_triplets(J))
-    trials, length, n = spins.shape
-    print(f"wrote {output}: {trials:,} trials x {length:,} steps x {n:,} spins")
+    shape = " x ".join(map(counted, spins.shape, ("trial", "step", "spin")))
+    print(f"wrote {output}: {shape}")
 
 
 def demo(seed: int = 0, threads: int | None = None) -> None:
