@@ -24,10 +24,10 @@ NETWORKS = {
         partial(networks.lattice, (7, 7), seed=0), 1.5, 10, PAPER, 31,
     ),
     "N = 1000, directed, with `edges()`": (partial(directed, 1000), 1, 1, {"then": "edges"}, 11),
-    "N = 10,000, directed": (partial(directed, 10_000), 1, 1, {}, 3),
-    "N = 10,000, symmetric": (partial(networks.erdos_renyi, 10_000, seed=0), 1, 1, SYMMETRIC, 2),
+    "N = 10,000, directed": (partial(directed, 10_000), 1, 1, {}, 5),
+    "N = 10,000, symmetric": (partial(networks.erdos_renyi, 10_000, seed=0), 1, 1, SYMMETRIC, 5),
     "N = 500, degree 30, symmetric, β = 0.2": (
-        partial(networks.erdos_renyi, 500, 30, seed=0), 0.2, 1, SYMMETRIC, 3,
+        partial(networks.erdos_renyi, 500, 30, seed=0), 0.2, 1, SYMMETRIC, 7,
     ),
 }  # fmt: skip
 
@@ -60,7 +60,7 @@ def test_infer(measure, peer, case):
 def test_retina(measure, peer, shared_data, tmp_path):
     spins = kinetic.read(shared_data / "retina.mat", time_axis=2).to_array()[::2].copy()
     options = {"then": str(tmp_path / "fit.npz")}
-    found = race(measure, peer, "retina, half the repeats, with `save`", spins, options, 1)
+    found = race(measure, peer, "retina, half the repeats, with `save`", spins, options, 3)
     for note, own in zip((measure.note, measure.note_rival), found, strict=True):
         note(accuracy=f"{own.nnz:,} couplings")
 
