@@ -1,15 +1,14 @@
 /* The kernels that top a profile, against loops of nothing but their essential AVX2 instructions.
  *
  *     cc -O3 -ffp-contract=off -fno-trapping-math -Icsrc -Icsrc/include bench/peaks.c \
- *         csrc/kernels/avx2.c -ffunction-sections -Wl,--gc-sections -lm -o build/peaks
- *     build/peaks
+ *         csrc/kernels/avx2.c -lm -o build/peaks && build/peaks
  *
  * Each pair runs in alternation, and the best time of each counts. */
 #include <stdio.h>
 #include <time.h>
 
 #include "design/pattern_set.h"
-#include "sampler_counts.c" /* for its static sums */
+#include "sampler_counts.h"
 
 enum { ROUNDS = 100, CALLS = 100, PATTERNS = KT_STRIP, CODES = 4 };
 enum { TRANSITIONS = 4096, TALLIED = 256 };     /* the patterns of eight inputs */
@@ -26,9 +25,11 @@ static int32_t products[KT_SCREEN_ROWS * KT_TILE];
 static _Alignas(64) uint32_t trace[TRANSITIONS], tallies[TALLIED][8];
 static _Alignas(64) uint8_t candidates[8][TRANSITIONS / 8];
 static _Alignas(64) uint8_t routed[1 << LEVELS >> 3], swaps[STAGES * sizeof routed];
-static uint64_t words[2 * SPINS], word_sums[KT_CHUNK], patterns[KEYS];
+static uint64_t patterns[KEYS];
+static kt_abreast abreast[SPINS], counts[KT_CHUNK];
+static kt_term terms[TERMS * KT_CHUNK / KT_SLICE];
 static uint32_t sources[TERMS * KT_CHUNK / KT_SLICE][KT_SLICE];
-static kt_chunk chunk = {.n_bundles = KT_CHUNK, .inputs = sources};
+static kt_chunk chunk = {.n_bundles = KT_CHUNK, .terms = terms, .inputs = sources};
 static const kt_kernels *const K = &kt_kernels_avx2;
 
 static void screen(void) { K->screen(tile, KT_SCREEN_SPAN, lookups, products, KT_TILE); }
@@ -42,10 +43,7 @@ static void logistic(void) {
     K->rough_logistic(PATTERNS, values, values, values, residual, curvature);
 }
 static void route(void) { K->sweep->permute_bits(&(kt_benes){LEVELS, swaps}, routed); }
-static void gather(void) {
-    sum_bundles_of_eight(&chunk, words, word_sums);
-    __asm__ volatile("" ::"r"(word_sums) : "memory"); /* or the sums are never formed */
-}
+static void gather(void) { K->sweep->count_abreast(&chunk, abreast, counts[0]); }
 static void tally(void) {
     const uint8_t *rows[8];
     for (int i = 0; i < 8; i++) rows[i] = candidates[i];
@@ -84,7 +82,10 @@ PEAK(logistic_peak, PATTERNS, ON("vmulps", 2) ON("vaddps", 3) ON("vmulps", 4) ON
 PEAK(route_peak, STAGES * (int)sizeof routed / 32,
      "vmovaps (%0), %%ymm2; vpand 32(%0), %%ymm1, %%ymm3; vmovaps %%ymm0, 96(%0);"
      ON("vpxor", 4) ON("vpxor", 5))
-PEAK(gather_peak, TERMS * KT_CHUNK, "movl (%0), %%eax; addq 8(%0), %%rax;")
+/* The last instruction is each term's share of the transposition. */
+PEAK(gather_peak, TERMS * KT_CHUNK,
+     "movl (%0), %%eax; vmovaps 16(%0), %%xmm2; vpbroadcastb 4(%0), %%xmm3;"
+     ON("vpsignb", 4) ON("vpaddb", 5) ON("vpunpcklbw", 4))
 PEAK(tally_peak, TRANSITIONS,
      "movl (%0), %%eax; vpbroadcastb 4(%0), %%ymm2;" ON("vpand", 3) ON("vpcmpeqd", 4)
      "vpaddd 32(%0), %%ymm1, %%ymm5; vmovaps %%ymm0, 96(%0);")
@@ -117,9 +118,10 @@ int main(void) {
     for (size_t i = 0; i < sizeof candidates; i++) ((uint8_t *)candidates)[i] = (uint8_t)rand();
     for (int t = 0; t < TRANSITIONS; t++) trace[t] = (uint32_t)rand() % (2 * TALLIED);
     for (int i = 0; i < KEYS; i++) patterns[i] = (uint64_t)rand() % (KEYS * 5 / 8);
-    for (int i = 0; i < 2 * SPINS; i++) words[i] = (uint64_t)rand();
+    memset(abreast, 1, sizeof abreast);
+    for (int i = 0; i < KT_CHUNK; i++) chunk.spins[i] = (uint16_t)i;
     for (int i = 0; i < TERMS * KT_CHUNK; i++)
-        sources[i / KT_SLICE][i % KT_SLICE] = (uint32_t)rand() % (2 * SPINS);
+        sources[i / KT_SLICE][i % KT_SLICE] = (uint32_t)rand() % SPINS;
     memset(chunk.n_terms, TERMS, sizeof chunk.n_terms);
     puts("| Kernel | Per nanosecond | Share of the peak |\n|---|--:|--:|");
     report("the screen", 8.0 * KT_SCREEN_SPAN * KT_TILE * KT_SCREEN_ROWS, "products", screen,
@@ -128,7 +130,7 @@ int main(void) {
     report("counting patterns by hashing", KEYS, "transitions", hash, hash_peak);
     report("the sampler's noise", KT_CHUNK, "numbers", draw, draw_peak);
     report("routing inputs", STAGES << LEVELS, "bits through a stage", route, route_peak);
-    report("loading inputs for eight trials", TERMS * KT_CHUNK, "words", gather, gather_peak);
+    report("counting for 16 trials", KT_ABREAST * TERMS * KT_CHUNK, "inputs", gather, gather_peak);
     report("rough likelihood", PATTERNS, "patterns", logistic, logistic_peak);
     report("rough gradient", 8.0 * CODES * PATTERNS, "products", by_bit, by_bit_peak);
     report("rough Hessian", 64.0 * 8 * PATTERNS, "products", pairs, pairs_peak);

@@ -21,6 +21,7 @@ static void complete(int32_t size, int32_t *from, int32_t *to) {
 static void bring_down(int32_t place, int32_t distance, uint8_t *swaps) {
     const int32_t lower = place & ~distance;
     swaps[lower / 8] |= (uint8_t)((place != lower) << lower % 8);
+    if (distance >= KT_WORD_BITS) swaps[(lower + distance) / 8] = swaps[lower / 8];
 }
 
 /* Set the two stages of one distance, and leave in `inner` what the stages between them must do.
@@ -52,7 +53,7 @@ bool kt_plan_benes(kt_benes *network, int32_t *from) {
         complete(size, from, to);
         for (int stage = 0; stage < middle; stage++) {
             invert(size, from, to);
-            split(size, (int32_t)kt_benes_distance(network, stage), from, to, swaps + stage * bytes,
+            split(size, size >> (stage + 1), from, to, swaps + stage * bytes,
                   swaps + (2 * middle - stage) * bytes, inner);
             memcpy(from, inner, (size_t)size * sizeof *from);
         }

@@ -8,19 +8,18 @@
 
 #include "compiler.h"
 
-enum { KT_LEAST_LEVELS = 9 }; /* m for the widest vector */
+enum { KT_LEAST_LEVELS = 11 }; /* m for four of the widest vectors */
+enum { KT_WORD_BITS = 32 };
 
 typedef struct kt_benes {
     int levels;
-    uint8_t *swaps; /* [stage][byte], with a bit for the lower of each pair that is swapped */
+    /* [stage][byte], with a bit for the lower of each pair that is swapped, and for the upper too
+     * if that is in another word. */
+    uint8_t *swaps;
 } kt_benes;
 
 KT_INLINE int64_t kt_benes_bytes(const kt_benes *network) {
     return ((int64_t)1 << network->levels) / 8;
-}
-
-KT_INLINE int64_t kt_benes_distance(const kt_benes *network, int stage) {
-    return (int64_t)1 << abs(network->levels - 1 - stage);
 }
 
 /* Set the swaps so that bit from[t] goes to t, wherever that is not negative. `from` is used up.

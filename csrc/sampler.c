@@ -58,7 +58,7 @@ static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stre
     _Alignas(64) float field[KT_CHUNK];
     if (count % 32) memset(field + count / 32 * 32, 0, 32 * sizeof *field);
     for (int i = 0; h && i < count; i++) field[i] = (float)(sampler->scale * h[first + i]);
-    kernels->add_inputs(sampler, now, first, count, h != NULL, field);
+    kernels->add_inputs(sampler->slices + first / KT_SLICE, now, count, h != NULL, field);
     kernels->draw(stream, first, count, noise);
     kernels->decide(field, noise, count, next);
 }

@@ -21,7 +21,7 @@ typedef enum {
     KT_SCATTERED, /* an index per term and lane */
 } kt_slice_kind;
 
-typedef struct {
+typedef struct kt_slice {
     kt_slice_kind kind;
     int32_t terms;
     float (*weights)[KT_SLICE];

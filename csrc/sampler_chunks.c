@@ -8,6 +8,8 @@ enum {
     EXACT_TERMS = 3,    /* of one size, whose sum cancels exactly against such another */
 };
 
+static const double MOST_ROUNDING = 0.5; /* share of the spins, past which all go by fields */
+
 typedef struct { int count; int32_t inputs[MOST_INPUTS]; bool negative[MOST_INPUTS]; } spin_inputs;
 
 /* Routes pay for at least one scattered input per spin, while their swaps fit a cache. Spare copies
@@ -39,7 +41,7 @@ static float common_size(const kinetic_sampler *sampler) {
     return total < KT_COUNTS * sampler->n ? size : 0;
 }
 
-/* Return whether either of the spin's two sums of floats is long enough to round. */
+/* Return whether the count can be zero while one of its two sums of floats rounds. */
 static bool list_inputs(const kinetic_sampler *sampler, int64_t spin, spin_inputs *list) {
     const kt_slice *slice = sampler->slices + spin / KT_SLICE;
     int terms[2] = {0, 0};
@@ -51,7 +53,43 @@ static bool list_inputs(const kinetic_sampler *sampler, int64_t spin, spin_input
         list->negative[list->count++] = weight < 0;
         terms[k % 2]++;
     }
-    return list->count >= 2 * EXACT_TERMS && kt_max(terms[0], terms[1]) > EXACT_TERMS;
+    const bool may_cancel = list->count % 2 == 0 && list->count >= 2 * EXACT_TERMS;
+    return may_cancel && kt_max(terms[0], terms[1]) > EXACT_TERMS;
+}
+
+/* The terms up to a spin's last input. */
+static int32_t terms_of(const kinetic_sampler *sampler, int64_t spin) {
+    const kt_slice *slice = sampler->slices + spin / KT_SLICE;
+    int32_t terms = slice->terms;
+    while (terms > 0 && slice->weights[terms - 1][spin % KT_SLICE] == 0) terms--;
+    return terms;
+}
+
+/* Copy the terms of the listed spins, each in its place. False without memory. */
+static bool plan_rounding(const kinetic_sampler *sampler, int64_t first, kt_rounding *own) {
+    int64_t total = 0;
+    for (int r = 0; r < own->count; r++) {
+        kt_slice *slice = own->slices + r / KT_SLICE;
+        const int64_t more = kt_max(terms_of(sampler, first + own->spins[r]) - slice->terms, 0);
+        slice->terms += (int32_t)more, total += more;
+    }
+    own->weights = kt_allocate(total + 1, sizeof *own->weights);
+    own->indices = calloc((size_t)(total + 1) * KT_SLICE, sizeof *own->indices);
+    if (!own->weights || !own->indices) return false;
+    memset(own->weights, 0, (size_t)total * sizeof *own->weights);
+    for (int64_t r = 0, start = 0; r < own->count; r++) {
+        const int64_t spin = first + own->spins[r], lane = r % KT_SLICE;
+        const kt_slice *from = sampler->slices + spin / KT_SLICE;
+        kt_slice *to = own->slices + r / KT_SLICE;
+        int32_t *indices = own->indices + start * KT_SLICE;
+        *to = (kt_slice){KT_SCATTERED, to->terms, own->weights + start, indices};
+        for (int64_t k = 0; k < kt_min(from->terms, to->terms); k++) {
+            to->weights[k][lane] = from->weights[k][spin % KT_SLICE];
+            indices[k * KT_SLICE + lane] = kt_input_of(from, k, (int)(spin % KT_SLICE));
+        }
+        if (lane == KT_SLICE - 1) start += to->terms;
+    }
+    return true;
 }
 
 static int place_of(const spin_inputs *list, int64_t input) {
@@ -105,15 +143,13 @@ static int64_t sort_bundles(const spin_inputs *lists, int count, kt_chunk *chunk
     for (int64_t size = largest; size > 0; size--)
         for (int i = 0; i < count; i++)
             if (lists[i].count == size) chunk->spins[chunk->n_bundles++] = (uint16_t)i;
-    for (int i = 0; i < KT_CHUNK; i++) chunk->bundles[i] = (uint16_t)chunk->n_bundles;
-    for (int b = 0; b < chunk->n_bundles; b++) chunk->bundles[chunk->spins[b]] = (uint16_t)b;
     for (int b = 0; b < chunk->n_bundles; b += KT_SLICE)
         n_terms += chunk->n_terms[b / KT_SLICE] = (uint8_t)lists[chunk->spins[b]].count;
     return n_terms;
 }
 
 /* Fill in the terms and inputs, which start as zeros. */
-static void write_terms(int64_t n, const spin_inputs *lists, kt_chunk *chunk) {
+static void write_terms(const spin_inputs *lists, kt_chunk *chunk) {
     for (int b = 0, first = 0; b < chunk->n_bundles; b++) {
         const spin_inputs *list = lists + chunk->spins[b];
         const int lane = b % KT_SLICE;
@@ -122,8 +158,7 @@ static void write_terms(int64_t n, const spin_inputs *lists, kt_chunk *chunk) {
             term->bytes[lane] = (uint32_t)list->inputs[k] / 8;
             term->masks[lane] = (uint8_t)(1 << list->inputs[k] % 8);
             term->signs[lane] = list->negative[k] ? -1 : 1;
-            chunk->inputs[first + k][lane] =
-                (uint32_t)(1 + list->inputs[k] + n * list->negative[k]);
+            chunk->inputs[first + k][lane] = (uint32_t)list->inputs[k];
         }
         if (lane == KT_SLICE - 1) first += chunk->n_terms[b / KT_SLICE];
     }
@@ -134,7 +169,11 @@ static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, const kt_r
                        route_plan *plan, spin_inputs *lists, kt_chunk *chunk) {
     const int count = (int)kt_min(KT_CHUNK, sampler->n - first);
     for (int i = 0; i < count; i++)
-        chunk->rounds[i] = list_inputs(sampler, first + i, lists + i) ? -1 : 0;
+        if (list_inputs(sampler, first + i, lists + i)) {
+            chunk->rounding.spins[chunk->rounding.count++] = (uint16_t)i;
+            lists[i].count = 0;
+        }
+    if (!plan_rounding(sampler, first, &chunk->rounding)) return false;
 
     /* A spin at the edge of a lattice lacks some diagonals, so two are asked. */
     const int asked[2] = {count / 2, count / 3};
@@ -154,7 +193,7 @@ static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, const kt_r
     chunk->terms = calloc(n_terms + 1, sizeof *chunk->terms);
     chunk->inputs = calloc(n_terms + 1, sizeof *chunk->inputs);
     if (!chunk->terms || !chunk->inputs) return false;
-    write_terms(sampler->n, lists, chunk);
+    write_terms(lists, chunk);
     return true;
 }
 
@@ -174,15 +213,19 @@ static kt_counting *plan_chunks(const kinetic_sampler *sampler, kt_routes routes
     spin_inputs *lists = malloc(KT_CHUNK * sizeof *lists);
     counting->chunks = calloc((size_t)n_chunks, sizeof *counting->chunks);
     bool is_sound = lists && counting->chunks;
+    int64_t n_rounding = 0;
     while (is_sound && counting->n_chunks < n_chunks) {
         kt_chunk *chunk = counting->chunks + counting->n_chunks;
         const int64_t first = counting->n_chunks++ * KT_CHUNK;
         is_sound = plan_chunk(sampler, first, &routes, plan, lists, chunk);
+        chunk->rounding.size = size;
+        n_rounding += chunk->rounding.count;
         counting->has_diagonals |= chunk->n_diagonals > 0;
         for (int b = 0; b < chunk->n_bundles; b++)
             counting->n_scattered += lists[chunk->spins[b]].count;
     }
     free(lists);
+    is_sound &= (double)n_rounding <= MOST_ROUNDING * (double)sampler->n;
     if (is_sound && plan) is_sound = kt_plan_benes(&counting->routes.network, plan->from);
     if (is_sound) return counting;
     kt_free_counting(counting);
@@ -220,6 +263,8 @@ void kt_free_counting(kt_counting *counting) {
         free(counting->chunks[at].planes);
         free(counting->chunks[at].terms);
         free(counting->chunks[at].inputs);
+        kt_free(counting->chunks[at].rounding.weights);
+        free(counting->chunks[at].rounding.indices);
     }
     kt_free(counting->routes.network.swaps);
     free(counting->chunks);

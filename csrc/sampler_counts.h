@@ -10,9 +10,10 @@
 
 enum {
     KT_COUNTS = 16,        /* sizes of a count that have a threshold */
+    KT_BELOW_ZERO = -128,  /* a count of zero, whose field has been rounded to just below */
     KT_NOISE_SHIFT = 17,   /* leaves the bits that are compared with it */
     KT_WIDEST = 64,        /* counts in a vector */
-    KT_EIGHT = 8,          /* trials whose counts share a word */
+    KT_WORTH_ABREAST = 6,  /* trials that repay going abreast */
     KT_WORTH_ROUTES = 400, /* steps that repay planning them */
 };
 
@@ -30,6 +31,22 @@ typedef struct {
     int8_t signs[KT_SLICE]; /* 0 where there is none */
 } kt_term;
 
+/* The spins with so many inputs that a sum of floats may miss their count of zero. The sign of
+ * that error decides them, so they are summed as floats, in slices of their own. */
+typedef struct {
+    int count;
+    float size; /* of each weight */
+    uint16_t spins[KT_CHUNK];
+    kt_slice slices[KT_CHUNK / KT_SLICE];
+    float (*weights)[KT_SLICE]; /* of all those slices */
+    int32_t *indices;
+} kt_rounding;
+
+KT_INLINE int8_t kt_count_of(float field, float size) {
+    const int32_t count = (int32_t)(field / size + KT_ROUND - KT_ROUND);
+    return (int8_t)(count == 0 && field < 0 ? KT_BELOW_ZERO : count);
+}
+
 /* The inputs of KT_CHUNK spins. Those of a spin that are on no diagonal or plane form its bundle.
  * Bundles are sorted by size, so that all in a group of KT_SLICE need about as many terms. */
 typedef struct kt_chunk {
@@ -37,11 +54,10 @@ typedef struct kt_chunk {
     kt_diagonal *diagonals;
     int8_t (*planes)[KT_CHUNK];            /* the signs of routed inputs; 0 where there is none */
     kt_term *terms;
-    uint32_t (*inputs)[KT_SLICE];          /* the terms for eight trials; see `pack_eight` */
+    uint32_t (*inputs)[KT_SLICE];          /* the terms' spins, for trials abreast */
     uint8_t n_terms[KT_CHUNK / KT_SLICE];  /* of each group */
     uint16_t spins[KT_CHUNK];              /* of each bundle */
-    uint16_t bundles[KT_CHUNK];            /* of each spin, or `n_bundles` */
-    int8_t rounds[KT_CHUNK];               /* -1 if its sum of floats may miss a count of zero */
+    kt_rounding rounding;
 } kt_chunk;
 
 /* Scattered inputs need not be loaded one by one. Some copies of the packed state lie end to end,
@@ -84,11 +100,12 @@ bool kt_pack_state(const kinetic_sampler *sampler, const int8_t *state, kt_packe
 void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream,
                        const kt_packed *now, int64_t first, int8_t *next);
 
-/* Whether trials gain from going KT_EIGHT at a time, with one load of each input for all. */
-bool kt_wants_eights(const kinetic_sampler *sampler);
+/* Whether trials gain from going abreast, with one load of each input for all. */
+bool kt_goes_abreast(const kinetic_sampler *sampler);
 
-/* One step of the trials from stream->trial on, which lie `stride` apart. `words` holds 2 n + 1. */
-void kt_sweep_eight(const kinetic_sampler *sampler, const kt_stream *stream, const int8_t *now,
-                    int8_t *next, int64_t stride, uint64_t *words);
+/* One step of at most KT_ABREAST trials from stream->trial on, which lie `stride` apart. `spare`
+ * has room for n spins. */
+void kt_sweep_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                      const int8_t *now, int8_t *next, int64_t stride, kt_abreast *spare);
 
 #endif

@@ -306,7 +306,9 @@ def test_skipped_updates_are_drawn_with_their_conditional_chance():
 )
 @pytest.mark.parametrize("beta", [0.11, 1.0])
 @pytest.mark.parametrize(
-    ("trials", "steps"), [(1, 60), (9, 60), (1, 500)], ids=["gathered", "in eights", "routed"]
+    ("trials", "steps"),
+    [(1, 60), (16, 30), (19, 30), (1, 500)],
+    ids=["gathered", "abreast", "uneven", "routed"],
 )
 def test_steps_by_counts_follow_those_by_fields(J, beta, trials, steps):
     options = {"trials": trials, "beta": beta, "seed": 3, "threads": 1}

@@ -44,10 +44,10 @@ KERNEL void sum_bundles(const kt_chunk *chunk, const uint8_t *bits, int8_t *sums
     }
 }
 
-KERNEL void add_routed(const kt_chunk *chunk, const uint8_t *bits, int64_t stride, int count,
+KERNEL void sum_routed(const kt_chunk *chunk, const uint8_t *bits, int64_t stride, int count,
                        int8_t *restrict counts) {
-    for (int i = 0; chunk->n_planes && i < count; i += BYTES) {
-        ints sum = load_bytes(counts + i);
+    for (int i = 0; i < count; i += BYTES) {
+        ints sum = OP(set1_epi8)(0);
         for (int k = 0; k < chunk->n_planes; k++)
             sum = OP(add_epi8)(sum, flip_where(bits + k * stride + i / 8,
                                                load_bytes(chunk->planes[k] + i)));
@@ -89,49 +89,15 @@ KERNEL bool decide_by_counts(const kt_counting *counting, int64_t first, const i
     uint64_t any = 0;
     for (int i = 0; i < count; i += BYTES) {
         const ints own = add_diagonals(chunk, state + first, i, load_bytes(counts + i));
-        const ints sizes = OP(abs_epi8)(own), margin = margins(thresholds, sizes, noise + i);
+        const ints sizes = BITWISE(and)(OP(abs_epi8)(own), OP(set1_epi8)(~KT_BELOW_ZERO));
+        const ints margin = margins(thresholds, sizes, noise + i);
         store_bytes(spins + i, as_spins(BITWISE(xor)(margin, own)));
 
         const ints tie = is_below(OP(abs_epi8)(margin), 2);
         const ints large = OP(sub_epi8)(OP(set1_epi8)(KT_COUNTS - 1), sizes);
-        const ints rounded = BITWISE(and)(is_below(sizes, 1), load_bytes(chunk->rounds + i));
-        const uint64_t close = sign_bits(BITWISE(or)(tie, BITWISE(or)(large, rounded)));
+        const uint64_t close = sign_bits(BITWISE(or)(tie, large));
         memcpy(close_calls + i / 32, &close, BYTES / 8);
         any |= close;
     }
     return any != 0;
 }
-
-/* A word is the sum of its spins times powers of 256, so that words add as their spins do. */
-#define EACH_BYTE 0x0101010101010101u
-
-KERNEL void pack_eight(int64_t n, const int8_t *restrict state, int64_t stride,
-                       uint64_t *restrict words) {
-    *words++ = 0;
-    for (int64_t first = 0; first < n; first += KT_CHUNK) {
-        const int64_t count = kt_min(KT_CHUNK, n - first);
-        _Alignas(64) int8_t rows[KT_EIGHT][KT_CHUNK];
-        _Alignas(64) uint8_t bytes[KT_EIGHT * KT_CHUNK];
-        if (count < KT_CHUNK) memset(rows, 0, sizeof rows);
-        for (int k = 0; k < KT_EIGHT; k++)
-            memcpy(rows[k], state + k * stride + first, (size_t)count);
-        for (int i = 0; i < KT_CHUNK; i++)
-            KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
-                bytes[KT_EIGHT * i + k] = (uint8_t)(rows[k][i] + 1);
-        for (int64_t i = 0; i < count; i++) {
-            const uint64_t word = kt_load64(bytes + KT_EIGHT * i) - EACH_BYTE;
-            words[first + i] = word, words[n + first + i] = 0 - word;
-        }
-    }
-}
-
-KERNEL void unpack_eight(const uint64_t *restrict sums, int8_t *restrict counts) {
-    const uint64_t top_bits = EACH_BYTE << 7; /* give back what the bytes have borrowed */
-    _Alignas(64) int8_t bytes[KT_EIGHT * KT_CHUNK];
-    for (int i = 0; i < KT_CHUNK; i++)
-        kt_store64((uint8_t *)bytes + KT_EIGHT * i, (sums[i] + top_bits) ^ top_bits);
-    for (int i = 0; i < KT_CHUNK; i++)
-        KT_UNROLL for (int k = 0; k < KT_EIGHT; k++)
-            counts[k * KT_CHUNK + i] = bytes[KT_EIGHT * i + k];
-}
-

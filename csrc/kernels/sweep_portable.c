@@ -20,9 +20,8 @@ static void draw(const kt_stream *stream, int64_t first, int count, uint32_t *no
 }
 
 /* Terms go to two sums in turn, which halves the chain of additions in a dense row. */
-static void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first,
-                       int count, bool driven, float *field) {
-    const kt_slice *slice = sampler->slices + first / KT_SLICE;
+static void add_inputs(const kt_slice *slice, const int8_t *state, int count, bool driven,
+                       float *field) {
     for (; count > 0; count -= KT_SLICE, field += KT_SLICE, slice++) {
         float sums[2][KT_SLICE] = {{0}};
         if (driven) memcpy(sums[0], field, sizeof sums[0]);

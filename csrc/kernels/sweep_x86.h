@@ -2,6 +2,7 @@
  * no fused multiply-add. */
 #include "benes_x86.h"
 #include "counts_x86.h"
+#include "trials_x86.h"
 
 enum { FLOATS = 2 * LANES, PER_SLICE = KT_SLICE / FLOATS, PER_32 = 32 / FLOATS };
 
@@ -71,9 +72,8 @@ HELPER void add_slice(kt_slice_kind kind, const kt_slice *slice, const int8_t *s
         field[part] = OP(add_ps)(even[part], odd[part]);
 }
 
-KERNEL void add_inputs(const kinetic_sampler *sampler, const int8_t *state, int64_t first,
-                       int count, bool driven, float *field) {
-    const kt_slice *slice = sampler->slices + first / KT_SLICE;
+KERNEL void add_inputs(const kt_slice *slice, const int8_t *state, int count, bool driven,
+                       float *field) {
     for (floats *out = (floats *)field; count > 0; count -= KT_SLICE, out += PER_SLICE, slice++) {
         if (slice->kind == KT_ADJACENT) add_slice(KT_ADJACENT, slice, state, driven, out);
         else if (slice->kind == KT_SHARED) add_slice(KT_SHARED, slice, state, driven, out);
@@ -107,5 +107,5 @@ KERNEL void decide(const float *field, const uint32_t *noise, int count, int8_t 
 
 static const kt_sweep_kernels SWEEP = {
     draw,        add_inputs,   decide,     decide_by_counts, pack_one,
-    sum_bundles, permute_bits, add_routed, pack_eight,       unpack_eight,
+    sum_bundles, permute_bits, sum_routed, put_abreast,      count_abreast,
 };

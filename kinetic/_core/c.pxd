@@ -13,11 +13,11 @@ cdef extern from "sampler.h" nogil:
 
 
 cdef extern from "sampler_counts.h" nogil:
-    enum: KT_CHUNK, KT_EIGHT, KT_WORTH_ROUTES
+    enum: KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES
     void kt_add_routes(Sampler *)
-    bint kt_wants_eights(const Sampler *)
-    void kt_sweep_eight(const Sampler *, const kt_stream *, const int8_t *now, int8_t *next,
-                        int64_t stride, uint64_t *words)
+    bint kt_goes_abreast(const Sampler *)
+    void kt_sweep_abreast(const Sampler *, const kt_stream *, int trials, const int8_t *now,
+                          int8_t *next, int64_t stride, void *spare)
 
 
 cdef extern from "likelihood.h" nogil:

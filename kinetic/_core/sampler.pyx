@@ -9,8 +9,8 @@ import numpy as np
 
 from kinetic cimport capi
 from kinetic._core.c cimport (
-    KT_CHUNK, KT_EIGHT, KT_WORTH_ROUTES, kt_add_routes, kt_stream, kt_sweep, kt_sweep_eight,
-    kt_wants_eights,
+    KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES, kt_add_routes, kt_goes_abreast,
+    kt_stream, kt_sweep, kt_sweep_abreast,
 )
 from kinetic._core.team cimport check
 
@@ -73,40 +73,44 @@ cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
              spins + (t & run.frames) * run.n, spins + ((t + 1) & run.frames) * run.n, begin, end)
 
 
-cdef bint run_eight(const Run *run, int64_t first, int64_t start, int64_t stop) noexcept nogil:
-    """Advance eight trials together; false if there is no memory for that."""
-    cdef uint64_t *words = <uint64_t *>malloc((2 * run.n + 1) * sizeof(uint64_t))
+cdef bint run_abreast(const Run *run, int64_t first, int count, int64_t start,
+                      int64_t stop) noexcept nogil:
+    """Advance some trials together; false if there is no memory for that."""
+    cdef void *spare = malloc(run.n * KT_ABREAST)
     cdef int8_t *spins = run.spins + first * run.per_trial
     cdef kt_stream stream
     cdef int64_t t
-    if not words:
+    if not spare:
         return False
     for t in range(start, stop):
         stream = kt_stream(run.seed, first, t)
-        kt_sweep_eight(run.sampler, &stream, spins + (t & run.frames) * run.n,
-                       spins + ((t + 1) & run.frames) * run.n, run.per_trial, words)
-    free(words)
+        kt_sweep_abreast(run.sampler, &stream, count, spins + (t & run.frames) * run.n,
+                         spins + ((t + 1) & run.frames) * run.n, run.per_trial, spare)
+    free(spare)
     return True
 
 
 cdef void run_group(const Run *run, int64_t first, int64_t count, int64_t start,
                     int64_t stop) noexcept nogil:
     cdef int64_t trial, t
-    if count == KT_EIGHT and run_eight(run, first, start, stop):
+    if count > 1 and run_abreast(run, first, <int>count, start, stop):
         return
     for trial in range(first, first + count):
         for t in range(start, stop):
             sweep(run, trial, t, 0, run.n)
 
 
-cdef bint in_eights(const Run *run, int64_t trials, int threads) noexcept nogil:
-    return (trials >= KT_EIGHT * threads and run.update == 1 and not run.h
-            and kt_wants_eights(run.sampler))
+cdef bint goes_abreast(const Run *run, int64_t trials, int threads) noexcept nogil:
+    return (trials >= KT_WORTH_ABREAST * threads and run.update == 1 and not run.h
+            and kt_goes_abreast(run.sampler))
 
 
 cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
                        int threads) noexcept nogil:
-    cdef int64_t size = KT_EIGHT if in_eights(run, trials, threads) else 1
+    cdef int64_t size = 1, turns
+    if goes_abreast(run, trials, threads):  # in groups of one size, as many for each thread
+        turns = (trials + KT_ABREAST * threads - 1) // (KT_ABREAST * threads)
+        size = (trials + turns * threads - 1) // (turns * threads)
     cdef int64_t groups = (trials + size - 1) // size, group
     if threads == 1:  # even a team of one costs as much as a small step
         for group in range(groups):
@@ -173,12 +177,12 @@ cdef class Chain:
         cdef int64_t trials = self.spins.shape[0], work = trials * couplings.work
         cdef int64_t start = self.time, stop = start + steps, pause
         cdef int threads = thread_count(self.threads) if 1.0 * work * steps > WORTH_THREADS else 1
-        cdef bint by_spin = (trials % threads != 0 and trials < 8 * threads
+        cdef bint is_abreast = goes_abreast(&run, trials, threads)
+        cdef bint by_spin = (trials % threads != 0 and trials < 8 * threads and not is_abreast
                              and couplings.work > threads * WORTH_A_BARRIER
                              and run.update != capi.SEQUENTIAL)
         cdef bint is_shared_out = by_spin and threads > MOST_ROUTING_THREADS
-        if not (run.h or run.update == capi.SEQUENTIAL or is_shared_out
-                or in_eights(&run, trials, threads)):
+        if not (run.h or run.update == capi.SEQUENTIAL or is_shared_out or is_abreast):
             couplings.expect(1.0 * trials * steps)
         while start < stop:
             pause = min(stop, start + 1 + BETWEEN_SIGNAL_CHECKS // work)
