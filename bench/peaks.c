@@ -118,6 +118,7 @@ int main(void) {
     for (size_t i = 0; i < sizeof candidates; i++) ((uint8_t *)candidates)[i] = (uint8_t)rand();
     for (int t = 0; t < TRANSITIONS; t++) trace[t] = (uint32_t)rand() % (2 * TALLIED);
     for (int i = 0; i < KEYS; i++) patterns[i] = (uint64_t)rand() % (KEYS * 5 / 8);
+    for (size_t i = 0; i < sizeof swaps; i++) swaps[i] = (uint8_t)rand();
     memset(abreast, 1, sizeof abreast);
     for (int i = 0; i < KT_CHUNK; i++) chunk.spins[i] = (uint16_t)i;
     for (int i = 0; i < TERMS * KT_CHUNK; i++)

@@ -240,7 +240,8 @@ kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
 
 kt_counting *kt_plan_routes(const kinetic_sampler *sampler) {
     if (!sampler->counting || sampler->counting->n_scattered < sampler->n) return NULL;
-    kt_routes routes = {.stride = sampler->counting->routes.stride, .network = {KT_LEAST_LEVELS}};
+    kt_routes routes = {.stride = sampler->counting->routes.stride,
+                        .network.levels = KT_LEAST_LEVELS};
     const double mean = (double)sampler->counting->n_scattered / (double)sampler->n;
     const int64_t least_bytes = routes.stride * llround(COPIES_PER_INPUT * mean);
     while (kt_benes_bytes(&routes.network) < least_bytes) routes.network.levels++;
