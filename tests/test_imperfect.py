@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import kinetic
 from kinetic import metrics, networks
 from kinetic._imperfect.chains import draw_chain
+from kinetic._imperfect.drive import first_memory, whitened
 
 N, STEPS = 40, 4000
 J = networks.erdos_renyi(N, 3, symmetric=False, scale=0.8, seed=0)
@@ -21,9 +22,9 @@ def marks(shape, share):
     return np.random.default_rng(2).random(shape) < share
 
 
-def wandering(count, time):
+def wandering(count, time, steps=STEPS):
     keep = np.exp(-1 / time)
-    kicks = np.random.default_rng(3).normal(size=(STEPS, count))
+    kicks = np.random.default_rng(3).normal(size=(steps, count))
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], kicks, axis=0)
 
 
@@ -69,6 +70,27 @@ def test_a_drive_is_found():
     assert_recovers(fit)
     assert fit.drive.shape == (STEPS, 1)
     assert abs(np.corrcoef(fit.drive[:, 0], SIGNAL[:, 0])[0, 1]) > 0.95
+
+
+def test_drives_that_come_in_bursts_bring_no_false_edges():
+    steps, rng = 3 * STEPS, np.random.default_rng(5)
+    bursts = np.maximum(wandering(2, 10, steps) - 1, 0)
+    bursts = (bursts - bursts.mean(axis=0)) / bursts.std(axis=0)
+    weak = 0.35 * abs(J) / abs(J).max()
+    h = weak.sum(axis=1) - 2.2 + bursts @ rng.normal(0.2, 0.4, (2, N))
+    spins = kinetic.simulate(weak, steps, h=h, initial=-np.ones(N), seed=1)[0]
+    found = metrics.confusion(weak, kinetic.infer(spins, drive=2))
+    assert found.false_positives <= 0.05 * weak.nnz
+    assert found.true_positives >= 0.7 * weak.nnz
+
+
+def test_a_signal_of_pure_noise_freezes_no_memory():
+    rng, continues = np.random.default_rng(5), np.arange(STEPS) > 0
+    signals = np.hstack([wandering(2, 10), np.zeros((STEPS, 6))]) + rng.normal(size=(STEPS, 8))
+    memory = first_memory(whitened(signals @ rng.normal(size=(8, 8)))[0], continues)
+    sizes = np.linalg.svd(memory, compute_uv=False)
+    assert_allclose(sizes[:2], np.exp(-1 / 10), atol=0.06)
+    assert sizes[2] < 0.8
 
 
 def test_a_drift_is_followed():

@@ -168,5 +168,10 @@ def drive_signals(residuals: Residuals, count: int | None = None) -> Floats:
     return signals[chosen].T.astype(float)
 
 
+def least_drive(residuals: Residuals) -> float:
+    """Return the variance that a signal must add to the residuals', to count as a drive."""
+    return _ABOVE_CHANCE * signs.edge_of_chance(len(residuals.rows), residuals.length) - 1
+
+
 def _is_wide(reach: Floats, residuals: Residuals) -> Bools:
     return reach > min(_WIDE, _WIDE_SHARE * len(residuals.rows))

@@ -7,9 +7,9 @@ import numpy as np
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._imperfect.causes import Causes, Rates
 from kinetic._imperfect.drift import Drift, redraw_drift
-from kinetic._imperfect.drive import memory_of, redraw_drive, whitened
+from kinetic._imperfect.drive import first_memory, memory_of, redraw_drive, whitened
 from kinetic._imperfect.rates import LEAST_RATE, first_rates
-from kinetic._imperfect.residuals import Residuals, all_residuals
+from kinetic._imperfect.residuals import Residuals, Singles, all_residuals
 from kinetic._imperfect.sample import Sample
 from kinetic._model.keys import among
 from kinetic._model.model import Model
@@ -44,6 +44,7 @@ class Rounds:
         self.ridge = settings.ridge
         self.drift = Drift()
         self.memory = np.empty((0, 0))
+        self._variances: Singles = np.empty((0, 0), np.float32)
         self.mean_drive = sample.drive
         self.problem = self._pose()
         self.model = plain or self.problem.independent_start()
@@ -113,7 +114,7 @@ class Rounds:
         self.mean_drive = whitened(signals)[0] if signals.size else signals
         self.sample.set_drive(self.mean_drive)
         if signals.size:
-            self.memory = memory_of(self.sample.drive, self.sample.continues, lag=1)
+            self.memory = first_memory(self.sample.drive, self.sample.continues)
         self._move(np.arange(len(self.sample.spins)), keep_drive=False)
         self.refit()
 
@@ -150,8 +151,14 @@ class Rounds:
         sample, model = self.sample, self.model
         count = sample.drive.shape[1]
         loadings = model.reals[:, -count:]
-        drawn, mean = redraw_drive(
-            self.residuals, sample.drive, loadings, self.memory, sample.continues, sample.rng
+        drawn, mean, self._variances = redraw_drive(
+            self.residuals,
+            sample.drive,
+            loadings,
+            self.memory,
+            self._variances,
+            sample.continues,
+            sample.rng,
         )
         white, to_white = whitened(drawn)
         sample.set_drive(white)

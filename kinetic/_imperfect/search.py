@@ -26,6 +26,7 @@ _NO_NOISE, _ALWAYS_UPDATED, _NO_DRIFT = 0.002, 0.98, 0.06  # at which a cause co
 def settle_rounds(rounds: Rounds, causes: Causes) -> None:
     _begin(rounds, causes)
     _settle(rounds)
+    _drop_idle(rounds)
 
 
 def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> None:
@@ -52,9 +53,11 @@ def find_causes(rounds: Rounds, given: Causes, first: check.Check | None) -> Non
             return
         else:
             _settle(rounds)
+            is_full = rounds.mean_drive.shape[1] >= _MOST_DRIVES
+            _drop_idle(rounds)
             _drop_vanished(rounds, given)
             is_settled = True
-            if rounds.mean_drive.shape[1] >= _MOST_DRIVES:
+            if is_full:
                 return  # what these leave unexplained would pass for every other cause
 
 
@@ -99,6 +102,9 @@ def _settle(rounds: Rounds) -> None:
         size = _size(rounds)
         _run(rounds)
         is_steady = abs(_size(rounds) - size) <= _STEADY * size
+
+
+def _drop_idle(rounds: Rounds) -> None:
     drop_idle_hidden(rounds)
     _drop_idle_drives(rounds)
 
@@ -128,7 +134,7 @@ def _drop_vanished(rounds: Rounds, given: Causes) -> None:
 
 
 def _add_drives(rounds: Rounds) -> bool:
-    wanted, present = rounds.causes.drive, rounds.mean_drive
+    wanted, present = rounds.causes.drive, rounds.sample.drive
     room = (_MOST_DRIVES if wanted is True else wanted) - present.shape[1]
     if room <= 0:
         return False
@@ -139,15 +145,15 @@ def _add_drives(rounds: Rounds) -> bool:
 
 
 def _drop_idle_drives(rounds: Rounds) -> None:
-    """Drop the directions of the signals that add no more variance than chance finds."""
+    """Drop the directions of the signals that add too little variance to be added anew."""
     count, residuals = rounds.mean_drive.shape[1], rounds.residuals
     if rounds.causes.drive is not True or count == 0:
         return
     spreads = np.sqrt(residuals.variances.mean(axis=1, keepdims=True))
     loadings = spreads * rounds.model.reals[:, -count:]
     _, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
-    kept = sizes**2 > (1 + np.sqrt(len(loadings) / residuals.length)) ** 2 - 1
+    kept = sizes**2 > check.least_drive(residuals)
     if not kept.all():
-        rounds.set_drive(rounds.mean_drive @ directions[kept].T)
+        rounds.set_drive(rounds.sample.drive @ directions[kept].T)
         _run(rounds)
         rounds.search()

@@ -91,17 +91,22 @@ def two_steps_back(residuals: Residuals, others: Ints) -> Pairs:
     return closest_pairs(residuals, others, earlier)
 
 
+def edge_of_chance(n: int, length: int) -> float:
+    """Return the largest eigenvalue of independent rows' correlations (Marchenko and Pastur)."""
+    return float((1 + np.sqrt(n / length)) ** 2)
+
+
 def shared_signals(residuals: Residuals, least: int) -> tuple[Floats, Singles, Floats]:
     """Return the main directions in which many rows' residuals move together.
 
-    That is each one's eigenvalue over the most that chance gives (Marchenko and Pastur), its
-    signal, and the number of rows that take part in it.
+    That is each one's eigenvalue over the `edge_of_chance`, its signal, and the number of rows
+    that take part in it.
     """
     values = residuals.busiest(_SHARING_ROWS).values
     n, length = values.shape
     scaled = values / np.sqrt(np.einsum("it,it->i", values, values) + 1)[:, None]
     sizes, directions = np.linalg.eigh((scaled @ scaled.T).astype(float))
-    sizes, directions = sizes[::-1] / (1 + np.sqrt(n / length)) ** 2, directions[:, ::-1]
+    sizes, directions = sizes[::-1] / edge_of_chance(n, length), directions[:, ::-1]
     count = max(int(np.sum(sizes > 1)), least)
     directions = directions[:, :count]
     return sizes[:count], directions.T.astype(np.float32) @ scaled, 1 / (directions**4).sum(axis=0)
