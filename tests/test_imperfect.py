@@ -84,6 +84,14 @@ def test_drives_that_come_in_bursts_bring_no_false_edges():
     assert found.true_positives >= 0.7 * weak.nnz
 
 
+@pytest.mark.filterwarnings("ignore:these spins are constant")
+def test_pruning_many_marginal_couplings_does_not_take_the_rest_along():
+    steps, count = 3 * STEPS, 20
+    h = wandering(count, 5, steps) @ np.random.default_rng(4).normal(0, 0.3, (count, N)) - 3
+    fit = kinetic.infer(simulated(steps, h=h), drive=2, update=True)
+    assert metrics.confusion(J, fit).true_positives >= 0.25 * J.nnz
+
+
 def test_a_signal_of_pure_noise_freezes_no_memory():
     rng, continues = np.random.default_rng(5), np.arange(STEPS) > 0
     signals = np.hstack([wandering(2, 10), np.zeros((STEPS, 6))]) + rng.normal(size=(STEPS, 8))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Floats
+from kinetic._checks import Bools, Floats
 from kinetic._imperfect.causes import Flaws
 from kinetic._imperfect.rounds import Rounds
 from kinetic._model.model import Model
@@ -14,6 +14,7 @@ from kinetic._solve.solve import sharing
 
 # Rounds go on until their mean adds at most this share to the variance of a coupling.
 _ADDED_VARIANCE, _LEAST_ROUNDS, _MOST_ROUNDS = 0.04, 6, 48
+_MOST_PASSES = 3  # hidden spins take over from a pruned coupling, and so expose other false ones
 _TINY = 1e-12
 
 
@@ -24,10 +25,27 @@ class Average(NamedTuple):
     flaws: Flaws
 
 
+class _Means(NamedTuple):
+    weights: Floats
+    reals: Floats  # in the user's units
+    noise: Floats
+    update: Floats
+    drive: Floats
+    drift: Floats
+
+
 def average_rounds(rounds: Rounds) -> Average:
     """Average on the present support, less the couplings that turn out not to pay their price."""
-    model, inflation, rest = _run_until_sure(rounds)
-    reals, noise, update, drive, drift = rest
+    for _ in range(_MOST_PASSES if rounds.sample.n_hidden else 1):
+        variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
+        means, inflation = _run_until_sure(rounds, variances)
+        # Not between rounds: pruning moves the rest, which would pass for scatter and prune more.
+        pays = means.weights**2 / (2 * inflation * variances) >= rounds.problem.penalty
+        kept = pays | ~rounds.model.space.is_coupling(rounds.model.keys)
+        if kept.all():
+            break
+        means = _pruned(rounds, means, kept)
+    weights, reals, noise, update, drive, drift = means
     sample, causes = rounds.sample, rounds.causes
     n = sample.recording.n_spins
     known = reals.shape[1] - drive.shape[1]
@@ -41,40 +59,52 @@ def average_rounds(rounds: Rounds) -> Average:
         drift=drift[:n] if causes.drift else np.empty((n, 0)),
         drift_starts=sample.slots.starts if causes.drift else np.empty(0, np.int64),
     )
-    return Average(model, reals[:n, :known], inflation, flaws)
+    return Average(replace(rounds.model, weights=weights), reals[:n, :known], inflation, flaws)
 
 
-def _run_until_sure(rounds: Rounds) -> tuple[Model, float, list[Floats]]:
-    """Return the mean model, the inflation of its variances, and the means of `_other_unknowns`."""
-    n, space = rounds.sample.recording.n_spins, rounds.model.space
-    variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
-    weights = np.empty((0, len(variances)))
+def _run_until_sure(rounds: Rounds, variances: Floats) -> tuple[_Means, float]:
+    """Return the means over the rounds, and the inflation of these complete-data `variances`."""
+    n = rounds.sample.recording.n_spins
+    targets, sources = rounds.model.space.split(rounds.model.keys)
+    reported = (sources >= 0) & (targets < n) & (sources < n)
+    weights: list[Floats] = []
     totals: list[Any] = []
     while True:
         for _ in range(_LEAST_ROUNDS):
             rounds.redraw(learn_drift=False)
             rounds.refit()
-            weights = np.vstack([weights, rounds.model.weights])
-            totals = [a + b for a, b in zip_longest(totals, _other_unknowns(rounds), fillvalue=0)]
-        targets, sources = space.split(rounds.model.keys)
-        reported = (sources >= 0) & (targets < n) & (sources < n)
-        scatter = (weights.var(axis=0, ddof=1) / variances)[reported].sum() / max(reported.sum(), 1)
+            latest = _latest(rounds)
+            weights.append(latest.weights.copy())
+            totals = [a + b for a, b in zip_longest(totals, latest, fillvalue=0)]
+        scatters = np.var(weights, axis=0, ddof=1) / variances
+        scatter = scatters[reported].sum() / max(reported.sum(), 1)
         of_the_data, of_the_mean = _variance_factors(scatter, len(weights))
-        inflation = of_the_data + of_the_mean
-
-        worths = weights.mean(axis=0) ** 2 / (2 * inflation * variances)
-        kept = (sources < 0) | (worths >= rounds.problem.penalty)
-        rounds.model = rounds.model.keeping(kept)
-        weights, variances = weights[:, kept], variances[kept]
-        is_sure = of_the_mean < _ADDED_VARIANCE * of_the_data and kept.all()
-        if is_sure or len(weights) >= _MOST_ROUNDS:
-            model = replace(rounds.model, weights=weights.mean(axis=0))
-            return model, inflation, [total / len(weights) for total in totals]
+        if of_the_mean < _ADDED_VARIANCE * of_the_data or len(weights) >= _MOST_ROUNDS:
+            return _Means(*(total / len(weights) for total in totals)), of_the_data + of_the_mean
 
 
-def _other_unknowns(rounds: Rounds) -> list[Any]:
-    reals = rounds.model.reals @ rounds.problem.design.to_raw
-    return [reals, np.array(rounds.noise), rounds.update, rounds.mean_drive, rounds.drift.mean]
+def _pruned(rounds: Rounds, means: _Means, kept: Bools) -> _Means:
+    """Keep these entries alone, and move their means as far as the last round's fit moves."""
+    before = _latest(rounds)
+    rounds.model = rounds.model.keeping(kept)
+    rounds.refit()
+    after = _latest(rounds)
+    return means._replace(
+        weights=(means.weights - before.weights)[kept] + after.weights,
+        reals=means.reals - before.reals + after.reals,
+    )
+
+
+def _latest(rounds: Rounds) -> _Means:
+    """Return the last round's values, which are the means over that one round."""
+    return _Means(
+        weights=rounds.model.weights,
+        reals=rounds.model.reals @ rounds.problem.design.to_raw,
+        noise=np.array(rounds.noise),
+        update=np.array(rounds.update),
+        drive=rounds.mean_drive,
+        drift=rounds.drift.mean,
+    )
 
 
 def _variance_factors(scatter: float, count: int) -> tuple[float, float]:
