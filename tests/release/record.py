@@ -42,6 +42,15 @@ MODELS = {
     "covariates": {"covariates": STIMULUS, "symmetric": True},
     "time": {"fields": "time"},
 }
+FLAWS = {
+    "missing": {"missing": "infer"},
+    "noise": {"noise": True, "symmetric": True},
+    "drive": {"drive": 1, "covariates": STIMULUS, "beta": 2},
+    "drift": {"fields": "drift"},
+    "hidden": {"hidden": 1, "mask": np.ones((5, 5))},
+    "update": {"update": 0.9, "fields": False},
+    "several": {"noise": 0.01, "drive": 1, "update": True, "fields": "drift"},
+}
 COMMANDS = ["", "infer", "show", "simulate", "demo", "reproduce"]
 
 
@@ -49,6 +58,17 @@ def trials():
     J = kinetic.networks.erdos_renyi(6, 2, scale=0.5, seed=0)
     spins = kinetic.simulate(J, 300, trials=8, h=np.outer(STIMULUS[:-1], np.full(6, 0.2)), seed=0)
     return [pd.DataFrame(trial, columns=NAMES) for trial in spins]
+
+
+def flawed_trials(flaw):
+    frames = [frame.astype(float) for frame in trials()]
+    if flaw == "missing":
+        frames[1].iloc[50:70, 2] = np.nan
+    if flaw == "hidden":
+        J = np.zeros((6, 6))
+        J[:3, 5] = J[4, 3] = 0.8
+        return kinetic.simulate(J, 300, trials=8, seed=0)[..., :5]
+    return frames
 
 
 def trains():
@@ -70,6 +90,10 @@ def fits():
     yield "gaps", kinetic.infer(gappy, missing="skip")
     yield "unconverged", kinetic.fit_ml(trials(), max_iter=1)
     yield "spikes", kinetic.infer_spikes(trains())
+    yield "windowed spikes", kinetic.infer_spikes(trains(), windows=[(1, 2), (3, 5)])
+    if "noise" in inspect.signature(kinetic.infer).parameters:  # the first release had no flaws
+        for flaw, options in FLAWS.items():
+            yield f"flawed {flaw}", kinetic.infer(flawed_trials(flaw), **options)
 
 
 class Limited(ThreadPoolExecutor):
@@ -165,9 +189,11 @@ def plain(value):
 def contents(fit):
     """Return all that a saved fit can tell without its data."""
     found = plain(fit) | {"edges": plain(fit.edges())}
-    if fit.common_input_weights is None:
-        covariates = STIMULUS[:20] if fit.covariate_weights.size else None
+    covariates = STIMULUS[:20] if fit.covariate_weights.size else None
+    with suppress(ValueError):  # what a release refuses, it does not promise
         found["simulate"] = plain(fit.simulate(20, covariates=covariates, seed=0))
+    if hasattr(fit, "posterior") and "transmission" in found["edges"]:
+        found["posterior"] = plain(fit.posterior().edges())
     return found
 
 
@@ -184,11 +210,11 @@ def signatures():
         if inspect.isclass(thing):
             things |= {f"{name}.{member}": getattr(thing, member) for member in public(thing)}
     # Users get these from the library and never make them.
-    made_for_users = (kinetic.Fit, kinetic.FitPath, kinetic.Recording)
+    made_for_users = ("Check", "Fit", "FitPath", "Posterior", "Recording")
     found = {name: {} for name in things}
     for name, thing in things.items():
         with suppress(TypeError, ValueError):  # not callable, or built in
-            if not any(thing is kind for kind in made_for_users):
+            if name.removeprefix("kinetic.") not in made_for_users:
                 found[name] = parameters(thing)
     return found
 

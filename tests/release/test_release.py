@@ -63,6 +63,11 @@ def test_saved_fits_still_recognise_their_data(folder, promised, estimator, mode
     assert_same_couplings(J, promised["moved"][name], model)
 
 
+def test_a_saved_fit_of_synapses_still_recognises_its_spikes(folder, promised):
+    J = kinetic.load(folder / "fit spikes.npz").select(step=0, data=record.trains()).J.toarray()
+    assert_same_couplings(J, promised["moved"]["spikes"], "spikes")
+
+
 def assert_same_couplings(J, expected, model):
     assert_array_equal(J != 0, np.array(expected) != 0)
     if model != "time":  # whose couplings the first release biased
