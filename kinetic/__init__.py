@@ -8,15 +8,15 @@ from kinetic import _core  # noqa: F401  (first, since it explains an unbuilt ch
 # isort: split
 from kinetic import metrics, networks
 from kinetic._config import __version__, get_include, show_config
+from kinetic._data.accept import bin_spikes
 from kinetic._data.recording import Recording
+from kinetic._engine.check.findings import Check
+from kinetic._engine.select.path import FitPath
 from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_spikes
-from kinetic._imperfect.check import Check
-from kinetic._interpret.accept import bin_spikes
 from kinetic._likelihood import Likelihood
 from kinetic._read import read
 from kinetic._result.fit import Fit, load
 from kinetic._result.posterior import Posterior
-from kinetic._select.path import FitPath
 from kinetic._simulation import Simulator, simulate
 from kinetic._warnings import KineticWarning
 

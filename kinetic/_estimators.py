@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from kinetic._archive import FilePath
 from kinetic._checks import Ints, Matrix, one_of, real_number, whole_number
+from kinetic._data.accept import as_recording, bin_seconds, spike_recording
 from kinetic._data.recording import (
     Data,
     Recording,
@@ -19,15 +20,8 @@ from kinetic._data.recording import (
     unknown_of,
     wants_spike_model,
 )
-from kinetic._design.events import build_events
-from kinetic._imperfect.average import average_rounds
-from kinetic._imperfect.causes import Causes, parse_causes
-from kinetic._imperfect.rounds import Rounds
-from kinetic._imperfect.sample import Sample
-from kinetic._imperfect.search import find_causes, settle_rounds
-from kinetic._interpret.accept import as_recording, bin_seconds, spike_recording
-from kinetic._machine import serial_blas, thread_count
-from kinetic._model.options import (
+from kinetic._engine.design.events import build_events
+from kinetic._engine.model.options import (
     Options,
     Settings,
     parse_flawed_options,
@@ -35,7 +29,23 @@ from kinetic._model.options import (
     settle,
     takes_options,
 )
-from kinetic._model.problem import Problem, pairs_of, pose
+from kinetic._engine.model.problem import Problem, pairs_of, pose
+from kinetic._engine.select.decimation import ORDERS, decimation
+from kinetic._engine.select.lasso import lasso_path
+from kinetic._engine.select.path import RULES, Recorder
+from kinetic._engine.select.schedule import Schedule, planned_sizes
+from kinetic._engine.solve.solve import SOLVERS, fit_empty, solve
+from kinetic._engine.spread.checkpoint import holds_weights
+from kinetic._engine.spread.run import run_search
+from kinetic._families.latent.average import average_rounds
+from kinetic._families.latent.causes import Causes, parse_causes
+from kinetic._families.latent.rounds import Rounds
+from kinetic._families.latent.sample import Sample
+from kinetic._families.latent.search import find_causes, settle_rounds
+from kinetic._families.synapse.doubts import warn_of_sharing, warn_of_spikes
+from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.run import search_synapses
+from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import progress_bar
 from kinetic._result.conclusion import at_step, conclude
 from kinetic._result.diagnosis import warn_of_data, warn_of_misfit
@@ -43,16 +53,6 @@ from kinetic._result.estimate import Origin, is_one_step
 from kinetic._result.fit import Fit
 from kinetic._result.imperfect import conclude_rounds
 from kinetic._result.synapses import conclude_search
-from kinetic._select.decimation import ORDERS, decimation
-from kinetic._select.lasso import lasso_path
-from kinetic._select.path import RULES, Recorder
-from kinetic._select.schedule import Schedule, planned_sizes
-from kinetic._solve.solve import SOLVERS, fit_empty, solve
-from kinetic._spread.checkpoint import holds_weights
-from kinetic._spread.run import run_search
-from kinetic._spread.synapses import search_synapses
-from kinetic._synapses.doubts import warn_of_sharing, warn_of_spikes
-from kinetic._synapses.problem import SpikeProblem
 from kinetic._warnings import warn
 
 _FLAWS = 'noise, drive, hidden, update, robust, fields="drift" and missing="infer"'
@@ -432,7 +432,7 @@ def _infer_synapses(
     search = search_synapses(problem, executor, checkpoint, options.progress, options.threads)
     warn_of_sharing(search.listed.sharing, recording.names)
     origin = _origin("infer", settings, recording, recording.n_transitions, search.price)
-    return Fit(conclude_search(search, origin))
+    return Fit(conclude_search(problem, search, origin))
 
 
 def _allowed_pairs(options: Options, recording: Recording, settings: Settings) -> Ints | None:

@@ -6,9 +6,9 @@ from scipy import sparse
 
 from kinetic._checks import Floats, Matrix, check_square, finite_array, real_number, sound_csr
 from kinetic._core.dense import DenseLikelihood
+from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data
-from kinetic._design.windows import ONE_STEP, SAME_STEP, lagged_bits, target_ranges
-from kinetic._interpret.accept import as_recording
+from kinetic._engine.design.windows import ONE_STEP, SAME_STEP, lagged_bits, target_ranges
 from kinetic._machine import require_memory, thread_count
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from kinetic import _checks
 from kinetic import metrics as _metrics
+from kinetic._data import accept as _accept
 from kinetic._data import recording as _recording
 from kinetic._drawing import canvas as _canvas
 from kinetic._drawing import correlogram as _correlogram
@@ -14,7 +15,6 @@ from kinetic._drawing import network as _network
 from kinetic._drawing import reduce as _reduce
 from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
-from kinetic._interpret import accept as _accept
 from kinetic._result import summary as _summary
 from kinetic._result.fit import Fit as _Fit
 from kinetic._result.fit import estimate_of as _estimate_of

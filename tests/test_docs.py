@@ -82,37 +82,23 @@ def test_the_interface_page_names_everything_public():
         assert re.search(rf"[`.]{name}\b", text), name
 
 
-def test_imports_run_one_way():
-    order = [
-        "_core",
-        "_data",
-        "_interpret",
-        "_read",
-        "_design",
-        "_model",
-        "_solve",
-        "_select",
-        "_posterior",
-        "_synapses",
-        "_spread",
-        "_imperfect",
-        "_result",
-        "_estimators",
-        "metrics",
-        "_drawing",
-        "plot",
-        "_paper",
-        "_cli",
-    ]
-    package = Path(kinetic.__file__).parent
-    for rank, layer in enumerate(order):
-        sources = [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/*.py")]
-        assert sources, layer
-        for source in sources:
-            imported = re.findall(
-                r"from kinetic(?:\.| import )(\w+)", source.read_text(encoding="utf-8")
-            )
-            assert not set(imported) & set(order[rank + 1 :]), source
+LAYERS = """
+    _core _interpret _data _read
+    _engine.design _engine.model _engine.solve _engine.select _engine.posterior _engine.spread
+    _engine.check _families.synapse _families.latent
+    _result _estimators metrics _drawing plot _paper _cli
+""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    package, path = Path(kinetic.__file__).parent, layer.replace(".", "/")
+    sources = [*package.glob(f"{path}.py"), *package.glob(f"{path}/*.py")]
+    assert sources
+    later = "|".join(map(re.escape, LAYERS[LAYERS.index(layer) + 1 :])) or "$^"
+    for source in sources:
+        text = source.read_text(encoding="utf-8")
+        assert not re.search(rf"from kinetic(\.| import )({later})\b", text), source
 
 
 def test_no_module_reaches_into_anothers_private_attributes():

@@ -9,7 +9,7 @@
 
 /* ---- table.c: the seam ----------------------------------------------------------------------- */
 
-/* How exactly a table is summed; `Care` in kinetic/_model/problem.py has the same values. */
+/* How exactly a table is summed; `Care` in kinetic/_engine/model/problem.py has the same values. */
 typedef enum {
     KT_EXACT,
     KT_ROUGH_STEPS, /* Hessians of many patterns are summed in single precision */
@@ -133,7 +133,7 @@ void kt_debiasing_slope(kt_row *row, double *slope);
 void kt_invert(kt_work *work, int64_t size, int64_t pivots, const double *precision,
                const bool *frozen, double *matrix);
 
-/* How a fit ended; `Ending` in kinetic/_model/model.py has the same values. */
+/* How a fit ended; `Ending` in kinetic/_engine/model/model.py has the same values. */
 typedef enum { KT_CONVERGED, KT_STALLED, KT_OUT_OF_STEPS } kt_ending;
 
 /* Maximise the log-likelihood - sum(precision * weights^2) / 2 in the first `n_free` weights, in

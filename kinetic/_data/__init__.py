@@ -1,1 +1,1 @@
-"""From what users hold to a checked and packed `Recording`."""
+"""The `Recording`: `Series` and `Spikes`, checked and packed."""

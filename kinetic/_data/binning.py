@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Floats, Ints, finite_array, real_number
-from kinetic._data.epochs import contains
-from kinetic._data.observed import (
+from kinetic._data.recording import MAX_STEPS, Recording
+from kinetic._data.spike_times import SpikeTimes, bin_index, moved
+from kinetic._interpret.epochs import contains
+from kinetic._interpret.observed import (
     UNLIKELY_SPIKES,
     Extent,
     doubt_silences,
@@ -15,9 +17,7 @@ from kinetic._data.observed import (
     narrowed,
     open_ends,
 )
-from kinetic._data.recording import MAX_STEPS, Recording
-from kinetic._data.spike_times import SpikeTimes, Train, bin_index, moved
-from kinetic._data.spikes import Spikes
+from kinetic._interpret.spikes import Spikes, Train
 from kinetic._warnings import warn
 
 BIN_SIZE = 0.001

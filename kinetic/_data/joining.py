@@ -17,7 +17,7 @@ from kinetic._data.recording import (
     wants_spike_model,
 )
 from kinetic._data.spike_times import SpikeTimes, moved
-from kinetic._data.spikes import Spikes, as_trials, common_names
+from kinetic._interpret.spikes import Spikes, as_trials, common_names
 
 _PIECE = 1 << 16  # steps
 

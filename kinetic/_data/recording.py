@@ -14,10 +14,9 @@ from kinetic._core.bits import count_bits
 from kinetic._data import cutting
 from kinetic._data.packing import Bits, empty_bits, pack_into, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
-from kinetic._data.spikes import spelling
+from kinetic._interpret.spikes import spelling
 from kinetic._warnings import duration, listing, warn
 
-MISSING = ("error", "skip", "infer")
 MAX_STEPS = 2**31 - 1024  # the kernels number transitions with 32 bits
 Data = Any  # a Recording, an array, a list of trials, a sparse matrix, or a library's object
 

@@ -1,16 +1,13 @@
 """Spike times as a Recording keeps them, and their way to packed bins."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 from kinetic._data.packing import Bits, empty_bits, set_bits_at
+from kinetic._interpret.spikes import Train
 from kinetic._machine import require_memory
-
-Train = NDArray[Any]
 
 _EDGE_SLACK = 1e-8  # of a bin
 

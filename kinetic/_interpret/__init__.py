@@ -2,5 +2,5 @@
 
 Files, DataFrames and other libraries' objects all become `Series` or `Spikes` here, by one set of
 rules. `names` knows what headings say, `rows` orders and divides rows of time steps, and `events`
-reads rows of spikes. `accept` is the door for whatever is in memory.
+reads rows of spikes. `kinetic._data` then packs the result; nothing here knows of that.
 """

@@ -1,4 +1,4 @@
-"""The two things a file can hold, series and spikes, and their way to a Recording."""
+"""The two things a file can hold, series and spikes, and the options that apply to each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,13 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._checks import Floats, Matrix
-from kinetic._data.arrays import pack_arrays
-from kinetic._data.binning import bin_trains
-from kinetic._data.recording import Recording, without_unknowns
-from kinetic._data.spike_times import Train
-from kinetic._data.spikes import Spikes
 from kinetic._interpret.options import ReadOptions
-from kinetic._interpret.seconds import as_epochs
+from kinetic._interpret.spikes import Spikes, Train
 from kinetic._machine import require_memory
 from kinetic._warnings import warn
 
@@ -36,9 +31,8 @@ class Series:
 Contents = Series | Spikes
 
 
-def to_recording(contents: Contents, options: ReadOptions) -> Recording:
-    if isinstance(contents, Spikes):
-        return _bin(contents, options)
+def as_spins(contents: Series, options: ReadOptions) -> Series:
+    """Apply the options that say which axis is which, and what counts as up."""
     options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
     options.refuse("epochs", because="the file holds time steps, not spike times")
     values = contents.values
@@ -50,8 +44,7 @@ def to_recording(contents: Contents, options: ReadOptions) -> Recording:
         _require_time_first(values)
     if options.binarize is not None:
         values = _binarize(values, options.binarize, options.time_axis)
-    recording = pack_arrays(values, options.time_axis, contents.names, options.missing != "error")
-    return without_unknowns(recording) if options.missing == "skip" else recording
+    return Series(values, contents.names, options.time_axis)
 
 
 def first_non_binary(values: Matrix) -> Index | None:
@@ -140,11 +133,9 @@ def _medians(trials: list[Any], time_axis: int | None) -> Floats:
     return medians[:, None] if time_is_last else medians
 
 
-def _bin(spikes: Spikes, options: ReadOptions) -> Recording:
+def as_seconds(spikes: Spikes, options: ReadOptions) -> Spikes:
     options.refuse("binarize", "time_axis", "trial_axis", because="the file holds spike times")
-    tick = options.tick or spikes.tick or _evident_tick(spikes.trains)
-    epochs = None if options.epochs is None else as_epochs(options.epochs)
-    return bin_trains(spikes.scaled(tick), options.bin_size, epochs)
+    return spikes.scaled(options.tick or spikes.tick or _evident_tick(spikes.trains))
 
 
 def _evident_tick(trains: list[Train]) -> float:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._data.observed import extent_of
-from kinetic._data.spikes import Spikes, from_flat, numbered
 from kinetic._interpret import names
 from kinetic._interpret.dates import moments
+from kinetic._interpret.observed import extent_of
 from kinetic._interpret.sheet import Sheet
+from kinetic._interpret.spikes import Spikes, from_flat, numbered
 from kinetic._warnings import warn
 
 _UNSORTED = 0.25  # a share of steps back in time that shows no order at all

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from kinetic._checks import one_of, real_number
-from kinetic._data.recording import MISSING
-from kinetic._data.spikes import spelling
 from kinetic._interpret.seconds import parse_tick
+from kinetic._interpret.spikes import spelling
+
+MISSING = ("error", "skip", "infer")
 
 
 @dataclass(frozen=True)

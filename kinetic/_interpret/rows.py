@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._data.spikes import numbered
 from kinetic._interpret import names
 from kinetic._interpret.contents import first_non_binary
 from kinetic._interpret.dates import moments
+from kinetic._interpret.spikes import numbered
 from kinetic._warnings import counted, warn
 
 _FEW_SLIPS = 0.01  # of the rows, at which a clock may step back a little, as it does in autumn

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Floats
-from kinetic._data.epochs import checked
+from kinetic._interpret.epochs import checked
 
 MILLISECOND = 1e-3
 

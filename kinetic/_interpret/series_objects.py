@@ -5,15 +5,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._data.arrays import as_numbers
-from kinetic._data.spikes import spelling
 from kinetic._interpret import names
+from kinetic._interpret.arrays import as_numbers
 from kinetic._interpret.contents import Series
 from kinetic._interpret.rows import Label, divided, labels_rows
 from kinetic._interpret.seconds import in_seconds, states_unit
+from kinetic._interpret.spikes import spelling
 
 
-def labelled_series(data: Any, time_axis: int | None) -> Series | None:
+def to_series(data: Any, time_axis: int | None) -> Series:
+    """Take arrays as they are, and labelled objects with their names and trials."""
+    is_list = isinstance(data, list | tuple)
+    items = data if is_list else [data]
+    axis = 1 if is_list and time_axis == 2 else time_axis  # counted as in a 3-D array
+    if not items or (first := _labelled_series(items[0], axis)) is None:
+        return Series(data, None, time_axis)
+    trials = list(first.values)
+    for index, item in enumerate(items[1:], 1):
+        if (series := _labelled_series(item, axis)) is None:
+            trials.append(np.transpose(item) if axis in (1, -1) else item)
+        elif series.names != first.names:
+            raise ValueError(f"trial {index} has other columns than trial 0; reorder them")
+        else:
+            trials += series.values
+    is_stated = time_axis is not None or not hasattr(items[0], "iloc")
+    return Series(trials, first.names, 0 if is_stated else None)
+
+
+def _labelled_series(data: Any, time_axis: int | None) -> Series | None:
     """Return the trials, each with time first, or None if `data` says nothing of its axes."""
     if hasattr(data, "dims") and hasattr(data, "coords"):
         return _from_xarray(data) if time_axis is None else None

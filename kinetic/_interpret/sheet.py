@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Ints
-from kinetic._data.spikes import spelling
 from kinetic._interpret.contents import Index, first_true
 from kinetic._interpret.names import stated_tick
 from kinetic._interpret.seconds import in_seconds, states_unit
+from kinetic._interpret.spikes import spelling
 from kinetic._warnings import listing, warn
 
 _AMOUNT = re.compile(r"\W*\d+[.,]\d+\D*")

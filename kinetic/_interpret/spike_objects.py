@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from kinetic._checks import Floats
-from kinetic._data.epochs import ALWAYS, checked, closed, observed_together
-from kinetic._data.spike_times import Train
-from kinetic._data.spikes import Spikes, as_trials, from_flat, spelling
 from kinetic._interpret import names
+from kinetic._interpret.epochs import ALWAYS, checked, closed, observed_together
 from kinetic._interpret.events import from_events, is_named_events
 from kinetic._interpret.seconds import in_seconds, states_unit
 from kinetic._interpret.series_objects import frame_column, index_levels
 from kinetic._interpret.sheet import sheet_of
+from kinetic._interpret.spikes import Spikes, Train, as_trials, from_flat, spelling
 from kinetic._interpret.trains import from_trains
 
 _MOST_COLUMNS, _LEAST_EVENTS = 4, 8  # of a table of events without headings

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools
-from kinetic._data.spikes import Spikes
 from kinetic._interpret import names
 from kinetic._interpret.events import rising
 from kinetic._interpret.sheet import Sheet
+from kinetic._interpret.spikes import Spikes
 
 _SAMPLE = 1000  # rows and columns enough to tell trains from real-valued series
 

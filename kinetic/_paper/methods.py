@@ -5,10 +5,10 @@ from scipy import sparse
 
 from kinetic import metrics
 from kinetic._checks import Floats
+from kinetic._engine.select.path import couplings_at
 from kinetic._estimators import decimate, fit_l1
 from kinetic._paper.systems import Instance
 from kinetic._result.fit import Fit, estimate_of
-from kinetic._select.path import couplings_at
 
 ORDERS = {"decimation": "magnitude", "deci-o2": "second-order"}
 

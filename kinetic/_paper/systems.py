@@ -7,8 +7,8 @@ from typing import Any
 
 from scipy import sparse
 
+from kinetic._data.accept import as_recording
 from kinetic._data.recording import Recording
-from kinetic._interpret.accept import as_recording
 from kinetic._simulation import simulate
 from kinetic.networks import erdos_renyi, lattice
 

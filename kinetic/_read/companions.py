@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from kinetic._data.epochs import checked
-from kinetic._data.spikes import Spikes, spelling
 from kinetic._interpret import names
 from kinetic._interpret.contents import Series
+from kinetic._interpret.epochs import checked
 from kinetic._interpret.rows import Label, divided, labels_rows
 from kinetic._interpret.sheet import Sheet, sheet_of
+from kinetic._interpret.spikes import Spikes, spelling
 from kinetic._read.values import Value, Variables, as_column, field_of, is_train_list, parent_of
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Floats
-from kinetic._data import epochs
-from kinetic._data.spikes import Spikes
+from kinetic._interpret import epochs
 from kinetic._interpret.contents import Contents, Series
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.spikes import Spikes
 from kinetic._read.curation import kept_units
 from kinetic._read.damage import parsing
 from kinetic._read.hdf5 import Node, hdf5_variables, load_dataset

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._data.spikes import Spikes, from_flat
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.spikes import Spikes, from_flat
 from kinetic._read.curation import kept_units
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet

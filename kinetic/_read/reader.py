@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from kinetic._data.accept import file_recording
 from kinetic._data.recording import Recording
-from kinetic._data.spikes import Spikes
 from kinetic._interpret import names
-from kinetic._interpret.contents import Contents, to_recording
+from kinetic._interpret.contents import Contents
 from kinetic._interpret.layouts import choose_columns, interpret
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.seconds import MILLISECOND
+from kinetic._interpret.spikes import Spikes
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.hdf5 import hdf5_ticks, hdf5_variables, open_hdf5
@@ -134,7 +135,7 @@ def read(
     )
     file = Path(path).expanduser()
     with naming(file):
-        return to_recording(_contents(file, options), options)
+        return file_recording(_contents(file, options), options)
 
 
 def _contents(path: Path, options: ReadOptions) -> Contents:

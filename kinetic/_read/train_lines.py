@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from kinetic._checks import Floats
-from kinetic._data.spikes import Spikes, spelling
 from kinetic._interpret import names
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.spikes import Spikes, spelling
 from kinetic._read.cells import COMMENT, is_number, is_word, numbers
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet

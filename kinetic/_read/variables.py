@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from kinetic._data.spikes import Spikes, from_flat
 from kinetic._interpret import names
 from kinetic._interpret.contents import Contents, Series, first_non_binary, require_binary
 from kinetic._interpret.events import from_events
@@ -17,6 +16,7 @@ from kinetic._interpret.layouts import evident_layout, interpret
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.seconds import MILLISECOND
 from kinetic._interpret.sheet import Sheet
+from kinetic._interpret.spikes import Spikes, from_flat
 from kinetic._interpret.trains import is_trains
 from kinetic._read.companions import Neighbours, event_sheet, in_trials, with_companions
 from kinetic._read.damage import check_memory

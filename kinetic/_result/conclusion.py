@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Bools, Floats
-from kinetic._model.model import Ending, Model
-from kinetic._model.problem import Problem
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.select.lasso import lasso
+from kinetic._engine.select.path import FitPath, couplings_at
+from kinetic._engine.solve.offsets import predictive, with_refitted_reals, without_overfitting
+from kinetic._engine.solve.solve import appraise, solve
 from kinetic._result.diagnosis import warn_of_ending, warn_of_separation
 from kinetic._result.estimate import Estimate, Origin
-from kinetic._select.lasso import lasso
-from kinetic._select.path import FitPath, couplings_at
-from kinetic._solve.offsets import predictive, with_refitted_reals, without_overfitting
-from kinetic._solve.solve import appraise, solve
 
 # A row that is never wrong loses only what its ridge costs it: a few times ridge * sum(w²).
 _SURE_LOSS = 10

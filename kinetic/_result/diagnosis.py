@@ -6,12 +6,12 @@ import numpy as np
 
 from kinetic._checks import Bools
 from kinetic._data.packing import all_ones
-from kinetic._imperfect.check import quick_check
-from kinetic._imperfect.residuals import all_residuals
-from kinetic._model.model import Ending, Model
-from kinetic._model.options import Settings
-from kinetic._model.problem import Problem
-from kinetic._solve.separation import diverging
+from kinetic._engine.check.findings import quick_check
+from kinetic._engine.check.residuals import all_residuals
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.model.options import Settings
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve.separation import diverging
 from kinetic._warnings import listing, warn
 
 

@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._design.windows import ONE_STEP
-from kinetic._imperfect.causes import Flaws
-from kinetic._imperfect.check import Check, thorough_check
-from kinetic._imperfect.residuals import all_residuals
-from kinetic._model.model import Model
-from kinetic._model.options import Settings
-from kinetic._model.problem import Problem
-from kinetic._select.evidence import Evidence, kept_worths, path_through, weigh_evidence
-from kinetic._select.path import FitPath
-from kinetic._solve.separation import diverging
-from kinetic._solve.solve import fit_empty, sharing, solve
-from kinetic._synapses.network import Network
-from kinetic._synapses.problem import SpikeProblem
+from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.check.residuals import all_residuals
+from kinetic._engine.design.windows import ONE_STEP
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.options import Settings
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.select.evidence import Evidence, kept_worths, path_through, weigh_evidence
+from kinetic._engine.select.path import FitPath
+from kinetic._engine.solve.separation import diverging
+from kinetic._engine.solve.solve import fit_empty, sharing, solve
+from kinetic._families.latent.causes import Flaws
+from kinetic._families.synapse.network import Network
+from kinetic._families.synapse.problem import SpikeProblem
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ from scipy import sparse
 
 from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
+from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data
-from kinetic._design.common_input import N_REGRESSORS
-from kinetic._design.windows import Windows
-from kinetic._imperfect.check import Check
-from kinetic._interpret.accept import as_recording
-from kinetic._model.problem import pose
+from kinetic._engine.check.findings import Check
+from kinetic._engine.design.common_input import N_REGRESSORS
+from kinetic._engine.design.windows import Windows
+from kinetic._engine.model.problem import pose
+from kinetic._engine.select.path import FitPath
 from kinetic._result import export, forecast, pairs, summary, synapses
 from kinetic._result.conclusion import at_step, conclude
 from kinetic._result.estimate import Estimate
 from kinetic._result.posterior import Posterior, posterior_of
 from kinetic._result.storage import read_estimate, write_estimate
-from kinetic._select.path import FitPath
 from kinetic._simulation import Spins
 
 _EDGES_IN_A_NOTEBOOK = 10

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from kinetic._checks import Floats, Seed, whole_number
+from kinetic._data.accept import as_recording, spike_recording
 from kinetic._data.packing import set_bits, unpack
 from kinetic._data.recording import (
     Data,
@@ -19,19 +20,18 @@ from kinetic._data.recording import (
     spikes_of,
 )
 from kinetic._data.spike_times import SpikeTimes
-from kinetic._design.common_input import N_REGRESSORS
-from kinetic._design.covariates import covariates_by_step
-from kinetic._design.events import Events, build_events
-from kinetic._design.windows import ONE_STEP
-from kinetic._interpret.accept import as_recording, spike_recording
+from kinetic._engine.design.common_input import N_REGRESSORS
+from kinetic._engine.design.covariates import covariates_by_step
+from kinetic._engine.design.events import Events, build_events
+from kinetic._engine.design.windows import ONE_STEP
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.problem import Problem, pose
+from kinetic._engine.solve.solve import appraise
+from kinetic._families.synapse.forecast import log_likelihoods, simulate_bins
+from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._machine import require_memory
-from kinetic._model.model import Model
-from kinetic._model.problem import Problem, pose
 from kinetic._result.estimate import Estimate
 from kinetic._simulation import Simulator, Spins, simulate
-from kinetic._solve.solve import appraise
-from kinetic._synapses.forecast import log_likelihoods, simulate_bins
-from kinetic._synapses.problem import SpikeProblem
 
 _PIECE_ENTRIES = 1 << 20  # inputs times transitions that are unpacked at once
 

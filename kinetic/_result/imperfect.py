@@ -3,16 +3,16 @@
 import numpy as np
 
 from kinetic._checks import Ints
-from kinetic._imperfect.average import Average
-from kinetic._imperfect.rounds import Rounds
-from kinetic._model.keys import KeySpace
-from kinetic._model.model import Ending, Model
+from kinetic._engine.model.keys import KeySpace
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.select.evidence import Evidence, kept_worths, weigh_evidence
+from kinetic._engine.select.path import Recorder
+from kinetic._engine.solve.separation import diverging
+from kinetic._engine.solve.solve import fit_empty, sharing, solve
+from kinetic._families.latent.average import Average
+from kinetic._families.latent.rounds import Rounds
 from kinetic._result.diagnosis import warn_of_ending
 from kinetic._result.estimate import Estimate, Origin
-from kinetic._select.evidence import Evidence, kept_worths, weigh_evidence
-from kinetic._select.path import Recorder
-from kinetic._solve.separation import diverging
-from kinetic._solve.solve import fit_empty, sharing, solve
 
 
 def conclude_rounds(

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import Floats, Ints
-from kinetic._model.keys import KeySpace, rank_in_row
+from kinetic._engine.model.keys import KeySpace, rank_in_row
+from kinetic._families.synapse.network import Network
 from kinetic._result.estimate import Estimate
-from kinetic._synapses.network import Network
 
 _DELAY_DECIMALS = 2  # of a bin, far finer than a step
 

@@ -10,14 +10,14 @@ from scipy import sparse
 
 from kinetic._checks import Floats, Ints, real_number
 from kinetic._data.recording import Data
-from kinetic._design.windows import ONE_STEP
-from kinetic._model.model import Model
-from kinetic._posterior.sampling import average_networks
+from kinetic._engine.design.windows import ONE_STEP
+from kinetic._engine.model.model import Model
+from kinetic._engine.posterior.sampling import average_networks
+from kinetic._engine.solve.offsets import with_refitted_reals
 from kinetic._result import forecast, pairs
 from kinetic._result.conclusion import conclude
 from kinetic._result.estimate import Estimate
 from kinetic._result.synapses import LOG_ODDS_PER_WEIGHT, candidate_keys
-from kinetic._solve.offsets import with_refitted_reals
 from kinetic._warnings import counted
 
 # Hundreds of certain edges would otherwise leave room under `fdr` for dozens of hopeless ones.

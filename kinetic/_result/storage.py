@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from kinetic._archive import Arrays, FilePath, read_archive, write_archive
-from kinetic._design.events import STEPS_PER_BIN
-from kinetic._imperfect.causes import Flaws
-from kinetic._model.keys import KeySpace
-from kinetic._model.saved import (
+from kinetic._engine.design.events import STEPS_PER_BIN
+from kinetic._engine.model.keys import KeySpace
+from kinetic._engine.model.saved import (
     model_from_arrays,
     model_to_arrays,
     settings_from_json,
     settings_to_json,
 )
+from kinetic._engine.select.evidence import Evidence
+from kinetic._engine.select.path import FitPath, Supports, supports_of
+from kinetic._families.latent.causes import Flaws
+from kinetic._families.synapse.network import Candidates, Network
+from kinetic._families.synapse.target import age_slots
 from kinetic._result.estimate import Estimate, Origin
-from kinetic._select.evidence import Evidence
-from kinetic._select.path import FitPath, Supports, supports_of
-from kinetic._synapses.network import Candidates, Network
-from kinetic._synapses.target import age_slots
 
 KIND, VERSION = "kinetic fit", 2
 _PLAIN = 1  # a fit without synapses or flaws keeps this version, so that older releases open it

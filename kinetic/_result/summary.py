@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kinetic._design.windows import ONE_STEP
+from kinetic._engine.design.windows import ONE_STEP
 from kinetic._result.estimate import Estimate
 from kinetic._result.export import Edges
 from kinetic._warnings import counted, duration

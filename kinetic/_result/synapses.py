@@ -9,37 +9,39 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._design.windows import Windows
-from kinetic._model.keys import KeySpace, among
-from kinetic._model.model import Ending, Model
+from kinetic._engine.design.windows import Windows
+from kinetic._engine.model.keys import KeySpace, among
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.select.evidence import Evidence
+from kinetic._engine.select.path import FitPath, Supports, couplings_at, ebic, tilted
+from kinetic._families.synapse import blind
+from kinetic._families.synapse.hypotheses import Correlograms
+from kinetic._families.synapse.network import Candidates, Network, candidates_from
+from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.rows import FittedRow, Row, fit_row
+from kinetic._families.synapse.search import Outcome
+from kinetic._families.synapse.shortlist import Counter, rough_odds
+from kinetic._families.synapse.weigh import weigh
 from kinetic._result.diagnosis import warn_of_ending
 from kinetic._result.estimate import Estimate, Origin
-from kinetic._select.evidence import Evidence
-from kinetic._select.path import FitPath, Supports, couplings_at, ebic, tilted
-from kinetic._synapses import blind
-from kinetic._synapses.hypotheses import Correlograms
-from kinetic._synapses.network import Candidates, Network, candidates_from
-from kinetic._synapses.problem import SpikeProblem
-from kinetic._synapses.rows import FittedRow, Row, fit_row
-from kinetic._synapses.search import Search
-from kinetic._synapses.shortlist import Counter, rough_odds
-from kinetic._synapses.weigh import weigh
 
 LOG_ODDS_PER_WEIGHT = 4
 _SEPARATED = 7.0  # a pulse's log-odds, from which it is its prior that holds it
 
 
-def conclude_search(search: Search, origin: Origin) -> Estimate:
-    problem, listed, weighed = search.problem, search.listed, search.weighed
-    log_odds, n = np.where(search.kept, search.real, search.odds.log_odds), problem.n_units
+def conclude_search(problem: SpikeProblem, search: Outcome, origin: Origin) -> Estimate:
+    listed, weighed = search.listed, search.weighed
+    log_odds, n = search.log_odds, problem.n_units
     # As for `infer`, the path reaches twice the fit's size, or one more coupling per unit.
     rejected = np.flatnonzero(~search.kept & (weighed.weight != 0))
     chosen = search.kept.copy()
     chosen[rejected[np.argsort(-log_odds[rejected])[: max(search.kept.sum(), n)]]] = True
     chosen &= weighed.weight != 0
-    spikes = problem.events.counts[search.sources]
-    candidates = candidates_from(listed.pairs, weighed, search.data.observed, spikes).take(chosen)
-    rows = [search.rows[target] for target in range(n)]
+    spikes = problem.events.counts[listed.pairs % n]
+    candidates = candidates_from(listed.pairs, weighed, listed.observed.astype(float), spikes).take(
+        chosen
+    )
+    rows = search.rows
     network = _network(problem, rows, candidates, search.kept[chosen])
 
     space = KeySpace(n, 1, len(origin.settings.windows), False)

@@ -1,0 +1,130 @@
+"""The doors through which data enter the library, once `_interpret` has said what they mean."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kinetic._checks import one_of, real_number
+from kinetic._data.arrays import pack_series
+from kinetic._data.binning import BIN_SIZE, bin_trains
+from kinetic._data.joining import join_recordings
+from kinetic._data.recording import Data, Recording, unknown_of, without_unknowns
+from kinetic._interpret.contents import Contents, Series, as_seconds, as_spins
+from kinetic._interpret.options import MISSING, ReadOptions
+from kinetic._interpret.seconds import as_epochs, in_seconds, states_unit
+from kinetic._interpret.series_objects import to_series
+from kinetic._interpret.spike_objects import is_spike_object, to_spikes
+
+
+def bin_spikes(
+    times: Any,
+    units: ArrayLike | None = None,
+    bin_size: float = BIN_SIZE,
+    *,
+    epochs: Any = None,
+    trials: Any = None,
+) -> Recording:
+    """Turn spike times into binary time series.
+
+    Bin k is up if the unit fired in ``[k * bin_size, (k + 1) * bin_size)``. The recording covers
+    the observed time. If nothing states that, it runs from time 0 to the last spike, or from the
+    first spike if that comes before time 0 or after the first minute.
+
+    Parameters
+    ----------
+    times : array_like, table, list, mapping or a library's object
+        Spike times in seconds: a flat array with `units`; a table of times and units, as a tuple,
+        dictionary, DataFrame or two columns; or a train per unit. Objects of Neo, Elephant,
+        pynapple and SpikeInterface bring their own unit of time, trials and observed intervals.
+        A list of any of these is a list of trials.
+    units : array_like, optional
+        The unit of each spike. Spins come in sorted order of unit.
+    bin_size : float, default 0.001
+        Seconds per bin.
+    epochs : (start, stop) or a sequence of such pairs, optional
+        The seconds that were observed; no transition leaves them. They apply to every trial, or
+        one pair to each.
+    trials : array_like, optional
+        The trial of each spike. Times may restart in each trial.
+
+    Returns
+    -------
+    Recording
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> kinetic.bin_spikes([0.1, 0.7, 0.2], ["a", "b", "a"], 0.1, trials=[1, 1, 2], epochs=(0, 1))
+    <Recording: 2 spins (a, b), 20 steps of 100 ms in 2 trials; 2 s observed; 0.5 to 1 Hz, ...>
+    """
+    if isinstance(times, Recording):
+        raise ValueError("a Recording has its bins already; pass bin_size= where it is made")
+    return spike_recording(times, units, bin_seconds(bin_size), epochs, trials)
+
+
+def bin_seconds(bin_size: Any) -> float:
+    seconds = float(in_seconds(bin_size)) if states_unit(bin_size) else bin_size
+    return real_number("bin_size", seconds, positive=True)
+
+
+def spike_recording(
+    times: Any, units: Any, bin_size: float | None, epochs: Any = None, trials: Any = None
+) -> Recording:
+    """Bin spikes in any accepted form. Recordings keep their own bins."""
+    if isinstance(times, Recording) or _are_recordings(times):
+        if not (units is None and epochs is None and trials is None):
+            raise ValueError(
+                "a Recording knows its units, epochs and trials; pass those to read or bin_spikes"
+            )
+        return as_recording(times, may_infer=True)
+    given = None if epochs is None else as_epochs(epochs)
+    return bin_trains(to_spikes(times, units, trials), bin_size, given)
+
+
+def as_recording(
+    data: Data, *, time_axis: int | None = None, missing: str = "error", may_infer: bool = False
+) -> Recording:
+    """Check and pack `data`, in any form that an estimator takes."""
+    one_of("missing", missing, MISSING)
+    if missing == "infer" and not may_infer:
+        raise ValueError('missing="infer" works only in infer; here, pass missing="skip"')
+    is_timed = isinstance(data, Recording) or _are_recordings(data) or _holds_spikes(data)
+    if is_timed and time_axis is not None:
+        raise ValueError("a Recording knows its time axis, as spikes do; leave out time_axis")
+    if isinstance(data, list | tuple) and not is_timed and Recording in map(type, data):
+        raise ValueError("a list of trials must hold only Recordings, or none; use to_array()")
+    if is_timed:
+        recording = _timed(data)
+    else:
+        recording = pack_series(to_series(data, time_axis), missing != "error")
+    if missing == "skip":
+        return without_unknowns(recording)
+    if unknown_of(recording) is not None and not may_infer:
+        raise ValueError('this recording has unknown entries; pass missing="skip", or use infer')
+    return recording
+
+
+def file_recording(contents: Contents, options: ReadOptions) -> Recording:
+    if isinstance(contents, Series):
+        recording = pack_series(as_spins(contents, options), options.missing != "error")
+        return without_unknowns(recording) if options.missing == "skip" else recording
+    epochs = None if options.epochs is None else as_epochs(options.epochs)
+    return bin_trains(as_seconds(contents, options), options.bin_size, epochs)
+
+
+def _are_recordings(data: Any) -> bool:
+    return isinstance(data, list | tuple) and {type(item) for item in data} == {Recording}
+
+
+def _holds_spikes(data: Any) -> bool:
+    return type(data) is not np.ndarray and is_spike_object(data)
+
+
+def _timed(data: Any) -> Recording:
+    if isinstance(data, Recording):
+        return data
+    if _are_recordings(data):
+        return join_recordings(data)
+    spikes = to_spikes(data)
+    return bin_trains(spikes, spikes.bin_size or None)

@@ -1,0 +1,1 @@
+"""Test a fitted model against its residuals."""

@@ -1,0 +1,182 @@
+"""A recording as a regression problem: targets, binary inputs and real regressors."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Floats, Ints
+from kinetic._core.bits import count_bits
+from kinetic._data.packing import Bits, all_ones
+from kinetic._data.recording import Recording, spikes_of
+from kinetic._engine.design.common_input import split_by_activity
+from kinetic._engine.design.contexts import Contexts, distinct_rows
+from kinetic._engine.design.covariates import covariates_by_step, standardise
+from kinetic._engine.design.time_fields import (
+    Offsets,
+    fitted_offsets,
+    given_offsets,
+    steps_within_trials,
+)
+from kinetic._engine.design.windows import (
+    SAME_STEP,
+    Windows,
+    lagged_bits,
+    source_steps,
+    target_ranges,
+)
+
+_FINGERPRINT_DECIMALS = 5  # of covariates, which another BLAS may standardise differently
+
+# A coupling of 0.3 stands out of 10,000 inputs in so many transitions.
+_SHORTEST_GLANCE, _SPARSEST_GLANCE = 512, 8
+_SCREENED_BYTES = 16  # at a time; see `kt_glance`
+
+
+@dataclass(frozen=True)
+class Design:
+    """The arrays behind `kt_design` in csrc/design/design.h, which describes them."""
+
+    transitions: int
+    targets: Bits
+    inputs: Bits  # source * len(windows) + window
+    signs: NDArray[np.int8]
+    input_counts: Ints
+    intercept: bool
+    to_raw: Floats  # weights of the standardised reals @ to_raw = weights in the user's units
+    contexts: Contexts
+    offsets: Offsets | None = None
+    left_out: Bits | None = None
+
+    @property
+    def n_reals(self) -> int:
+        return len(self.to_raw)
+
+    @property
+    def n_slots(self) -> int:
+        return self.offsets.n_slots if self.offsets else 0
+
+    @cached_property
+    def ups(self) -> Ints:
+        """How often each target is up, among its own transitions."""
+        return count_bits(self.targets)
+
+    @cached_property
+    def downs(self) -> Ints:
+        left_out = 0 if self.left_out is None else count_bits(self.left_out)
+        return self.transitions - left_out - self.ups
+
+    @cached_property
+    def glance(self) -> tuple[Bits, int]:
+        """One in every few bytes of the inputs, and that number. Slow data need the spread."""
+        every = int(np.clip(self.transitions // _SHORTEST_GLANCE, 1, _SPARSEST_GLANCE))
+        bits = self.inputs[:, ::every]
+        return np.pad(bits, [(0, 0), (0, -bits.shape[1] % _SCREENED_BYTES)]), every
+
+    def leaving_out(self, left_out: Bits) -> Self:
+        """Give each row its own transitions: all but those marked in its row of bits."""
+        return replace(self, targets=self.targets & ~left_out, left_out=left_out)
+
+    def first_offsets(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Return the offsets that these rows start from, and their precision, or 0 if given."""
+        if self.offsets and self.offsets.given is not None:
+            return np.ascontiguousarray(self.offsets.given[rows]), np.zeros(len(rows))
+        precision = self.offsets.precision if self.offsets else None
+        start = np.zeros((len(rows), self.n_slots))
+        return start, np.zeros(len(rows)) if precision is None else precision[rows]
+
+    def table_bytes(self, degrees: Ints) -> Floats:
+        """Bound the memory of the tables of rows with these many inputs."""
+        patterns = np.full(len(degrees), float(self.transitions))
+        if self.contexts.numbers is None:
+            patterns = np.minimum(
+                patterns, 2.0 ** np.minimum(degrees, self.transitions.bit_length())
+            )
+        doubles = 2 + self.n_reals  # the two outcomes, the covariates, and room for a slot
+        return patterns * (8 * doubles + degrees / 8)
+
+    def fingerprint(self) -> str:
+        """Identify the data, to tell whether a file belongs to them. Saved files hold this."""
+        contexts = self.contexts
+        digest = hashlib.sha256(repr((self.transitions, self.inputs.shape)).encode())
+        for array in (self.targets, self.inputs, self.signs, contexts.numbers, contexts.slots):
+            digest.update(b"-" if array is None else array.data)
+        if contexts.covariates is not None:
+            without_minus_zero = contexts.covariates.round(_FINGERPRINT_DECIMALS) + 0.0
+            digest.update(without_minus_zero.tobytes())
+        if self.left_out is not None:
+            digest.update(self.left_out.data)
+        return digest.hexdigest()
+
+
+def build_design(
+    recording: Recording,
+    windows: Windows,
+    fields: bool | str,
+    covariates: Any,
+    common_input: int,
+    threads: int,
+    offsets: Floats | None = None,
+) -> Design:
+    """Set up the regression. With ``fields="time"``, `offsets` are given ones, or None to fit."""
+    ranges = target_ranges(recording, windows)
+    design = _binary_design(recording, ranges, windows, bool(fields), threads)
+    time_fields = fields == "time"
+    if covariates is None and not time_fields and not common_input:
+        return design
+
+    # A row of `values` holds a context's slot, then its real regressors.
+    numbers, values = np.zeros(design.transitions, np.int32), np.zeros((1, 1))
+    if covariates is not None or time_fields:
+        by_transition = _slots_and_covariates(recording, ranges, covariates, time_fields)
+        numbers, examples = distinct_rows(by_transition)
+        values = by_transition[examples]
+    own = None
+    if common_input:
+        numbers, own, parents, activity = split_by_activity(
+            recording, ranges, common_input, numbers
+        )
+        values = np.column_stack([values[parents], activity])
+
+    slots, sizes = values[:, 0].astype(np.int32), np.bincount(numbers)
+    standard, to_raw = standardise(values[:, 1:], sizes, design.intercept)
+    design = replace(design, contexts=Contexts(sizes, numbers, standard, slots, own), to_raw=to_raw)
+    if not time_fields:
+        return design
+    if offsets is not None:
+        return replace(design, offsets=given_offsets(offsets, recording.lengths))
+    fitted = fitted_offsets(design.targets, slots[numbers], recording.lengths)
+    return replace(design, offsets=fitted)
+
+
+def _binary_design(
+    recording: Recording, ranges: Ints, windows: Windows, intercept: bool, threads: int
+) -> Design:
+    transitions = int(np.diff(ranges).sum())
+    inputs = lagged_bits(recording, ranges, windows, threads)
+    ups = count_bits(inputs)
+    mostly_up = 2 * ups > transitions
+    inputs[mostly_up] ^= all_ones(transitions)
+    return Design(
+        transitions,
+        lagged_bits(recording, ranges, SAME_STEP, threads),
+        inputs,
+        signs=np.where(mostly_up, -1, 1).astype(np.int8),
+        input_counts=np.minimum(ups, transitions - ups),
+        intercept=intercept,
+        to_raw=np.eye(int(intercept)),
+        contexts=Contexts(sizes=np.array([transitions])),
+    )
+
+
+def _slots_and_covariates(
+    recording: Recording, ranges: Ints, covariates: Any, time_fields: bool
+) -> Floats:
+    """Return a row per transition: its slot, or 0 if there are none, and its covariates."""
+    steps, lengths, spikes = source_steps(ranges), recording.lengths, spikes_of(recording)
+    slots = steps_within_trials(steps, lengths) if time_fields else np.zeros(len(steps))
+    given = [] if covariates is None else [covariates_by_step(covariates, lengths, spikes)[steps]]
+    return np.column_stack([slots.astype(float), *given])

@@ -1,0 +1,73 @@
+"""Time-dependent fields: each step of a trial is a slot, with an offset for each spin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kinetic._checks import Floats, Ints
+from kinetic._data.packing import Bits, set_bits
+from kinetic._engine.design.contexts import Numbers
+from kinetic._link import LOG_ODDS_PER_FIELD, chance_up, field_of, log_chance_up
+
+_SPREADS = np.geomspace(0.01, 3, 18)  # of a spin's offsets: from none to all-or-nothing
+_NORMAL_GRID = np.linspace(-4, 4, 49)
+_CENTRING_STEPS, _LONGEST_SHIFT = 20, 1  # of Newton's method on a field
+
+# What shrinkage leaves of a shared stimulus would be taken for couplings. So they are fitted under
+# a wider prior than the one that predicts best: up to four times as wide, but no wider than it
+# takes to let an offset reach 1.4, since a flat prior lets the offsets of rare spins diverge.
+_MOST_WIDENING, _WIDE_ENOUGH_PRECISION = 4, 0.5
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """Each spin's offsets: given, or else fitted under a Gaussian prior."""
+
+    n_slots: int
+    given: Floats | None = None  # (spins, slots)
+    precision: Floats | None = None  # while couplings are fitted
+    predictive_precision: Floats | None = None  # once they are fixed
+
+
+def steps_within_trials(steps: Ints, lengths: tuple[int, ...]) -> Ints:
+    trial_starts = np.cumsum([0, *lengths])
+    return steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
+
+
+def given_offsets(offsets: Floats, lengths: tuple[int, ...]) -> Offsets:
+    n_slots = offsets.shape[1]
+    if max(lengths) - 1 > n_slots:
+        raise ValueError(
+            f"the fit has fields for trials of {n_slots + 1} steps, not {max(lengths)}"
+        )
+    return Offsets(n_slots, given=offsets)
+
+
+def fitted_offsets(targets: Bits, slots: Numbers, lengths: tuple[int, ...]) -> Offsets:
+    if len(lengths) < 2:
+        raise ValueError('fields="time" needs repeated trials; pass (trials, time, spins) data')
+    trials = np.bincount(slots)
+    spreads = [
+        _likeliest_spread(np.bincount(slots[set_bits(bits)], minlength=len(trials)), trials)
+        for bits in targets
+    ]
+    best = 1 / np.array(spreads) ** 2
+    wide = np.clip(_WIDE_ENOUGH_PRECISION, best / _MOST_WIDENING**2, best)
+    return Offsets(max(lengths) - 1, precision=wide, predictive_precision=best)
+
+
+def _likeliest_spread(ups: Ints, trials: Ints) -> float:
+    """Maximise the marginal likelihood of one spin's counts per slot, integrated on a grid."""
+    mass = np.exp(-(_NORMAL_GRID**2) / 2)
+    mass /= mass.sum()
+    rate = (ups.sum() + 0.5) / (trials.sum() + 1)
+    fields = field_of(rate / (1 - rate)) + np.outer(_SPREADS, _NORMAL_GRID)
+    for _ in range(_CENTRING_STEPS):  # shift each mixture until its mean rate is the spin's
+        p = chance_up(fields)
+        shift = (rate - p @ mass) / (LOG_ODDS_PER_FIELD * p * (1 - p) @ mass)
+        fields += np.clip(shift, -_LONGEST_SHIFT, _LONGEST_SHIFT)[:, None]
+    (up, down), repeats = np.unique([ups, trials - ups], axis=1, return_counts=True)
+    log_p = up[:, None, None] * log_chance_up(fields) + down[:, None, None] * log_chance_up(-fields)
+    peak = log_p.max(axis=2)
+    marginal = repeats @ (peak + np.log(np.exp(log_p - peak[..., None]) @ mass))
+    return float(_SPREADS[np.argmax(marginal)])

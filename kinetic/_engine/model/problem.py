@@ -1,0 +1,229 @@
+"""What is to be fitted: the design, the couplings allowed on it, and their prior."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
+from kinetic._core.bit_tables import BitTables
+from kinetic._data.recording import Recording
+from kinetic._engine.design.design import Design, build_design
+from kinetic._engine.model.keys import KeySpace, among
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.model.options import Settings
+from kinetic._link import field_of
+from kinetic._machine import memory_limit, require_memory, thread_count
+
+_BATCH_BYTES = 64 << 20  # of tables, where rows can be taken a few at a time
+_ROWS_PER_THREAD = 4  # in a batch at least, so that the threads finish together
+_HELD_BYTES, _HELD_SHARE = 256 << 20, 1 / 8  # of tables, and of the memory, where they cannot
+_MOST_ROUGH_EVENTS = 1 << 19  # in a row; with more, single precision blurs its log-likelihood
+_LEAST_ROUGH_RIDGE = 0.05  # which outweighs the rounding of a singular Hessian
+_ENTRY_BYTES = 160  # the keys, weights and temporary arrays of a dense fit
+_CONSTANT_FIELD_PRIOR = 0.01  # only for a spin that never changes, whose best field is infinite
+_UNSEEN_COUNT = 0.01  # keeps such a spin's first field finite
+
+
+class Care(IntEnum):
+    """How exactly tables are summed, as `kt_care` has it."""
+
+    EXACT = 0
+    ROUGH_STEPS = 1
+    ROUGH = 2
+
+
+@dataclass(frozen=True)
+class Problem:
+    design: Design
+    settings: Settings
+    mask: Ints | None  # sorted target * N + source of the allowed pairs
+    threads: int | None
+    strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
+    care: Care = Care.EXACT
+
+    @cached_property
+    def space(self) -> KeySpace:
+        design, settings = self.design, self.settings
+        return KeySpace(
+            len(design.targets), design.n_reals, len(settings.windows), settings.symmetric
+        )
+
+    @cached_property
+    def n_allowed(self) -> int:
+        """K: the couplings that the model allows, a symmetric pair counting once."""
+        n = self.space.n_spins
+        pairs = n * n if self.mask is None else len(self.mask)
+        selves = n if self.mask is None else np.count_nonzero(self.mask % (n + 1) == 0)
+        others = (pairs - selves) // (2 if self.space.symmetric else 1)
+        return int(others + selves * self.settings.self_couplings) * self.space.n_windows
+
+    @cached_property
+    def penalty(self) -> float:
+        """What EBIC charges for a coupling."""
+        choice = self.settings.gamma * math.log(max(self.n_allowed, 1))
+        return self.strictness * (math.log(self.design.transitions) / 2 + choice)
+
+    @cached_property
+    def rare_counts(self) -> Ints:
+        """How often each target takes its rarer value."""
+        return np.minimum(self.design.ups, self.design.downs)
+
+    @cached_property
+    def roughly(self) -> Self:
+        """The same problem on tables that are faster, and good enough to search on."""
+        is_safe = self.rare_counts.max() < _MOST_ROUGH_EVENTS
+        return self._with_care(Care.ROUGH) if is_safe else self.with_rough_steps
+
+    @cached_property
+    def with_rough_steps(self) -> Self:
+        """The same problem for a solver, whose optimum does not depend on its Hessians."""
+        return self._with_care(Care.ROUGH_STEPS)
+
+    def _with_care(self, care: Care) -> Self:
+        is_safe = self.settings.ridge >= _LEAST_ROUGH_RIDGE
+        return replace(self, care=care) if is_safe and care > self.care else self
+
+    def with_settings(self, **changes: Any) -> Self:
+        return replace(self, settings=replace(self.settings, **changes))
+
+    def allows(self, keys: Ints) -> Bools:
+        """Mark the allowed couplings. A spin that changes at most once gets and gives none."""
+        allowed = np.ones(len(keys), bool)
+        for half in self.space.halves(keys):
+            rows, inputs = self.space.split(half)
+            allowed &= (self.rare_counts[rows] > 1) & (self.design.input_counts[inputs] > 1)
+        sources = (
+            inputs // self.space.n_windows
+        )  # of either half: a symmetric mask treats both alike
+        if not self.settings.self_couplings:
+            allowed &= rows != sources
+        if self.mask is not None:
+            allowed &= among(rows * self.space.n_spins + sources, self.mask)
+        return allowed
+
+    def keys_of(self, pairs: Ints) -> Ints:
+        """Return the allowed keys, in every window, of sorted target * N + source."""
+        windows = self.space.n_windows
+        rows, sources = np.divmod(pairs[:, None], self.space.n_spins)
+        keys = self.space.key(rows, sources * windows + np.arange(windows)).ravel()
+        return keys[self.allows(keys)]
+
+    def all_keys(self, rows: Ints) -> Ints:
+        """Return every allowed key of these rows."""
+        n = self.space.n_spins
+        if self.mask is None or len(rows) == 0:
+            return self.keys_of((n * rows[:, None] + np.arange(n)).ravel())
+        pairs = self.mask[slice(*np.searchsorted(self.mask, [n * rows[0], n * (rows[-1] + 1)]))]
+        return self.keys_of(pairs[among(pairs // n, rows)])
+
+    def precision(self, keys: Ints) -> Floats:
+        """Return each entry's share of the prior. Fields have none: rare spins need large ones."""
+        precision = np.full(len(keys), self.settings.ridge)
+        precision[self.space.twin(keys) != keys] /= 2
+        if self.design.intercept:
+            rows, inputs = self.space.split(keys)
+            fields = inputs == -self.space.n_reals
+            precision[fields] = _CONSTANT_FIELD_PRIOR * (self.rare_counts[rows[fields]] == 0)
+        return precision
+
+    def independent_start(self) -> Model:
+        """Return the model without couplings, near its optimum but not yet fitted."""
+        n, q = self.space.n_spins, self.space.n_reals
+        rows, weights = np.arange(n), np.zeros((n, q))
+        if self.design.intercept:
+            odds = (self.design.ups + _UNSEEN_COUNT) / (self.design.downs + _UNSEEN_COUNT)
+            weights[:, 0] = field_of(odds)
+        keys = self.space.key(rows[:, None], np.arange(-q, 0)).ravel()
+        endings = np.full(n, Ending.CONVERGED, np.int8)
+        return Model(self.space, rows, keys, weights.ravel(), np.zeros(n), endings)
+
+    def start_from(self, earlier: Model) -> Model:
+        """Carry over the weights of a model of the same spins and regressors, where allowed."""
+        kept = ~self.space.is_coupling(earlier.keys)
+        kept[~kept] = self.allows(earlier.keys[~kept])
+        start = self.independent_start()
+        return replace(start, keys=earlier.keys[kept], weights=earlier.weights[kept])
+
+    def tables(
+        self, model: Model, traced: bool = False, earlier: BitTables | None = None
+    ) -> BitTables:
+        """Count the rows' tables. If they are too large to hold, each use counts them again."""
+        inputs, threads = self.space.split(model.keys)[1], thread_count(self.threads)
+        most = math.inf
+        if (needed := self.design.table_bytes(model.degrees).sum()) > _BATCH_BYTES:
+            affordable = min(_HELD_BYTES, _HELD_SHARE * memory_limit())
+            most = affordable if needed > affordable else most
+        return BitTables(
+            self.design,
+            model.rows,
+            model.starts,
+            inputs,
+            traced,
+            most,
+            threads,
+            self.care,
+            earlier,
+        )
+
+    def batches(self, model: Model, traced: bool = False) -> list[Model]:
+        """Split rows into groups whose tables, Hessians and any traces take little memory."""
+        sizes = self.design.table_bytes(model.degrees) + hessian_bytes(model.degrees)
+        sizes += 4 * self.design.transitions * traced
+        if sizes.sum() <= _BATCH_BYTES:
+            return [model]
+        least = _ROWS_PER_THREAD * thread_count(self.threads)
+        return model.batches(max(int(_BATCH_BYTES / sizes.max()), least))
+
+    def require_dense(self, method: str, pairs: Ints | None, *, joint: bool = False) -> None:
+        """Refuse a fit of all these pairs, or of all there are, if it would not fit in memory."""
+        n = self.space.n_spins
+        sources = np.full(n, n) if pairs is None else np.bincount(pairs // n, minlength=n)
+        degrees = sources * self.space.n_windows
+        hessians = hessian_bytes(degrees)
+        at_once = 2 * _ROWS_PER_THREAD
+        held = at_once * (self.design.table_bytes(degrees) + hessians).max()
+        if joint or self.space.symmetric:
+            held += hessians.sum()
+        require_memory(
+            held + float(_ENTRY_BYTES) * degrees.sum(),
+            f"{method} on {n:,} spins",
+            "kinetic.infer finds a sparse network without the dense one",
+        )
+
+
+def hessian_bytes(degrees: Ints) -> Floats:
+    """Return the memory of each row's Hessian, and of a copy to invert."""
+    return 2 * 8 * degrees.astype(float) ** 2
+
+
+def pose(
+    recording: Recording,
+    settings: Settings,
+    covariates: Any = None,
+    mask: Ints | None = None,
+    threads: int | None = None,
+    offsets: Floats | None = None,
+) -> Problem:
+    design = build_design(
+        recording,
+        settings.windows,
+        settings.fields,
+        covariates,
+        settings.common_input,
+        thread_count(threads),
+        offsets,
+    )
+    return Problem(design, settings, mask, threads)
+
+
+def pairs_of(name: str, matrix: Matrix, n_spins: int, symmetric: bool) -> Ints:
+    """Return the nonzero entries of a mask or support, as sorted target * N + source."""
+    pattern: sparse.csr_array = square_matrix(name, matrix, n_spins).astype(bool)
+    if symmetric and (pattern != pattern.T).nnz:
+        raise ValueError(f"{name} must be symmetric when symmetric=True; try {name} + {name}.T")
+    return np.repeat(np.arange(n_spins) * n_spins, np.diff(pattern.indptr)) + pattern.indices

@@ -1,0 +1,205 @@
+"""Sample networks near a fit: list candidates, expand the likelihood, learn the prior, repeat."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kinetic._checks import Bools, Floats
+from kinetic._core.gibbs import Gibbs
+from kinetic._engine.model.keys import among
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.problem import Problem, hessian_bytes
+from kinetic._engine.posterior.prior import (
+    ZERO,
+    Sightings,
+    chance_at_cut,
+    learn_prior,
+    with_unlisted,
+)
+from kinetic._engine.select.candidates import shortlist
+from kinetic._engine.solve.solve import appraise
+from kinetic._machine import require_memory, serial_blas
+
+# A row lists this many more candidates than it has couplings. That grows by a factor while one at
+# the list's end is still likely, up to a limit that keeps the cost in step with the fit's.
+_FIRST_SPARE, _WIDENING, _LIKELY_AT_CUT = 8, 4, 0.1
+_DENSE = 0.25  # a share of the couplings
+_MOST_SPARE, _MOST_SPARE_PER_COUPLING = 40, 6
+
+# A row that loses more than a fair amount is tied to the fit, more tightly each time.
+_HARMLESS = 0.25  # the length of a move that needs no check
+_FAIR_LOSS, _FAIR_LOSS_PER_COUPLING = 8.0, 2.0
+_LOOSEST, _TIGHTENING = 10.0, 10.0
+
+_MOST_ROUNDS = 6
+_SETTLED = 0.06  # the length of a typical row's move, within which its quadratic model holds
+_LEARNING_SWEEPS, _LESSONS = 6, 2
+_LEAST_SWEEPS, _MOST_SWEEPS = 40, 400
+_LEAST_DRAWS, _DRAWS_PER_DATUM = 60_000, 0.2  # more sweeps are taken while they cost little
+
+
+class Draws(NamedTuple):
+    """By parameter, as in `kt_draws`."""
+
+    probability: Floats
+    mean: Floats
+    square: Floats
+    step: Floats
+    peak: Floats
+    curvature: Floats
+
+
+class Averaged(NamedTuple):
+    model: Model  # of the means
+    probability: Floats  # of each entry, like the variances
+    variances: Floats
+
+
+class _Tether(NamedTuple):
+    """A pull of each row's couplings towards the fit's, with this precision."""
+
+    home: Model
+    precisions: Floats
+
+
+def average_networks(problem: Problem, fitted: Model, seed: int) -> Averaged:
+    """Average the networks on the fit's couplings and on the best absent ones."""
+    most_spare = _MOST_SPARE + int(_MOST_SPARE_PER_COUPLING * fitted.degrees.mean())
+    spare, seeds = _FIRST_SPARE, np.random.default_rng(seed).integers(2**63, size=_MOST_ROUNDS)
+    home = model = state = _widened(problem, fitted, fitted, spare)
+    tethers = np.zeros(len(fitted.rows))
+    with serial_blas():
+        for own_seed in seeds.tolist():
+            chain = _Chain(problem, model, state, _Tether(home, tethers), own_seed)
+            model, state = chain.learn()
+            if (strays := _strays(problem, fitted, home, model)).any():
+                tethers = np.where(strays, np.maximum(_TIGHTENING * tethers, _LOOSEST), tethers)
+                model, state = (_called_home(own, home, strays) for own in (model, state))
+            if spare < most_spare and chain.wants_more():
+                spare = min(_WIDENING * spare, most_spare)
+                home = _widened(problem, fitted, home, spare)
+                model, state = (own.on_support(home.couplings) for own in (model, state))
+            elif not strays.any() and chain.distance_to(model) < _SETTLED:
+                break
+    data = problem.space.n_spins * problem.design.transitions
+    averaged = chain.average(max(_LEAST_DRAWS, _DRAWS_PER_DATUM * data))
+    mean, home = averaged.model, chain.tether.home
+    return averaged._replace(model=_called_home(mean, home, _strays(problem, fitted, home, mean)))
+
+
+def _strays(problem: Problem, fitted: Model, home: Model, model: Model) -> Bools:
+    """Mark the rows that have moved to where the data are far less likely than under the fit.
+
+    Outcomes that a row is certain of add no curvature, so its quadratic model cannot see them.
+    """
+    strays = model.row_sums((model.weights - home.weights) ** 2) > _HARMLESS**2
+    values = appraise(problem.roughly, model.take(strays))[0]
+    least = fitted.log_likelihoods - _FAIR_LOSS - _FAIR_LOSS_PER_COUPLING * fitted.degrees
+    strays[strays] = ~(values >= least[strays])
+    return strays
+
+
+def _called_home(model: Model, home: Model, rows: Bools) -> Model:
+    entries = rows.repeat(model.sizes)
+    return replace(
+        model, weights=np.where(entries | entries[model.twins], home.weights, model.weights)
+    )
+
+
+def _widened(problem: Problem, fitted: Model, model: Model, spare: int) -> Model:
+    selves = problem.keys_of(model.rows * (problem.space.n_spins + 1))
+    keys = np.append(shortlist(problem, fitted, spare), selves)
+    return model.adding(keys[~among(keys, model.keys)])
+
+
+class _Chain:
+    """A Gibbs sampler on the quadratic model of the likelihood around one point."""
+
+    def __init__(
+        self, problem: Problem, point: Model, state: Model, tether: _Tether, seed: int
+    ) -> None:
+        self.point, self.tether, self.priors = point, tether, [ZERO, ZERO]
+        leads, self.parameter = point.parameters
+        rows, inputs = point.space.split(point.keys[leads])
+        is_self = rows == inputs
+        # The couplings between spins have one prior, and those of a spin to itself another.
+        self.kinds: list[Bools] = [(inputs >= 0) & ~is_self, is_self]
+        self.unlisted = problem.n_allowed - len(point.couplings)
+        self.state = state.weights[leads]
+        by_entry, hessians = _expand(problem, point, tether)
+        gradient = np.bincount(self.parameter, by_entry, len(self.state)).astype(float)
+        self.gibbs = Gibbs(
+            point.starts,
+            point.space.n_reals,
+            hessians,
+            self.parameter,
+            gradient,
+            point.weights[leads],
+            is_self.view(np.uint8),
+            self.state,
+            seed,
+        )
+        self.draws = self._sweep(0)
+
+    def learn(self) -> tuple[Model, Model]:
+        """Alternate between the prior and the draws. Return the mean and the last draw."""
+        for _ in range(_LESSONS):
+            self.priors = [learn_prior(self._sightings(kind)) for kind in range(len(self.kinds))]
+            self.draws = self._sweep(_LEARNING_SWEEPS)
+        return self._mean(), replace(self.point, weights=self.state[self.parameter])
+
+    def wants_more(self) -> bool:
+        seen = self._sightings(0)
+        if not seen.unlisted:
+            return False
+        # Unlisted weak couplings leave a gap in a dense prior, which would hide them for good.
+        is_dense = 1 - self.priors[0][0, 0] > _DENSE
+        return bool(is_dense or chance_at_cut(self.priors[0], seen) > _LIKELY_AT_CUT)
+
+    def distance_to(self, model: Model) -> float:
+        moves = (model.weights - self.point.weights)[model.space.is_coupling(model.keys)]
+        return float(np.sqrt(moves @ moves / len(model.rows)))
+
+    def average(self, budget: float) -> Averaged:
+        sweeps = np.clip(budget / max(len(self.state), 1), _LEAST_SWEEPS, _MOST_SWEEPS)
+        self.draws = draws = self._sweep(int(sweeps))
+        probability = np.minimum(draws.probability, 1)[self.parameter]
+        variances = np.maximum(draws.square - draws.mean**2, 0)[self.parameter]
+        return Averaged(self._mean(), probability, variances)
+
+    def _sweep(self, sweeps: int) -> Draws:
+        return Draws(*self.gibbs.run(self.priors, sweeps))
+
+    def _mean(self) -> Model:
+        return replace(self.point, weights=self.point.weights + self.draws.step[self.parameter])
+
+    def _sightings(self, kind: int) -> Sightings:
+        chosen = self.kinds[kind] & (self.draws.curvature > 0)
+        seen = Sightings(self.draws.peak[chosen], self.draws.curvature[chosen] ** -0.5)
+        if kind or not self.unlisted or not chosen.any():  # every spin lists itself
+            return seen
+        return with_unlisted(seen, self.state[chosen] == 0, self.unlisted)
+
+
+def _expand(problem: Problem, model: Model, tether: _Tether) -> tuple[Floats, Floats]:
+    """Return the gradient by entry, and the rows' Hessians with their reals eliminated."""
+    require_memory(
+        hessian_bytes(model.degrees).sum(),
+        f"a posterior over {len(model.couplings):,} couplings",
+        "fit again with fewer allowed by mask=",
+    )
+    # The reals keep their ridge. For the couplings, the mixture takes its place.
+    is_coupling = model.space.is_coupling(model.keys)
+    ties = tether.precisions.repeat(model.sizes)
+    precision = np.where(is_coupling, ties, problem.precision(model.keys))
+    gradient = precision * (is_coupling * tether.home.weights - model.weights)
+    hessians, first = [], 0
+    for batch in problem.batches(model):
+        tables, entries = problem.roughly.tables(batch), slice(first, first + len(batch.keys))
+        _, slopes, own = tables.evaluate(batch.weights, hessian=True)
+        tables.invert(own, precision[entries], reals_only=True)
+        gradient[entries] += slopes
+        hessians.append(own)
+        first = entries.stop
+    return gradient, np.concatenate(hessians)

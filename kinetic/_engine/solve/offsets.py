@@ -1,0 +1,38 @@
+"""Finish a fit with time-dependent fields, whose offsets were maximised under a wide prior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kinetic._engine.model.model import Model, join
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve.directed import newton_rows
+from kinetic._engine.solve.solve import TOLERANCE, sharing
+
+
+def without_overfitting(problem: Problem, model: Model) -> Model:
+    """Correct the weights for the noise and the shrinkage of the offsets, by one Newton step.
+
+    An offset fitted to n trials absorbs one n-th of the noise, which inflates the couplings by
+    about that share however long the trials are.
+    """
+    batches = problem.batches(model)
+    slope = np.concatenate([problem.tables(b).debiasing_slope(b.weights) for b in batches])
+    return replace(model, weights=model.weights + sharing(problem).response(problem, model, slope))
+
+
+def predictive(problem: Problem) -> Problem:
+    """Return the problem under the prior on offsets that predicts best."""
+    offsets = problem.design.offsets
+    assert offsets is not None
+    narrow = replace(offsets, precision=offsets.predictive_precision)
+    return replace(problem, design=replace(problem.design, offsets=narrow))
+
+
+def with_refitted_reals(problem: Problem, model: Model) -> Model:
+    """Refit fields and covariates, but hold the couplings: a narrow prior would bias them."""
+    refitted = [
+        newton_rows(problem, batch, TOLERANCE, problem.tables(batch), problem.space.n_reals)
+        for batch in problem.batches(model)
+    ]
+    return replace(model, weights=join(refitted).weights)

@@ -1,0 +1,98 @@
+"""Keep the finished part of a search on disk, and pick it up again."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from kinetic._archive import Arrays, FilePath, check_writable, read_archive, write_archive
+from kinetic._checks import Ints
+from kinetic._engine.model.model import Ending, Model, join
+from kinetic._engine.model.options import Settings
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays, settings_to_json
+from kinetic._engine.solve.solve import sharing
+
+T = TypeVar("T")
+
+KIND = "kinetic checkpoint"
+_VERSION, SYNAPSE_VERSION = 1, 2  # the latter also for a sketch
+_WRITING_SHARE = 0.05  # of the run's time, at most
+
+
+class Checkpoint:
+    """The models found so far, for different rows. With no path, nothing is written."""
+
+    def __init__(self, problem: Problem, path: FilePath | None) -> None:
+        self.path = path
+        self.models: list[Model] = []
+        self.runners_up: Ints | None = None  # if the models are a symmetric one's directed sketch
+        self._due = 0.0
+        if path is None:
+            return
+        check_writable(path)
+        self._identity = identity_of(problem.design.fingerprint(), problem.settings, problem.mask)
+        if os.path.exists(path):
+            read_checkpoint(path, self._identity, partial(self._resume, problem))
+
+    def _resume(self, problem: Problem, arrays: Arrays) -> None:
+        if "runners_up" in arrays:
+            self.runners_up = keys = arrays["runners_up"].astype(np.int64)
+            rows, inputs = problem.space.split(keys)
+            if ((rows < 0) | (rows >= problem.space.n_spins) | (inputs < 0)).any():
+                raise ValueError("its runners-up are no couplings of this model")
+            problem = problem.with_settings(symmetric=False)
+        self.models = _trusted(problem, model_from_arrays(problem.space, arrays))
+
+    def update(self, models: list[Model], runners_up: Ints | None = None) -> None:
+        self.models, self.runners_up = models, runners_up
+        if time.monotonic() >= self._due:
+            self.write()
+
+    def write(self) -> None:
+        if self.path is None or not self.models:
+            return
+        start = time.monotonic()
+        arrays = model_to_arrays(join(self.models))
+        if self.runners_up is not None:
+            arrays["runners_up"] = self.runners_up
+        version = _VERSION if self.runners_up is None else SYNAPSE_VERSION
+        write_archive(self.path, KIND, version, self._identity, arrays)
+        self._due = start + (time.monotonic() - start) / _WRITING_SHARE
+
+
+def _trusted(problem: Problem, model: Model) -> list[Model]:
+    """Leave out the rows that did not converge, so that a higher `max_iter` can redo them."""
+    redone = sharing(problem).affected(model.endings != Ending.CONVERGED)
+    return [] if redone.all() else [model.take(~redone)]
+
+
+def identity_of(fingerprint: str, settings: Settings, mask: Ints | None) -> dict[str, str]:
+    """Leave out what cannot change a converged search: the unit and the iteration limit."""
+    values = settings_to_json(settings) | {"beta": 1.0, "max_iter": 0}
+    allowed = b"" if mask is None else mask.astype("<i8").tobytes()
+    options = hashlib.sha256(repr(sorted(values.items())).encode() + allowed).hexdigest()
+    return {"data": fingerprint, "options": options}
+
+
+def read_checkpoint(path: FilePath, identity: dict[str, str], read: Callable[[Arrays], T]) -> T:
+    with read_archive(path, KIND, SYNAPSE_VERSION) as (header, arrays):
+        foreign = [what for what, digest in identity.items() if header[what] != digest]
+        if not foreign:
+            return read(arrays)
+    raise ValueError(
+        f"the checkpoint {path} was made with other {' and '.join(foreign)}; "
+        "delete it, or pass another path"
+    )
+
+
+def holds_weights(path: FilePath | None) -> bool:
+    """Test for a checkpoint of any model but the synapse model."""
+    if path is None or not os.path.exists(path):
+        return False
+    with read_archive(path, KIND, SYNAPSE_VERSION) as (_, arrays):
+        return "weights" in arrays

@@ -1,0 +1,123 @@
+"""Run the search over batches of rows, wherever the workers are."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import FilePath
+from kinetic._checks import Ints
+from kinetic._engine.model.keys import among
+from kinetic._engine.model.model import Model, join
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.select.candidates import shortlist
+from kinetic._engine.select.pair_search import search_pairs
+from kinetic._engine.select.row_search import search_rows, sketch_rows
+from kinetic._engine.solve.solve import solve
+from kinetic._engine.spread.checkpoint import Checkpoint
+from kinetic._engine.spread.workers import Spread, Task, own_threads, workers
+from kinetic._machine import thread_count
+from kinetic._progress import progress_bar
+
+_BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: a fraction of a second
+_ROW_WORK = 2000  # the fitting of a row, in inputs screened
+_MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
+_ROWS_PER_THREAD = 16  # at least, so that few threads idle at the end of a batch
+_SHARED_BATCHES = 32  # at least, so that an executor's workers finish together
+_TURNS_PER_THREAD, _WORTH_A_THREAD = 4, 128  # from so many batches and rows, threads take their own
+_SCREEN_ROWS = 4  # that the screen takes at a time
+
+
+def run_search(
+    problem: Problem,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool | None = False,
+    earlier: Model | None = None,
+) -> Model:
+    """Find the couplings, starting from none, or from those of an `earlier` model."""
+    saved = Checkpoint(problem, checkpoint)
+    size, team = _batches_and_workers(problem, executor)
+    search = _search_symmetric if problem.space.symmetric else _search_directed
+    try:
+        with team as spread:
+            return search(problem, earlier, spread, size, saved, progress)
+    finally:
+        saved.write()
+
+
+def _search_directed(
+    problem: Problem,
+    earlier: Model | None,
+    spread: Spread,
+    size: int,
+    saved: Checkpoint,
+    progress: bool | None,
+) -> Model:
+    start = problem.independent_start() if earlier is None else problem.start_from(earlier)
+    for finished in _remaining(search_rows, start, spread, size, saved, progress):
+        saved.update([*saved.models, finished])
+    return join(saved.models)
+
+
+def _remaining(
+    task: Task, start: Model, spread: Spread, size: int, saved: Checkpoint, progress: bool | None
+) -> Iterator[Any]:
+    """Run a task on the rows that are not saved; the caller saves each result."""
+    for finished in saved.models:
+        start = start.take(~among(start.rows, finished.rows))
+    bar = progress_bar(progress, "infer", start.space.n_spins, "spins")
+    with bar as advance, closing(spread(task, start.batches(size))) as results:
+        advance(done := start.space.n_spins - len(start.rows))
+        for result in results:
+            yield result
+            before, done = done, sum(len(model.rows) for model in saved.models)
+            advance(done - before)
+
+
+def _search_symmetric(
+    problem: Problem,
+    earlier: Model | None,
+    spread: Spread,
+    size: int,
+    saved: Checkpoint,
+    progress: bool | None,
+) -> Model:
+    def screen(model: Model) -> Ints:
+        return np.concatenate(list(spread(shortlist, model.batches(size))))
+
+    if earlier is not None and len(earlier.couplings):
+        saved.update([problem.start_from(earlier)])
+    elif not saved.models or saved.runners_up is not None:
+        rows = problem.independent_start()
+        for model, keys in _remaining(sketch_rows, rows, spread, size, saved, progress):
+            known = [] if saved.runners_up is None else [saved.runners_up]
+            saved.update([*saved.models, model], np.concatenate([*known, keys]))
+    with progress_bar(progress, "infer", None, "rounds") as advance:
+        for model in search_pairs(problem, join(saved.models), saved.runners_up, screen):
+            saved.update([model])
+            advance(1)
+    return solve(problem, saved.models[0]).after(saved.models[0].endings)
+
+
+def _batches_and_workers(
+    problem: Problem, executor: Any
+) -> tuple[int, AbstractContextManager[Spread]]:
+    """Return how many rows a batch has, and who works on them."""
+    n, size = problem.space.n_spins, _batch_size(problem)
+    if executor is not None:
+        size = min(size, -(-n // _SHARED_BATCHES))
+        # Workers usually share their cores, so each takes one thread unless told otherwise.
+        shipped = replace(problem, threads=problem.threads or 1)
+        return size + -size % _SCREEN_ROWS, workers(shipped, executor)
+    threads = thread_count(problem.threads)
+    if threads > 1 and size >= _WORTH_A_THREAD and n >= _TURNS_PER_THREAD * threads * size:
+        return size, own_threads(problem, threads)
+    return max(size, _ROWS_PER_THREAD * threads), workers(problem, None)
+
+
+def _batch_size(problem: Problem) -> int:
+    work = problem.design.transitions * (min(problem.space.n_inputs, _MOST_INPUTS) + _ROW_WORK)
+    return max(int(_BATCH_WORK / work), 1)

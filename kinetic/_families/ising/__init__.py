@@ -1,0 +1,1 @@
+"""The kinetic Ising model, of data in which everything was recorded."""

@@ -1,0 +1,90 @@
+"""Run the search for synapses on threads or on an executor's workers, with a checkpoint."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import FilePath, check_writable, write_archive
+from kinetic._checks import Ints
+from kinetic._engine.spread.checkpoint import KIND, SYNAPSE_VERSION, identity_of, read_checkpoint
+from kinetic._engine.spread.workers import workers
+from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.search import Outcome, Search
+from kinetic._families.synapse.shortlist import Counter, Shortlist, list_rows, narrowed
+from kinetic._machine import serial_blas, thread_count
+from kinetic._progress import progress_bar
+
+_BATCH_PAIRS = 2048  # whose correlograms are screened together, within the second-level cache
+
+# The file format's names for the parts of a `Shortlist`, in their order.
+_SAVED_NAMES = (
+    *("pairs", "observed", "gains", "shapes", "stands_for", "related"),
+    *("runners_up", "runner_gains", "runner_shapes", "sharing", "telling"),
+)
+
+
+def search_synapses(
+    problem: SpikeProblem,
+    executor: Any,
+    checkpoint: FilePath | None,
+    progress: bool | None,
+    threads: int | None,
+) -> Outcome:
+    with serial_blas(), _or_threads(executor, threads) as pool:
+        listed = _shortlist(problem, pool, checkpoint, progress)
+        with ExitStack() as held:
+            on_rows = held.enter_context(workers(problem, pool))
+            on_pairs = held.enter_context(workers(problem.step, pool))
+            search = Search(problem, narrowed(listed, problem.step), on_rows, on_pairs)
+            search.run(held.enter_context(progress_bar(progress, "synapses", None, "rounds")))
+    return search.outcome()
+
+
+@contextmanager
+def _or_threads(executor: Any, threads: int | None) -> Iterator[Any]:
+    """Fall back on Python's own threads, since the kernels and NumPy release the GIL."""
+    count = thread_count(threads)
+    if executor is not None or count == 1:
+        yield executor
+        return
+    with ThreadPoolExecutor(count) as pool:
+        yield pool
+
+
+def _shortlist(
+    problem: SpikeProblem, executor: Any, checkpoint: FilePath | None, progress: bool | None
+) -> Shortlist:
+    """Screen all pairs, which is the part that grows as N², unless a checkpoint holds that."""
+    if checkpoint is not None:
+        check_writable(checkpoint)
+        identity = identity_of(problem.events.fingerprint(), problem.settings, problem.mask)
+        if os.path.exists(checkpoint):
+            return read_checkpoint(checkpoint, identity, partial(_from_arrays, problem))
+    n, size = problem.n_units, max(_BATCH_PAIRS // problem.n_units, 1)
+    batches, parts = np.split(np.arange(n), range(size, n, size)), {}
+    bar = progress_bar(progress, "correlograms", n, "units")
+    with workers(Counter(problem), executor) as spread, bar as advance:
+        for first, part in spread(_numbered, batches):
+            parts[first] = part
+            advance(len(part.telling))
+    listed = Shortlist(*map(np.concatenate, zip(*(parts[k] for k in sorted(parts)), strict=True)))
+    if checkpoint is not None:
+        arrays: dict[str, Any] = dict(zip(_SAVED_NAMES, listed, strict=True))
+        write_archive(checkpoint, KIND, SYNAPSE_VERSION, identity, arrays)
+    return listed
+
+
+def _numbered(counter: Counter, targets: Ints) -> tuple[int, Shortlist]:
+    return int(targets[0]), list_rows(counter, targets)
+
+
+def _from_arrays(problem: SpikeProblem, arrays: dict[str, Any]) -> Shortlist:
+    listed = Shortlist(*(arrays[name] for name in _SAVED_NAMES))
+    if listed.observed.shape != (len(listed.pairs), len(problem.lags.widths)):
+        raise ValueError("its arrays do not match each other")
+    return listed

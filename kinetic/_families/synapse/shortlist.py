@@ -1,0 +1,155 @@
+"""Count every pair's correlogram, and list the pairs that deserve a closer look."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Bools, Floats, Ints
+from kinetic._core.events import correlate
+from kinetic._engine.design.events import Merged
+from kinetic._engine.model.keys import among, rank_in_row
+from kinetic._engine.select.tuning import REJECTED
+from kinetic._families.synapse.lags import Lags
+from kinetic._families.synapse.prior import screened_odds
+from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.screen import screen
+from kinetic._families.synapse.shapes import SHORTEST_DELAY
+
+# One empty pair in seven passes this gain, and nearly every synapse that can be kept. A gain is
+# that of the best shape, and is about this much above the log Bayes factor of any.
+_LISTED_GAIN = 3.5
+_LEAST_ODDS = -2.5  # roughly; a close look seldom lifts a pair from below this to its price
+
+# Two units share spikes if, within the shortest delay, this share of the sparser one's coincide, at
+# this many times the rate of the lags around, and this often. Shared input stays far below that.
+_SHARED_SHARE, _SHARED_RATIO, _SHARED_COUNT = 0.1, 5, 20
+_AROUND = 5.0  # beats
+
+# With fewer coincidences, the absence of a peak says little about how common synapses are.
+_TELLING_COUNT = 100
+
+# Two units share drive if the counts before zero lag pass chance by this factor and these errors.
+_RELATED_RATIO, _RELATED_ERRORS = 1.2, 3.0
+
+_MERGING = threading.Lock()
+
+
+class Shortlist(NamedTuple):
+    """Pairs are sorted target * N + source."""
+
+    pairs: Ints
+    observed: NDArray[np.uint32]  # (pairs, cells)
+    gains: Floats
+    shapes: Ints
+    stands_for: Floats  # 1, or for a row's one sample of its unlisted pairs, their number
+    related: Bools  # whether the two units share drive
+    runners_up: Ints  # the best unlisted pairs
+    runner_gains: Floats
+    runner_shapes: Ints
+    sharing: Ints  # pairs that share spikes, which are never listed
+    telling: Floats  # (rows, 2): unrelated and related pairs that could have shown a synapse
+
+
+@dataclass
+class Counter:
+    """A problem, and its events in order of time. Each worker sorts them for itself."""
+
+    problem: SpikeProblem
+    _merged: Merged | None = field(default=None, init=False)
+
+    def correlograms(self, target: int) -> NDArray[np.uint32]:
+        with _MERGING:
+            self._merged = self._merged or self.problem.events.merged()
+        (steps, units, places), lags = self._merged, self.problem.lags
+        return correlate(steps, units, places[target], lags.first, lags.cell_of, len(places))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Counter, (self.problem,)
+
+
+def list_rows(counter: Counter, targets: Ints) -> Shortlist:
+    problem, n = counter.problem, counter.problem.n_units
+    counts = np.concatenate([counter.correlograms(target) for target in targets])
+    rows, sources = np.repeat(targets, n), np.tile(np.arange(n), len(targets))
+    pairs, spikes = rows * n + sources, problem.events.counts
+    sharing = _shares_spikes(problem.lags, counts, np.minimum(spikes[rows], spikes[sources]))
+    sharing &= rows != sources
+    allowed = (rows != sources) & ~sharing
+    if problem.mask is not None:
+        allowed &= among(pairs, problem.mask)
+    counts[~allowed] = 0
+    gains, shapes = screen(counts, problem.step)
+
+    stands_for = (gains > _LISTED_GAIN).astype(float)
+    for row, target in enumerate(targets.tolist()):
+        own = slice(row * n, (row + 1) * n)
+        unlisted = np.flatnonzero(np.isfinite(gains[own]) & (stands_for[own] == 0))
+        if len(unlisted):  # any fixed choice is a fair sample, as units come in no special order
+            stands_for[own][unlisted[target % len(unlisted)]] = len(unlisted)
+    related = _shares_drive(problem, counts, spikes[rows] * spikes[sources])
+    telling = np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1)
+    listed = np.flatnonzero(stands_for)
+    rest = np.flatnonzero(np.isfinite(gains) & (stands_for == 0))
+    rest = rest[rank_in_row(rows[rest], gains[rest]) < REJECTED]
+    return Shortlist(
+        pairs[listed],
+        counts[listed],
+        gains[listed],
+        shapes[listed],
+        stands_for[listed],
+        related[listed],
+        pairs[rest],
+        gains[rest],
+        shapes[rest],
+        pairs[sharing],
+        np.stack([telling * ~related, telling * related], axis=1).reshape(-1, n, 2).sum(axis=1),
+    )
+
+
+def rough_odds(listed: Shortlist, gains: Floats, shapes: Ints, step: float) -> Floats:
+    """Turn the screen's gains into log odds of a synapse."""
+    by_shape = screened_odds(listed.gains, listed.shapes, float(listed.telling.sum()), step)
+    return gains - _LISTED_GAIN + np.minimum(by_shape[shapes], 0)
+
+
+def narrowed(listed: Shortlist, step: float) -> Shortlist:
+    """Make runners-up of the pairs whose peaks are too weak for so rare a shape."""
+    kept = rough_odds(listed, listed.gains, listed.shapes, step) > _LEAST_ODDS
+    kept |= listed.gains <= _LISTED_GAIN  # the samples
+    return listed._replace(
+        pairs=listed.pairs[kept],
+        observed=listed.observed[kept],
+        gains=listed.gains[kept],
+        shapes=listed.shapes[kept],
+        stands_for=listed.stands_for[kept],
+        related=listed.related[kept],
+        runners_up=np.concatenate([listed.runners_up, listed.pairs[~kept]]),
+        runner_gains=np.concatenate([listed.runner_gains, listed.gains[~kept]]),
+        runner_shapes=np.concatenate([listed.runner_shapes, listed.shapes[~kept]]),
+    )
+
+
+def _shares_drive(problem: SpikeProblem, counts: NDArray[np.uint32], spike_pairs: Ints) -> Bools:
+    """Judge by negative lags alone, so that a pair's own peak has no say."""
+    lags = problem.lags
+    before = np.count_nonzero(lags.centres < -SHORTEST_DELAY)
+    by_chance = spike_pairs * (lags.widths[:before].sum() / problem.events.n_steps)
+    least = _RELATED_RATIO * by_chance + _RELATED_ERRORS * np.sqrt(by_chance + 1)
+    return counts[:, :before].sum(axis=1) > least
+
+
+def _shares_spikes(lags: Lags, counts: NDArray[np.uint32], fewer: Ints) -> Bools:
+    distance = np.abs(lags.centres)
+    inner, outer = distance < SHORTEST_DELAY, (distance >= SHORTEST_DELAY) & (distance < _AROUND)
+    together = counts[:, inner].sum(axis=1)
+    enough = np.maximum(_SHARED_SHARE * fewer, _SHARED_COUNT)
+    sharing = together >= enough
+    # The lower quartile, as the bursts of shared spikes make peaks of their own.
+    typical = np.quantile(counts[sharing][:, outer] / lags.widths[outer], 0.25, axis=1)
+    by_chance = typical * lags.widths[inner].sum()
+    extra = together[sharing] - by_chance
+    sharing[sharing] = (extra >= enough[sharing]) & (extra > _SHARED_RATIO * by_chance)
+    return sharing

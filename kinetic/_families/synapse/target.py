@@ -1,0 +1,197 @@
+"""One target's row: its rate at every step, from its own history and its synapses.
+
+    log-odds of a spike = 2 (field + offset of the time since its last spike) + the synapses' pulses
+
+Steps that no pulse reaches are counted in bulk, so the cost follows the spikes.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._checks import Floats, Ints
+from kinetic._core.events import add_pulses, expect, trace_busy
+from kinetic._core.given_tables import GivenTables
+from kinetic._engine.design.events import Events
+from kinetic._families.synapse.lags import Lags
+
+MEMORY = 2000  # beats; a longer wait counts as this
+_SLOT_GROWTH = 1.1  # fine enough for a cell that fires like a clock
+_HISTORY_PRECISION = 0.5  # lets an offset reach refractoriness, but holds a slot without spikes
+
+# Pulses are rounded to levels, so that steps merge into few patterns. Their sum saturates.
+LEVELS_PER_LOG_ODDS = 16
+MOST_LEVEL = 10 * LEVELS_PER_LOG_ODDS
+_N_LEVELS = 2 * MOST_LEVEL + 1
+
+_FIELD_PRECISION = 1e-3  # keeps the field of a silent unit finite
+_FIRST_COUNT = 0.1  # spikes at the mean rate, added to each slot for a first estimate
+_TOLERANCE = 1e-2  # log-likelihood; the step that follows leaves far less
+
+
+class Pulses(NamedTuple):
+    """A target's synapses: each one's source, and its log-odds in each cell of the `Lags`."""
+
+    sources: Ints
+    log_odds: Floats
+
+
+class History(NamedTuple):
+    field: float
+    offsets: Floats  # by slot
+
+
+@cache
+def age_slots(step: float) -> NDArray[np.int32]:
+    """Return the slot of each age up to the oldest."""
+    oldest, edges = round(MEMORY / step), [0]
+    while edges[-1] < oldest:
+        edges.append(min(oldest, max(edges[-1] + 1, round(edges[-1] * _SLOT_GROWTH))))
+    return np.repeat(np.arange(len(edges), dtype=np.int32), np.diff([*edges, oldest + 1]))
+
+
+def to_levels(log_odds: Floats) -> NDArray[np.int32]:
+    return np.round(LEVELS_PER_LOG_ODDS * log_odds).astype(np.int32)
+
+
+def rounded(log_odds: Floats) -> Floats:
+    return to_levels(log_odds) / LEVELS_PER_LOG_ODDS
+
+
+def without_pulse(chance: Floats, log_odds: Floats) -> Floats:
+    return chance / (chance + (1 - chance) * np.exp(log_odds))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A row, counted. A pattern is a slot and a level; only those that occur are listed."""
+
+    events: Events
+    lags: Lags
+    waits: Ints
+    busy: Ints
+    trace: NDArray[np.int32]  # of the busy steps
+    patterns: Ints
+    ups: Floats
+    downs: Floats
+
+    def fit_history(self, start: History | None, max_iter: int) -> tuple[History, float, int]:
+        """Fit the field and the offsets, with the synapses held.
+
+        Also return the log-likelihood, and how the fit ended.
+        """
+        start = start or self._first_history()
+        tables = self._tables(start, _HISTORY_PRECISION)
+        precision, weights = np.array([_FIELD_PRECISION, 0]), np.array([start.field, 1])
+        weights, _, endings = tables.maximize(weights, precision, _TOLERANCE, max_iter, n_free=1)
+        with_prior = tables.appraise(weights)[0][0]  # the offsets follow the last step
+        offsets = tables.offsets[0]
+        log_likelihood = float(with_prior + _HISTORY_PRECISION * offsets @ offsets / 2)
+        return History(float(weights[0]), offsets), log_likelihood, int(endings[0])
+
+    def resting_rate(self, history: History) -> float:
+        """Return the mean chance of a spike in a step, were no synapse acting."""
+        chances = chance_of(2 * (history.field + history.offsets))[self._split[0]]
+        return float(np.average(chances, weights=self.ups + self.downs))
+
+    def log_likelihood(self, history: History) -> float:
+        return float(self._tables(history, 0.0).appraise(np.array([history.field, 1]))[0][0])
+
+    def expected(self, history: History, sources: Ints) -> Floats:
+        """Return the spikes that the row expects at each lag after these sources' spikes."""
+        slots, lags = age_slots(self.lags.step), self.lags
+        if len(sources) == 0:
+            return np.empty((0, lags.n_steps))
+        resting = 2 * (history.field + history.offsets)
+        by_age = chance_of(resting).astype(np.float32)[slots]
+        slot, log_odds = self._split
+        by_pattern = np.zeros(len(resting) * _N_LEVELS + 1, np.float32)  # the last: unobserved
+        by_pattern[self.patterns] = chance_of(resting[slot] + log_odds)
+        trains = [self.events.trains[source] for source in sources]
+        return expect(
+            self.waits, self.busy, by_age, self.trace, by_pattern, trains, lags.first, lags.n_steps
+        )
+
+    def _first_history(self) -> History:
+        """Estimate each slot's offset as if spikes were rare, which is nearly the optimum."""
+        slot, log_odds = self._split
+        n_slots = age_slots(self.lags.step)[-1] + 1
+        ups = np.bincount(slot, self.ups, n_slots) + _FIRST_COUNT
+        exposure = np.bincount(slot, self.downs * np.exp(log_odds), n_slots)
+        exposure = exposure + _FIRST_COUNT * (exposure.sum() + 1) / ups.sum()
+        fields = np.log(ups / exposure) / 2
+        return History(float(fields.mean()), fields - fields.mean())
+
+    @cached_property
+    def _split(self) -> tuple[Ints, Floats]:
+        slot = self.patterns // _N_LEVELS
+        return slot, (self.patterns - slot * _N_LEVELS - MOST_LEVEL) / LEVELS_PER_LOG_ODDS
+
+    def _tables(self, history: History, precision: float) -> GivenTables:
+        """Make the pulses one covariate, whose weight is 1."""
+        slot, log_odds = self._split
+        columns = np.zeros((4, len(slot) + -len(slot) % 8))
+        columns[:, : len(slot)] = self.ups, self.downs, log_odds / 2, slot
+        ups, downs, pull, slots = columns[:, None]
+        offsets = history.offsets[None].copy()
+        return GivenTables(ups, downs, pull[None], slots[0].astype(np.int32), offsets, precision)
+
+
+def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Target:
+    slots = age_slots(lags.step)
+    oldest, n_patterns = len(slots) - 1, (int(slots[-1]) + 1) * _N_LEVELS
+    resting_pattern = slots * _N_LEVELS + MOST_LEVEL
+    waits = events.waits(unit, oldest)
+    busy, trace = _lay_pulses(events, lags, pulses)
+    steps = trace_busy(busy, waits, resting_pattern, MOST_LEVEL, n_patterns, trace)
+    by_slot = steps.reshape(-1, _N_LEVELS)
+    by_slot[:, MOST_LEVEL] += _steps_by_slot(waits, slots) - by_slot.sum(axis=1)
+
+    spikes = events.trains[unit]
+    wait = np.searchsorted(waits[1], spikes, "right")
+    at_spikes = resting_pattern[np.minimum(waits[2, wait] + spikes - waits[0, wait], oldest)]
+    stretch = np.searchsorted(busy[1], spikes, "right")
+    driven = stretch < busy.shape[1]
+    driven[driven] = busy[0, stretch[driven]] <= spikes[driven]
+    at_spikes[driven] = trace[(busy[2] - busy[0])[stretch[driven]] + spikes[driven]]
+
+    patterns = np.flatnonzero(steps > 0)
+    ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
+    return Target(events, lags, waits, busy, trace, patterns, ups, steps[patterns] - ups)
+
+
+def _lay_pulses(events: Events, lags: Lags, pulses: Pulses) -> tuple[Ints, NDArray[np.int32]]:
+    levels = to_levels(pulses.log_odds).take(lags.cell_of, axis=1)
+    acting = levels != 0
+    begins = acting.argmax(axis=1)
+    ends = np.where(acting.any(axis=1), lags.n_steps - acting[:, ::-1].argmax(axis=1), 0)
+    counts = events.counts[pulses.sources]
+    arrivals = [
+        events.trains[source] + (lags.first + begin)
+        for source, begin in zip(pulses.sources, begins, strict=True)
+    ]
+    steps = np.concatenate([np.empty(0, np.int64), *arrivals])
+    order = np.argsort(steps, kind="stable")  # merges the sorted trains
+    synapse = np.repeat(np.arange(len(counts)), counts)[order]
+    rows = lags.n_steps * np.arange(len(counts))
+    most = min(int(counts @ (ends - begins)), int(events.runs[-1, 1]) + lags.n_steps)
+    return add_pulses(
+        steps[order], (rows + begins)[synapse], (rows + ends)[synapse], levels.ravel(), most
+    )
+
+
+def _steps_by_slot(waits: Ints, slots: NDArray[np.int32]) -> Ints:
+    """Count observed steps by slot. Up to an age, each wait has spent that age or its length."""
+    lengths = waits[1] - waits[0]
+    after_spikes = np.sort(lengths[waits[2] == 0])
+    ages = np.searchsorted(slots, np.arange(slots[-1] + 1, dtype=slots.dtype))
+    ended = np.searchsorted(after_spikes, ages)
+    spent = np.append(0, after_spikes.cumsum())[ended] + ages * (len(after_spikes) - ended)
+    return np.diff(np.append(spent, lengths.sum()))
+
+
+def chance_of(log_odds: Floats) -> Floats:
+    return 1 / (1 + np.exp(-log_odds))

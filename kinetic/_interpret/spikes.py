@@ -1,0 +1,157 @@
+"""Spike times with all that their source says about them, before they are binned."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kinetic._checks import Floats, Ints, finite_array
+from kinetic._interpret.epochs import ALWAYS
+
+Train = NDArray[Any]
+
+_APART = 0.1  # of the changes of label that trials on top of each other would show in time order
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """A train of times per unit. Each trial has its own clock."""
+
+    trains: list[Train]
+    names: list[str] | None = None
+    tick: float | None = None  # seconds per unit of time, where the source states that
+    epochs: list[Floats] = field(default_factory=lambda: [ALWAYS])  # observed, in each trial
+    trials: list[Ints] | None = None  # of each spike, like `trains`, counted from 0
+    bin_size: float = 0.0  # seconds, if the source has binned them already
+
+    def trials_of(self, unit: int) -> Ints:
+        if self.trials is None:
+            return np.broadcast_to(np.int64(0), len(self.trains[unit]))
+        return self.trials[unit]
+
+    def scaled(self, tick: float) -> Self:
+        """Convert to seconds. Seconds keep their type, which says how they were rounded."""
+        if tick == 1:
+            return self
+        with np.errstate(over="ignore"):
+            trains = [train.astype(np.float64) * tick for train in self.trains]
+        return replace(self, trains=trains, tick=1.0, epochs=[own * tick for own in self.epochs])
+
+    def in_trials(self, labels: NDArray[Any]) -> Self:
+        """Give the spikes of all trains, end to end, these trials."""
+        trial = _numbered_trials(labels, np.concatenate(self.trains))
+        ends = np.cumsum([len(train) for train in self.trains])
+        epochs = self.epochs * (trial.max(initial=0) + 1)
+        return replace(self, epochs=epochs, trials=np.split(trial, ends)[:-1])
+
+
+def from_flat(
+    times: Train, units: ArrayLike, trials: ArrayLike | None = None, populations: Any = None
+) -> Spikes:
+    """Group spikes by unit. Units and trials come in sorted order of their labels."""
+    ids = _matching("units", units, times)
+    if ids.dtype.kind == "f" and (ids % 1).any() and not (times % 1).any():
+        raise ValueError("units are fractional and times are whole; pass times first")
+    names, index = numbered(ids)
+    if populations is not None:
+        names, index = _within_populations(names, index, *numbered(populations))
+    order = np.argsort(index, kind="stable")
+    ends = np.cumsum(np.bincount(index))
+    spikes = Spikes(np.split(times[order], ends)[:-1], names)
+    if trials is None or len(times) == 0:
+        return spikes
+    return spikes.in_trials(_matching("trials", trials, times)[order])
+
+
+def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
+    """Count trials from 0. On one clock, a label that comes back later marks another trial."""
+    distinct, trial = numbered(labels)
+    order = np.argsort(times, kind="stable")
+    changes = np.diff(trial[order], prepend=trial[order[:1]]) != 0
+    if_overlaid = len(trial) - np.sum(np.bincount(trial) ** 2) / max(len(trial), 1)
+    if len(distinct) <= changes.sum() < _APART * if_overlaid:
+        trial[order] = np.cumsum(changes)
+    return trial
+
+
+def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
+    """Return the distinct labels in order, and each one's place among them."""
+    if labels.dtype.kind == "f" and ((labels % 1 == 0) & (np.abs(labels) < 2.0**63)).all():
+        labels = labels.astype(np.int64)
+    distinct, index = np.unique(labels, return_inverse=True)
+    if labels.dtype.kind in "biuf" or not all(isinstance(label, str) for label in distinct):
+        return [str(label) for label in distinct], index
+    plain = [unicodedata.normalize("NFKC", label) for label in distinct]  # such as full-width ones
+    _, firsts, merged = np.unique(plain, return_index=True, return_inverse=True)
+    return [spelling(distinct[at]) for at in firsts], merged[index]
+
+
+def spelling(label: object) -> str:
+    """Give labels that differ only in Unicode form, as macOS and Windows save é, one spelling."""
+    return unicodedata.normalize("NFC", str(label))
+
+
+def as_trials(parts: Sequence[Spikes]) -> Spikes:
+    """Join spikes in one unit of time. A named unit that a trial lacks is silent in it."""
+    if len(parts) == 1:
+        return parts[0]
+    names = common_names([part.names for part in parts], [len(part.trains) for part in parts])
+    places = {name: at for at, name in enumerate(names or [])}
+    trains: list[list[Train]] = [[] for _ in names or parts[0].trains]
+    trials: list[list[Ints]] = [[] for _ in trains]
+    epochs: list[Floats] = []
+    for part in parts:
+        for unit, train in enumerate(part.trains):
+            at = places[part.names[unit]] if names and part.names else unit
+            trains[at].append(train)
+            trials[at].append(part.trials_of(unit) + len(epochs))
+        epochs += part.epochs
+    return replace(
+        parts[0],
+        trains=list(map(np.concatenate, trains)),
+        names=names,
+        epochs=epochs,
+        trials=list(map(np.concatenate, trials)),
+    )
+
+
+def common_names(names: Sequence[Sequence[str] | None], counts: Sequence[int]) -> list[str] | None:
+    """Match the units of several trials by name if all have names, and else by position."""
+    if None not in names:
+        every = list(dict.fromkeys(name for own in names for name in own or []))
+        is_numbered = len(every) > counts[0] and all(map(str.isdecimal, every))
+        return sorted(every, key=int) if is_numbered else every
+    for trial, count in enumerate(counts):
+        if count != counts[0]:
+            raise ValueError(
+                f"trial {trial} has {count} units and trial 0 has {counts[0]}; give a silent unit "
+                "an empty train, or name the units"
+            )
+    return None
+
+
+def _matching(name: str, labels: ArrayLike, times: Train) -> NDArray[Any]:
+    array = np.asarray(labels)
+    if array.shape != times.shape:
+        raise ValueError(
+            f"times and {name} must match, but have shapes {times.shape}, {array.shape}"
+        )
+    if array.dtype.kind == "f":
+        finite_array(name, array)
+    if array.dtype == object and (array != array).any():
+        raise ValueError(f"{name} have a missing value at index {np.argmax(array != array)}")
+    return array.astype(str) if array.dtype.kind == "S" else array
+
+
+def _within_populations(
+    names: list[str], unit: Ints, populations: list[str], population: Ints
+) -> tuple[list[str], Ints]:
+    """Put the population before each name, if any id occurs in two."""
+    pairs, index = np.unique(population * len(names) + unit, return_inverse=True)
+    if len(pairs) == len(names):
+        return names, unit
+    both = zip(*np.divmod(pairs, len(names)), strict=True)
+    return [f"{populations[outer]}:{names[inner]}" for outer, inner in both], index
