@@ -21,9 +21,7 @@ def warn_of_spikes(events: Events, bin_size: float, names: Sequence[str]) -> Non
             "these spins are constant or fire only once, so they get no couplings: "
             f"{listing([names[unit] for unit in silent.tolist()], most=30)}"
         )
-    if absent := [
-        name for name, train in zip(names, events.trains, strict=True) if _is_absent(events, train)
-    ]:
+    if absent := [names[unit] for unit in range(len(names)) if _is_absent(events, unit)]:
         warn(
             f"these units are present for only part of the recording: {listing(absent, most=30)}. "
             "Their synapses rest on that part alone; if drift has split one cell in two, merge them"
@@ -32,10 +30,8 @@ def warn_of_spikes(events: Events, bin_size: float, names: Sequence[str]) -> Non
         cause = "a clock that ticks"
         remedy = f"pass bin_size={events.clock.tick:.3g} if that is as meant"
         if events.clock.is_float32:
-            cause, remedy = (
-                "float32, which this late tells times apart only",
-                "keep them in float64",
-            )
+            cause = "float32, which this late tells times apart only"
+            remedy = "keep them in float64"
         warn(
             f"the spike times come from {cause} every {duration(events.clock.tick)}, which is "
             f"coarser than the bins of {duration(bin_size)}, so shorter delays cannot be seen; "
@@ -53,9 +49,9 @@ def warn_of_sharing(pairs: Ints, names: Sequence[str]) -> None:
         )
 
 
-def _is_absent(events: Events, train: Ints) -> bool:
+def _is_absent(events: Events, unit: int) -> bool:
     """Measure silences in observed time, from the start and to the end too."""
-    if len(train) <= _NEXT:
+    if len(train := events.trains[unit]) <= _NEXT:
         return False
     starts, stops = events.runs.T
     unobserved = starts - (np.cumsum(stops - starts) - (stops - starts))

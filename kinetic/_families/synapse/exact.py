@@ -31,8 +31,7 @@ def fit_exactly(
     data: Correlograms, backgrounds: list[Background], which: Ints, pulses: Floats | None
 ) -> Exact:
     """Fit each pair under its own background. Without `pulses`, only the marginal has a meaning."""
-    count = len(which)
-    marginal, weight, stderr = np.empty((3, count))
+    marginal, weight, stderr = np.empty((3, len(which)))
     results = Exact(marginal, weight, stderr, *np.empty((2, *data.chances.shape)))
     for index in np.unique(which):
         own, basis = np.flatnonzero(which == index), backgrounds[index].basis

@@ -33,9 +33,6 @@ class Correlograms(NamedTuple):
     def take(self, pairs: Ints | Bools) -> "Correlograms":
         return Correlograms(self.observed[pairs], self.chances[pairs], self.expected[pairs])
 
-    def within(self, cells: Bools) -> "Correlograms":
-        return Correlograms(self.observed * cells, self.chances * cells, self.expected * cells)
-
 
 @lru_cache(maxsize=8)
 def hypotheses(step: float) -> Hypotheses:

@@ -14,7 +14,7 @@ FIRST_LAG, LAST_LAG = -20, 36
 
 # Cells are as fine as the steps where delays are short, and then widen: (up to this lag, width).
 _CELL_WIDTHS = ((-3, 1.0), (7, 0.25), (22, 0.5), (np.inf, 1.0))
-_CELL_MULTIPLE = 8  # of a table's patterns
+CELL_MULTIPLE = 8  # of a table's patterns
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Lags:
     def edges(self) -> Ints:
         """Where each cell begins, in steps, and then their end."""
         edges = [round(FIRST_LAG / self.step)]
-        while edges[-1] * self.step < LAST_LAG or (len(edges) - 1) % _CELL_MULTIPLE:
+        while edges[-1] * self.step < LAST_LAG or (len(edges) - 1) % CELL_MULTIPLE:
             width = next(width for until, width in _CELL_WIDTHS if edges[-1] * self.step < until)
             edges.append(edges[-1] + max(1, round(width / self.step)))
         return np.array(edges)

@@ -66,16 +66,9 @@ class Network:
 
 
 def candidates_from(pairs: Ints, weighed: Weighed, observed: Floats, spikes: Ints) -> Candidates:
-    hidden = weighed.background == 0
-    return Candidates(
-        pairs,
-        weighed.weight[:, None] * weighed.pulse,
-        weighed.stderr,
-        observed,
-        np.where(hidden & (observed > 0), np.nan, weighed.background),
-        np.where(hidden & (observed > 0), np.nan, weighed.fitted),
-        spikes,
-    )
+    hidden = (weighed.background == 0) & (observed > 0)
+    background, fitted = np.where(hidden, np.nan, [weighed.background, weighed.fitted])
+    return Candidates(pairs, weighed.log_odds, weighed.stderr, observed, background, fitted, spikes)
 
 
 def peak_lags(lags: Lags, pulses: Floats, excess: Floats) -> Floats:

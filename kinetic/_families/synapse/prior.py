@@ -3,81 +3,41 @@
 A pair's prior comes from the other pairs only, so that no chance peak can vouch for itself.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
-
 import numpy as np
+from scipy.special import softmax
 
-from kinetic._checks import Bools, Floats, Ints
+from kinetic._checks import Floats, Ints
 from kinetic._families.synapse.hypotheses import Singles, hypotheses
+from kinetic._families.synapse.pairs import ListedPairs
+from kinetic._families.synapse.shapes import Shapes
+from kinetic._families.synapse.shortlist import Shortlist, prior_odds
 from kinetic._families.synapse.weigh import Weighed
 
 _ROUNDS = 6
-_LEAST_FACTOR = (
-    -1.0
-)  # a pair whose log Bayes factor is lower is never in doubt, whatever is learned
+_LEAST_FACTOR = -1.0  # a lower log Bayes factor leaves no doubt, whatever is learned
 
-# What is assumed before the recording is seen, as if from so many pairs, synapses or sources.
-_ASSUMED_PAIRS, _ASSUMED_SYNAPSES = 20, 1.0
-_ASSUMED_KINDS = 3.0
-_ASSUMED_BACKGROUNDS = 14.0
-
-# One synapse makes others likely whose delay and area lie within about these factors.
-_DELAY_BLUR, _AREA_BLUR = 0.2, 0.5
-_FAR = 20.0  # a squared distance in those; beyond it, single precision would underflow
+# What is assumed before the recording is seen, as if from so many synapses or pairs.
+_ASSUMED_KINDS, _ASSUMED_BACKGROUNDS = 3.0, 14.0
 
 # Most neurons give all their synapses one sign. How many do not is learned, from this start.
 _MIXED_SOURCES, _ASSUMED_SOURCES = 0.3, 3.0
 _STRAY_SIGN = 0.02  # even from a source that keeps to one
 
-_CLEAR_GAIN = 9.0  # which under one empty pair in a thousand reaches
-
 _TINY = 1e-12  # keeps products of probabilities within single precision
-
-
-class Census(NamedTuple):
-    """The listed pairs among all pairs. Those that are not listed have no synapse."""
-
-    sources: Ints
-    stands_for: Floats
-    related: Bools  # whether the two units share drive
-    n_pairs: Floats  # unrelated, and related
-
-
-class Odds(NamedTuple):
-    log_odds: Floats  # of a synapse, for each pair
-    sign: Ints  # its likelier sign
-    sign_chance: Floats  # the probability of that sign, given a synapse
-
-
-@lru_cache(maxsize=8)
-def _likeness(step: float) -> Singles:
-    """Return (shapes, shapes): each row spreads one synapse over the shapes that are like it."""
-    shapes = hypotheses(step).shapes
-    delay, area = np.log1p(shapes.peaks) / _DELAY_BLUR, np.log(shapes.areas) / _AREA_BLUR
-    distance = (delay[:, None] - delay) ** 2 + (area[:, None] - area) ** 2
-    near = np.exp(-np.minimum(distance, _FAR) / 2) * shapes.prior
-    return (near / near.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 class _Kinds:
     """The count of each kind of synapse, and what it makes of each pair."""
 
-    def __init__(self, probabilities: Singles, step: float) -> None:
-        self.prior, self.likeness = (
-            hypotheses(step).shapes.prior.astype(np.float32),
-            _likeness(step),
-        )
+    def __init__(self, probabilities: Singles, shapes: Shapes) -> None:
+        self.prior, self.likeness = shapes.prior.astype(np.float32), shapes.likeness
         self.assumed = probabilities.sum(axis=2)
         # The likelihood of each kind over that of the average one, and of the kinds like each.
         self.ratio = np.maximum(probabilities, _TINY) * (2 / self.prior)
-        self.like = (self.ratio.reshape(-1, len(self.prior)) @ self.likeness.T).reshape(
-            self.ratio.shape
-        )
-        self.counts, self.own = (
-            np.zeros((2, len(self.prior)), np.float32),
-            np.zeros_like(self.assumed),
-        )
+        like = self.ratio.reshape(-1, len(self.prior)) @ self.likeness.T
+        self.like = like.reshape(self.ratio.shape)
+        self.counts = np.zeros((2, len(self.prior)), np.float32)
+        self.own = np.zeros_like(self.assumed)
 
     def support(self, others: Floats) -> Floats:
         """Return, by pair and sign, the factor by which the `others`' kinds change its odds."""
@@ -91,22 +51,23 @@ class _Kinds:
         self.own = np.einsum("psk,psk->ps", self.like, members) * scale
 
 
-def synapse_odds(weighed: Weighed, census: Census, step: float) -> Odds:
-    sources, stands_for = census.sources, census.stands_for
-    shares = first_shares = hypotheses(step).shares
+def peak_odds(pairs: ListedPairs, weighed: Weighed) -> tuple[Floats, Ints, Floats]:
+    """Return each pair's log odds of a pulse, its likelier sign, and that sign's probability."""
+    _, shapes, _, first_shares = hypotheses(pairs.problem.step)
+    sources, stands_for, shares = pairs.sources, pairs.listed.stands_for, first_shares
     without = np.exp(weighed.null)
     within = weighed.null + weighed.factor
     top = within.max(axis=1)
     within = np.exp(within - top[:, None])
     doubtful = np.flatnonzero(top > _LEAST_FACTOR)
-    kinds = _Kinds(weighed.kinds[doubtful], step)
+    kinds = _Kinds(weighed.kinds[doubtful], shapes)
     support, by_sign = np.ones((len(top), 2)) / 2, np.zeros((len(top), 2))
     mixed = _MIXED_SOURCES
     for _ in range(_ROUNDS):
         others = by_sign.sum() - by_sign.sum(axis=1)
         leaning, mixed = _sign_leaning(by_sign[doubtful], sources[doubtful], mixed)
         support[doubtful] = kinds.support(others[doubtful]) * leaning
-        density = _density(by_sign.sum(axis=1), census)
+        density = _density(by_sign.sum(axis=1), pairs.listed)
         null, synapse = without @ shares, within @ shares
         log_odds = top + np.log(synapse / null * support.sum(axis=1) * density)
 
@@ -117,28 +78,18 @@ def synapse_odds(weighed: Weighed, census: Census, step: float) -> Odds:
         shares = seen * shares + _ASSUMED_BACKGROUNDS * first_shares
         shares /= shares.sum()
     sign = np.where(support[:, 0] >= support[:, 1], 1, -1)
-    return Odds(log_odds, sign, support.max(axis=1) / support.sum(axis=1))
+    return log_odds, sign, support.max(axis=1) / support.sum(axis=1)
 
 
-def _density(chances: Floats, census: Census) -> Floats:
+def _density(chances: Floats, listed: Shortlist) -> Floats:
     """Return each pair's prior odds, from the synapses among the other pairs of its group.
 
     Units that share no drive may lie in separate cultures or regions. However many such pairs a
     recording has, they say nothing of how common synapses are between neighbours.
     """
-    group = census.related.astype(np.int64)
+    group = listed.related.astype(np.int64)
     others = np.bincount(group, chances, minlength=2)[group] - chances
-    empty = np.maximum(census.n_pairs[group] - others, others)
-    return (others + _ASSUMED_SYNAPSES) / (empty + _ASSUMED_PAIRS)
-
-
-def screened_odds(gains: Floats, shapes: Ints, n_pairs: float, step: float) -> Floats:
-    """Return each shape's rough log odds in any one pair, judging by the screen's clear peaks."""
-    prior = hypotheses(step).shapes.prior
-    counts = np.bincount(shapes[gains > _CLEAR_GAIN], minlength=len(prior))
-    return np.log(
-        (counts @ _likeness(step) / prior + _ASSUMED_SYNAPSES) / (n_pairs + _ASSUMED_PAIRS)
-    )
+    return prior_odds(others, np.maximum(listed.telling.sum(axis=0)[group] - others, others))
 
 
 def _sign_leaning(by_sign: Floats, sources: Ints, mixed: float) -> tuple[Floats, float]:
@@ -154,11 +105,6 @@ def _sign_leaning(by_sign: Floats, sources: Ints, mixed: float) -> tuple[Floats,
     np.add.at(totals, sources, own)
 
     telling = np.bincount(sources, chance) > 1
-    found = _normalised(totals[telling])[:, 2].sum() + _ASSUMED_SOURCES * _MIXED_SOURCES
-    leaning = _normalised(totals[sources] - own) @ signs / usual
+    found = softmax(totals[telling], axis=1)[:, 2].sum() + _ASSUMED_SOURCES * _MIXED_SOURCES
+    leaning = softmax(totals[sources] - own, axis=1) @ signs / usual
     return leaning, found / (telling.sum() + _ASSUMED_SOURCES)
-
-
-def _normalised(logs: Floats) -> Floats:
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)

@@ -1,14 +1,17 @@
-"""The work that a search hands to its workers: refit some rows, or weigh some pairs."""
+"""Fit each target's history under its present synapses, and predict its correlograms."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Bools, Floats, Ints
+from kinetic._engine.spread.workers import Spread
 from kinetic._families.synapse.hypotheses import Correlograms
+from kinetic._families.synapse.pairs import ListedPairs
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.target import History, Pulses, count_target, rounded, without_pulse
-from kinetic._families.synapse.weigh import Weighed, weigh
+
+_BATCH_ROWS = 8
 
 
 class Row(NamedTuple):
@@ -27,19 +30,48 @@ class FittedRow(NamedTuple):
     expected: Floats  # (asked, cells)
 
 
-class Batch(NamedTuple):
-    places: Ints  # on the shortlist
-    data: Correlograms
-    spot: int
-    signs: Ints
+class RowFits:
+    """Each target's latest fit, the pulses that it held, and the correlograms that it expects."""
+
+    def __init__(self, pairs: ListedPairs, spread: Spread) -> None:
+        self._pairs, self._spread = pairs, spread
+        events, observed = pairs.problem.events, pairs.listed.observed.astype(float)
+        chances = np.outer(events.counts[pairs.sources], pairs.problem.lags.widths).astype(float)
+        rates = events.counts[pairs.targets, None] / events.n_steps
+        self.data = Correlograms(observed, chances, chances * rates)
+        self._held = np.zeros_like(chances)
+        self._rows: dict[int, FittedRow] = {}
+
+    def fit(self, targets: Ints, kept: Bools, pulses: Floats, asked: Bools) -> None:
+        """Fit these targets under the kept pairs' pulses, and predict their asked pairs."""
+        rows = []
+        for target in targets.tolist():
+            own = self._pairs.row(target)
+            sources = self._pairs.sources[own]
+            start = self._rows[target].history if target in self._rows else None
+            self._held[own] = rounded(pulses[own]) * kept[own, None]
+            synapses = Pulses(sources[kept[own]], pulses[own][kept[own]])
+            rows.append(Row(target, synapses, start, sources[asked[own]]))
+        batches = [rows[at : at + _BATCH_ROWS] for at in range(0, len(rows), _BATCH_ROWS)]
+        for fitted in self._spread(_fit_batch, batches):
+            for row in fitted:
+                own = self._pairs.row(row.target)
+                self.data.expected[own][asked[own]] = row.expected
+                self._rows[row.target] = row
+
+    def finish(self, kept: Bools, pulses: Floats) -> list[FittedRow]:
+        """Return all rows under the final pulses, which may differ a little from those held."""
+        outdated = (rounded(pulses) * kept[:, None] != self._held).any(axis=1)
+        self.fit(np.unique(self._pairs.targets[outdated]), kept, pulses, np.zeros_like(kept))
+        return [self._rows[target] for target in sorted(self._rows)]
 
 
-def fit_rows(problem: SpikeProblem, rows: list[Row]) -> list[FittedRow]:
+def _fit_batch(problem: SpikeProblem, rows: list[Row]) -> list[FittedRow]:
     return [fit_row(problem, row) for row in rows]
 
 
 def fit_row(problem: SpikeProblem, row: Row) -> FittedRow:
-    """Fit a target's history under its synapses, and predict its correlograms.
+    """Fit one target, and predict the asked correlograms.
 
     A synapse's own correlogram is predicted without the pulse of the spike at zero lag. The pulses
     of that source's other spikes stay, which is what explains the echoes of its bursts.
@@ -52,15 +84,5 @@ def fit_row(problem: SpikeProblem, row: Row) -> FittedRow:
     spikes = events.counts[row.asked[asked], None]
     pulses = rounded(row.pulses.log_odds[own])[:, lags.cell_of]
     expected[asked] = spikes * without_pulse(expected[asked] / spikes, pulses)
-    return FittedRow(
-        row.target,
-        history,
-        log_likelihood,
-        ending,
-        target.resting_rate(history),
-        lags.pooled(expected),
-    )
-
-
-def weigh_batch(step: float, batch: Batch) -> tuple[Ints, Weighed]:
-    return batch.places, weigh(batch.data, step, batch.spot, batch.signs)
+    rate = target.resting_rate(history)
+    return FittedRow(row.target, history, log_likelihood, ending, rate, lags.pooled(expected))

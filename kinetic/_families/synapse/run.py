@@ -1,9 +1,8 @@
 """Run the search for synapses on threads or on an executor's workers, with a checkpoint."""
 
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,19 +12,14 @@ from kinetic._archive import FilePath, check_writable, write_archive
 from kinetic._checks import Ints
 from kinetic._engine.spread.checkpoint import KIND, SYNAPSE_VERSION, identity_of, read_checkpoint
 from kinetic._engine.spread.workers import workers
+from kinetic._families.synapse.pairs import ListedPairs
 from kinetic._families.synapse.problem import SpikeProblem
-from kinetic._families.synapse.search import Outcome, Search
+from kinetic._families.synapse.search import Outcome, search
 from kinetic._families.synapse.shortlist import Counter, Shortlist, list_rows, narrowed
 from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import progress_bar
 
 _BATCH_PAIRS = 2048  # whose correlograms are screened together, within the second-level cache
-
-# The file format's names for the parts of a `Shortlist`, in their order.
-_SAVED_NAMES = (
-    *("pairs", "observed", "gains", "shapes", "stands_for", "related"),
-    *("runners_up", "runner_gains", "runner_shapes", "sharing", "telling"),
-)
 
 
 def search_synapses(
@@ -35,25 +29,17 @@ def search_synapses(
     progress: bool | None,
     threads: int | None,
 ) -> Outcome:
-    with serial_blas(), _or_threads(executor, threads) as pool:
-        listed = _shortlist(problem, pool, checkpoint, progress)
-        with ExitStack() as held:
-            on_rows = held.enter_context(workers(problem, pool))
-            on_pairs = held.enter_context(workers(problem.step, pool))
-            search = Search(problem, narrowed(listed, problem.step), on_rows, on_pairs)
-            search.run(held.enter_context(progress_bar(progress, "synapses", None, "rounds")))
-    return search.outcome()
-
-
-@contextmanager
-def _or_threads(executor: Any, threads: int | None) -> Iterator[Any]:
-    """Fall back on Python's own threads, since the kernels and NumPy release the GIL."""
+    # Python's own threads will do, since the kernels and NumPy release the GIL.
     count = thread_count(threads)
-    if executor is not None or count == 1:
-        yield executor
-        return
-    with ThreadPoolExecutor(count) as pool:
-        yield pool
+    chosen = ThreadPoolExecutor(count) if executor is None and count > 1 else nullcontext(executor)
+    with serial_blas(), chosen as pool:
+        listed = narrowed(_shortlist(problem, pool, checkpoint, progress), problem.step)
+        with (
+            workers(problem, pool) as on_rows,
+            workers(problem.step, pool) as on_pairs,
+            progress_bar(progress, "synapses", None, "rounds") as advance,
+        ):
+            return search(ListedPairs(problem, listed), on_rows, on_pairs, advance)
 
 
 def _shortlist(
@@ -74,8 +60,7 @@ def _shortlist(
             advance(len(part.telling))
     listed = Shortlist(*map(np.concatenate, zip(*(parts[k] for k in sorted(parts)), strict=True)))
     if checkpoint is not None:
-        arrays: dict[str, Any] = dict(zip(_SAVED_NAMES, listed, strict=True))
-        write_archive(checkpoint, KIND, SYNAPSE_VERSION, identity, arrays)
+        write_archive(checkpoint, KIND, SYNAPSE_VERSION, identity, listed._asdict())
     return listed
 
 
@@ -84,7 +69,7 @@ def _numbered(counter: Counter, targets: Ints) -> tuple[int, Shortlist]:
 
 
 def _from_arrays(problem: SpikeProblem, arrays: dict[str, Any]) -> Shortlist:
-    listed = Shortlist(*(arrays[name] for name in _SAVED_NAMES))
+    listed = Shortlist(*(arrays[name] for name in Shortlist._fields))
     if listed.observed.shape != (len(listed.pairs), len(problem.lags.widths)):
         raise ValueError("its arrays do not match each other")
     return listed

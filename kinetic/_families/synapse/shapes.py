@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats
 from kinetic._families.synapse.lags import Lags
@@ -49,6 +50,10 @@ _RISE = 4  # time constants before its peak, at most, in which a shape is above 
 _SAMPLES = 4  # per step, over which a shape is averaged
 _SLACK = 1e-6
 
+# One synapse makes others likely whose delay and area lie within about these factors.
+_DELAY_BLUR, _AREA_BLUR = 0.2, 0.5
+_FAR = 20.0  # a squared distance in those; beyond it, single precision would underflow
+
 
 class Shapes(NamedTuple):
     by_cell: Floats  # (shapes, cells), each peaking at 1
@@ -56,6 +61,7 @@ class Shapes(NamedTuple):
     areas: Floats  # in beats
     prior: Floats
     is_screened: Bools
+    likeness: NDArray[np.float32]  # (shapes, shapes): a row spreads one synapse over its like
 
 
 def shapes(lags: Lags) -> Shapes:
@@ -65,13 +71,17 @@ def shapes(lags: Lags) -> Shapes:
     onsets = [_onsets(lags, family) for family in families]
     by_cell = np.vstack([_values(lags, *pair) for pair in zip(families, onsets, strict=True)])
     spans = [np.gradient(np.log1p(own)) for own in onsets]
-    return Shapes(
-        by_cell,
-        peaks=lags.centres[by_cell.argmax(axis=1)],
-        areas=by_cell @ lags.widths * lags.step,
-        prior=np.concatenate([own / own.sum() for own in spans]) / len(families),
-        is_screened=np.repeat([family.is_screened for family in families], [*map(len, onsets)]),
-    )
+    prior = np.concatenate([own / own.sum() for own in spans]) / len(families)
+    peaks, areas = lags.centres[by_cell.argmax(axis=1)], by_cell @ lags.widths * lags.step
+    is_screened = np.repeat([family.is_screened for family in families], [*map(len, onsets)])
+    return Shapes(by_cell, peaks, areas, prior, is_screened, _likeness(peaks, areas, prior))
+
+
+def _likeness(peaks: Floats, areas: Floats, prior: Floats) -> NDArray[np.float32]:
+    delay, area = np.log1p(peaks) / _DELAY_BLUR, np.log(areas) / _AREA_BLUR
+    distance = (delay[:, None] - delay) ** 2 + (area[:, None] - area) ** 2
+    near = np.exp(-np.minimum(distance, _FAR) / 2) * prior
+    return (near / near.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def _onsets(lags: Lags, family: _Family) -> Floats:

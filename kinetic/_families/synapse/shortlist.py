@@ -12,8 +12,8 @@ from kinetic._core.events import correlate
 from kinetic._engine.design.events import Merged
 from kinetic._engine.model.keys import among, rank_in_row
 from kinetic._engine.select.tuning import REJECTED
+from kinetic._families.synapse.hypotheses import hypotheses
 from kinetic._families.synapse.lags import Lags
-from kinetic._families.synapse.prior import screened_odds
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.screen import screen
 from kinetic._families.synapse.shapes import SHORTEST_DELAY
@@ -22,6 +22,8 @@ from kinetic._families.synapse.shapes import SHORTEST_DELAY
 # that of the best shape, and is about this much above the log Bayes factor of any.
 _LISTED_GAIN = 3.5
 _LEAST_ODDS = -2.5  # roughly; a close look seldom lifts a pair from below this to its price
+_CLEAR_GAIN = 9.0  # which under one empty pair in a thousand reaches
+_ASSUMED_SYNAPSES, _ASSUMED_PAIRS = 1.0, 20  # as if seen before the recording
 
 # Two units share spikes if, within the shortest delay, this share of the sparser one's coincide, at
 # this many times the rate of the lags around, and this often. Shared input stays far below that.
@@ -38,7 +40,7 @@ _MERGING = threading.Lock()
 
 
 class Shortlist(NamedTuple):
-    """Pairs are sorted target * N + source."""
+    """Pairs are sorted target * N + source. Checkpoints hold the fields under these names."""
 
     pairs: Ints
     observed: NDArray[np.uint32]  # (pairs, cells)
@@ -94,24 +96,21 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
     listed = np.flatnonzero(stands_for)
     rest = np.flatnonzero(np.isfinite(gains) & (stands_for == 0))
     rest = rest[rank_in_row(rows[rest], gains[rest]) < REJECTED]
-    return Shortlist(
-        pairs[listed],
-        counts[listed],
-        gains[listed],
-        shapes[listed],
-        stands_for[listed],
-        related[listed],
-        pairs[rest],
-        gains[rest],
-        shapes[rest],
-        pairs[sharing],
-        np.stack([telling * ~related, telling * related], axis=1).reshape(-1, n, 2).sum(axis=1),
-    )
+    by_row = np.stack([telling * ~related, telling * related], axis=1).reshape(-1, n, 2).sum(axis=1)
+    screened = pairs[listed], counts[listed], gains[listed], shapes[listed]
+    others = pairs[rest], gains[rest], shapes[rest], pairs[sharing]
+    return Shortlist(*screened, stands_for[listed], related[listed], *others, by_row)
+
+
+def prior_odds(synapses: Floats, empty_pairs: Floats) -> Floats:
+    return (synapses + _ASSUMED_SYNAPSES) / (empty_pairs + _ASSUMED_PAIRS)
 
 
 def rough_odds(listed: Shortlist, gains: Floats, shapes: Ints, step: float) -> Floats:
-    """Turn the screen's gains into log odds of a synapse."""
-    by_shape = screened_odds(listed.gains, listed.shapes, float(listed.telling.sum()), step)
+    """Turn the screen's gains into log odds of a synapse, with a prior from its clear peaks."""
+    known = hypotheses(step).shapes
+    clear = np.bincount(listed.shapes[listed.gains > _CLEAR_GAIN], minlength=len(known.prior))
+    by_shape = np.log(prior_odds(clear @ known.likeness / known.prior, listed.telling.sum()))
     return gains - _LISTED_GAIN + np.minimum(by_shape[shapes], 0)
 
 
@@ -119,13 +118,9 @@ def narrowed(listed: Shortlist, step: float) -> Shortlist:
     """Make runners-up of the pairs whose peaks are too weak for so rare a shape."""
     kept = rough_odds(listed, listed.gains, listed.shapes, step) > _LEAST_ODDS
     kept |= listed.gains <= _LISTED_GAIN  # the samples
+    by_pair = "pairs", "observed", "gains", "shapes", "stands_for", "related"
     return listed._replace(
-        pairs=listed.pairs[kept],
-        observed=listed.observed[kept],
-        gains=listed.gains[kept],
-        shapes=listed.shapes[kept],
-        stands_for=listed.stands_for[kept],
-        related=listed.related[kept],
+        **{name: getattr(listed, name)[kept] for name in by_pair},
         runners_up=np.concatenate([listed.runners_up, listed.pairs[~kept]]),
         runner_gains=np.concatenate([listed.runner_gains, listed.gains[~kept]]),
         runner_shapes=np.concatenate([listed.runner_shapes, listed.shapes[~kept]]),

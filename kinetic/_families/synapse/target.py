@@ -6,7 +6,7 @@ Steps that no pulse reaches are counted in bulk, so the cost follows the spikes.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from kinetic._checks import Floats, Ints
 from kinetic._core.events import add_pulses, expect, trace_busy
 from kinetic._core.given_tables import GivenTables
 from kinetic._engine.design.events import Events
-from kinetic._families.synapse.lags import Lags
+from kinetic._families.synapse.lags import CELL_MULTIPLE, Lags
 
 MEMORY = 2000  # beats; a longer wait counts as this
 _SLOT_GROWTH = 1.1  # fine enough for a cell that fires like a clock
@@ -75,6 +75,8 @@ class Target:
     busy: Ints
     trace: NDArray[np.int32]  # of the busy steps
     patterns: Ints
+    slots: Ints  # of each pattern
+    pulls: Floats  # likewise: the sum of the pulses, in log-odds
     ups: Floats
     downs: Floats
 
@@ -94,7 +96,7 @@ class Target:
 
     def resting_rate(self, history: History) -> float:
         """Return the mean chance of a spike in a step, were no synapse acting."""
-        chances = chance_of(2 * (history.field + history.offsets))[self._split[0]]
+        chances = chance_of(2 * (history.field + history.offsets))[self.slots]
         return float(np.average(chances, weights=self.ups + self.downs))
 
     def log_likelihood(self, history: History) -> float:
@@ -107,9 +109,8 @@ class Target:
             return np.empty((0, lags.n_steps))
         resting = 2 * (history.field + history.offsets)
         by_age = chance_of(resting).astype(np.float32)[slots]
-        slot, log_odds = self._split
         by_pattern = np.zeros(len(resting) * _N_LEVELS + 1, np.float32)  # the last: unobserved
-        by_pattern[self.patterns] = chance_of(resting[slot] + log_odds)
+        by_pattern[self.patterns] = chance_of(resting[self.slots] + self.pulls)
         trains = [self.events.trains[source] for source in sources]
         return expect(
             self.waits, self.busy, by_age, self.trace, by_pattern, trains, lags.first, lags.n_steps
@@ -117,24 +118,18 @@ class Target:
 
     def _first_history(self) -> History:
         """Estimate each slot's offset as if spikes were rare, which is nearly the optimum."""
-        slot, log_odds = self._split
         n_slots = age_slots(self.lags.step)[-1] + 1
-        ups = np.bincount(slot, self.ups, n_slots) + _FIRST_COUNT
-        exposure = np.bincount(slot, self.downs * np.exp(log_odds), n_slots)
+        ups = np.bincount(self.slots, self.ups, n_slots) + _FIRST_COUNT
+        exposure = np.bincount(self.slots, self.downs * np.exp(self.pulls), n_slots)
         exposure = exposure + _FIRST_COUNT * (exposure.sum() + 1) / ups.sum()
         fields = np.log(ups / exposure) / 2
         return History(float(fields.mean()), fields - fields.mean())
 
-    @cached_property
-    def _split(self) -> tuple[Ints, Floats]:
-        slot = self.patterns // _N_LEVELS
-        return slot, (self.patterns - slot * _N_LEVELS - MOST_LEVEL) / LEVELS_PER_LOG_ODDS
-
     def _tables(self, history: History, precision: float) -> GivenTables:
         """Make the pulses one covariate, whose weight is 1."""
-        slot, log_odds = self._split
-        columns = np.zeros((4, len(slot) + -len(slot) % 8))
-        columns[:, : len(slot)] = self.ups, self.downs, log_odds / 2, slot
+        count = len(self.patterns)
+        columns = np.zeros((4, count + -count % CELL_MULTIPLE))
+        columns[:, :count] = self.ups, self.downs, self.pulls / 2, self.slots
         ups, downs, pull, slots = columns[:, None]
         offsets = history.offsets[None].copy()
         return GivenTables(ups, downs, pull[None], slots[0].astype(np.int32), offsets, precision)
@@ -160,7 +155,9 @@ def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Targe
 
     patterns = np.flatnonzero(steps > 0)
     ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
-    return Target(events, lags, waits, busy, trace, patterns, ups, steps[patterns] - ups)
+    slot, level = np.divmod(patterns, _N_LEVELS)
+    pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_LOG_ODDS, steps[patterns] - ups
+    return Target(events, lags, waits, busy, trace, patterns, slot, pulls, ups, downs)
 
 
 def _lay_pulses(events: Events, lags: Lags, pulses: Pulses) -> tuple[Ints, NDArray[np.int32]]:

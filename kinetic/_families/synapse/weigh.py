@@ -17,6 +17,7 @@ from kinetic._families.synapse.target import without_pulse
 # pass this, which about pays for the choice among shapes.
 _MOST_UNDERSTATED, _AMPLE_COUNT, _HOPEFUL_FACTOR = 3.0, 3.0, 4.0
 _OVERWHELMING_FACTOR = 25.0  # beyond this, the scan's word is taken for the evidence
+_UNWEIGHED_FACTOR = -10.0
 
 # Scatter is judged in cells that expect this many spikes, beyond this many of its standard errors.
 _LEAST_JUDGED, _CHANCE_ERRORS = 1.0, 2.0
@@ -43,30 +44,41 @@ class Weighed(NamedTuple):
     background: Floats  # (pairs, cells): the spikes expected without the synapse
     fitted: Floats  # and with it
 
-    def put(self, places: Ints, part: "Weighed") -> None:
-        for name in self._fields:
-            getattr(self, name)[places] = getattr(part, name)
+    @property
+    def log_odds(self) -> Floats:
+        return self.weight[:, None] * self.pulse
+
+    @property
+    def extra_spikes(self) -> Floats:
+        return (self.fitted - self.background).sum(axis=1)
+
+
+def unweighed(count: int, step: float) -> Weighed:
+    """Return results that say nothing about backgrounds, and speak against a synapse."""
+    lags, shapes, backgrounds, _ = hypotheses(step)
+    null = np.zeros((count, len(backgrounds)))
+    kinds = np.zeros((count, 2, len(shapes.prior)), np.float32)
+    pulse, background, fitted = np.zeros((3, count, len(lags.widths)))
+    weight, stderr = np.zeros((2, count))
+    return Weighed(null, null + _UNWEIGHED_FACTOR, kinds, pulse, weight, stderr, background, fitted)
 
 
 def weigh(data: Correlograms, step: float, spot: int, signs: Ints) -> Weighed:
     """Weigh pairs with one blind spot. Where `signs` is not 0, a synapse of that sign is fitted."""
     lags, shapes, backgrounds, shares = hypotheses(step)
     cells = seen_cells(lags, spot)
-    seen, visible = data.within(cells), cells[shapes.by_cell.argmax(axis=1)]
+    seen = Correlograms(data.observed * cells, data.chances * cells, data.expected * cells)
     rough = scan(seen, step, spot)
     pairs, gains = np.arange(len(signs)), rough.z * rough.z / 2
     odds = rough.null + np.log(shares)
     costs = rough.occam + np.log(shapes.prior, dtype=np.float32)
     scores = gains + costs + odds[pairs[:, None], rough.finalists, None].astype(np.float32)
-    scores[:, :, ~visible] = -np.inf
+    scores[:, :, ~cells[shapes.by_cell.argmax(axis=1)]] = -np.inf
     if signs.any():
         scores[rough.z * signs[:, None, None] < 0] = -np.inf
     finalist, shape = np.divmod(scores.reshape(len(pairs), -1).argmax(axis=1), len(shapes.prior))
-    best, own, rival = (
-        (pairs, finalist, shape),
-        rough.finalists[pairs, finalist],
-        odds.argmax(axis=1),
-    )
+    best = pairs, finalist, shape
+    own, rival = rough.finalists[pairs, finalist], odds.argmax(axis=1)
     # The shape that the scan saw in the square root of the rate, as it is in the logarithm.
     height = np.maximum(rough.heights[best], _DEEPEST)[:, None].astype(float)
     height[np.abs(height) < _FLATTEST] = _FLATTEST
@@ -93,9 +105,8 @@ def weigh(data: Correlograms, step: float, spot: int, signs: Ints) -> Weighed:
     if hides_the_past(spot):
         trust[_is_within_echo(seen, fitted - background, pulse)] *= _ECHO_TRUST
     logs = gains * (trust * stretch).astype(np.float32)[:, None, None] + costs
-    factor, kinds = _over_shapes(
-        rough._replace(best_gain=rough.best_gain * trust[:, None]), logs, odds
-    )
+    trusted = rough._replace(best_gain=rough.best_gain * trust[:, None])
+    factor, kinds = _over_shapes(trusted, logs, odds)
     factor += (trust * shift)[:, None]
     return Weighed(rough.null, factor, kinds, pulse, weight, stderr, background, fitted)
 
