@@ -12,7 +12,7 @@ from kinetic._checks import Floats, Ints
 from kinetic._core.given_tables import GivenTables
 from kinetic._families.synapse.backgrounds import LEVEL_SPREAD, Background
 from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Correlograms
-from kinetic._families.synapse.target import chance_of
+from kinetic._link import LOG_ODDS_PER_FIELD, chance_up, field_of
 
 _TOLERANCE = 0.05  # log-likelihood; the step that follows leaves far less
 _MOST_STEPS = 100
@@ -46,26 +46,26 @@ def fit_exactly(
 
 
 def _fit(data: Correlograms, basis: Floats, centres: slice) -> Exact:
-    """Fit a level, and standard normal weights. The solver's field is half the log-odds."""
+    """Fit a level, and standard normal weights of a `basis` that is in log-odds."""
     pairs, size = len(data.observed), 1 + basis.shape[1]
     chance = np.clip(data.expected / np.maximum(data.chances, 1), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-    log_odds = np.log(chance / (1 - chance))
+    field, columns = field_of(chance / (1 - chance)), basis / LOG_ODDS_PER_FIELD
     cells = np.arange(chance.shape[1], dtype=np.int32)
     downs = data.chances - data.observed
-    tables = GivenTables(data.observed, downs, basis / 2, cells, log_odds / 2, 0.0)
+    tables = GivenTables(data.observed, downs, columns, cells, field, 0.0)
 
-    precision = np.r_[(2 / LEVEL_SPREAD) ** 2, np.ones(size - 1)]
+    precision = np.r_[(LOG_ODDS_PER_FIELD / LEVEL_SPREAD) ** 2, np.ones(size - 1)]
     start = np.zeros((pairs, size))
-    start[:, 0] = np.log((data.observed.sum(axis=1) + 1) / (data.expected.sum(axis=1) + 1)) / 2
+    start[:, 0] = field_of((data.observed.sum(axis=1) + 1) / (data.expected.sum(axis=1) + 1))
     flat = tables.maximize(start.ravel(), np.tile(precision, pairs), _TOLERANCE, _MOST_STEPS)[0]
     values, _, hessians = tables.evaluate(flat, hessian=True)
     weights, hessians = flat.reshape(pairs, size), hessians.reshape(pairs, size, size)
     pivots = np.linalg.cholesky(hessians + np.diag(precision)).diagonal(axis1=1, axis2=2)
-    log_odds += 2 * weights[:, :1] + (weights[:, None, 1:] @ basis)[:, 0]
+    pull = weights[:, :1] + (weights[:, None, 1:] @ columns)[:, 0]
     return Exact(
         marginal=values - weights**2 @ precision / 2 - np.log(pivots).sum(axis=1),
         weight=WEIGHT_SPREAD * weights[:, -1],
         stderr=WEIGHT_SPREAD / pivots[:, -1],
-        chance=chance_of(log_odds),
+        chance=chance_up(field + pull),
         centre=weights[:, 1:][:, centres] @ basis[0, centres],
     )

@@ -12,6 +12,7 @@ from kinetic._families.synapse.target import (
     count_target,
     to_levels,
 )
+from kinetic._link import LOG_ODDS_PER_FIELD
 
 
 def log_likelihoods(network: Network, events: Events) -> list[float]:
@@ -30,7 +31,7 @@ def simulate_bins(network: Network, first: Bools, bins: int, rng: np.random.Gene
     pulses = to_levels(kept.log_odds)[:, lags.cell_of][:, 1 - lags.first :]  # from lag 1 on
     outgoing = [np.flatnonzero(sources == unit) for unit in range(n)]
     slots, units = age_slots(network.step), np.arange(n)
-    resting = 2 * (network.fields[:, None] + network.offsets)
+    resting = LOG_ODDS_PER_FIELD * (network.fields[:, None] + network.offsets)
 
     spikes = np.zeros((trials, bins + 1, n), bool)
     spikes[:, 0] = fired = first

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._families.synapse.indirect import log_direct_share
@@ -53,7 +54,7 @@ def _without_relays(pairs: ListedPairs, weighed: Weighed, of_peak: Floats) -> Fl
     excess = pairs.listed.observed[peaks] - weighed.background[peaks]
     delays = peak_lags(pairs.problem.lags, weighed.pulse[peaks], excess)
     log_odds, real = of_peak.copy(), of_peak[peaks]
-    direct = log_direct_share(delays, transmission[peaks], np.exp(-np.logaddexp(0, -real)))
+    direct = log_direct_share(delays, transmission[peaks], expit(real))
     with np.errstate(divide="ignore"):  # where nothing is indirect
         log_odds[peaks] = direct - np.logaddexp(-real, np.log(np.abs(np.expm1(direct))))
     return log_odds
@@ -62,7 +63,7 @@ def _without_relays(pairs: ListedPairs, weighed: Weighed, of_peak: Floats) -> Fl
 def _price(problem: SpikeProblem, log_odds: Floats) -> float:
     """As in EBIC, `gamma` weighs the logarithm of the number of pairs."""
     ranked = np.sort(log_odds[log_odds > _LEAST_PRICE])[::-1]
-    false = np.cumsum(np.exp(-np.logaddexp(0, ranked))) / np.arange(1, len(ranked) + 1)
+    false = np.cumsum(expit(-ranked)) / np.arange(1, len(ranked) + 1)
     price = ranked[false > _FALSE_SHARE].max(initial=_LEAST_PRICE)
     extra = (problem.settings.gamma - _NEUTRAL_GAMMA) * 2 * np.log(problem.n_units)
     return max(float(price + extra), 0.0)

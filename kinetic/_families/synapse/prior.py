@@ -4,7 +4,7 @@ A pair's prior comes from the other pairs only, so that no chance peak can vouch
 """
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from kinetic._checks import Floats, Ints
 from kinetic._families.synapse.hypotheses import Singles, hypotheses
@@ -71,7 +71,7 @@ def peak_odds(pairs: ListedPairs, weighed: Weighed) -> tuple[Floats, Ints, Float
         null, synapse = without @ shares, within @ shares
         log_odds = top + np.log(synapse / null * support.sum(axis=1) * density)
 
-        chance = np.exp(-np.logaddexp(0, -log_odds))
+        chance = expit(log_odds)
         by_sign = chance[:, None] * support / support.sum(axis=1, keepdims=True)
         kinds.count(by_sign[doubtful])
         seen = (stands_for * (1 - chance) / null) @ without + (chance / synapse) @ within

@@ -17,6 +17,7 @@ from kinetic._core.events import add_pulses, expect, trace_busy
 from kinetic._core.given_tables import GivenTables
 from kinetic._engine.design.events import Events
 from kinetic._families.synapse.lags import CELL_MULTIPLE, Lags
+from kinetic._link import LOG_ODDS_PER_FIELD, chance_up, field_of, odds_up
 
 MEMORY = 2000  # beats; a longer wait counts as this
 _SLOT_GROWTH = 1.1  # fine enough for a cell that fires like a clock
@@ -25,6 +26,7 @@ _HISTORY_PRECISION = 0.5  # lets an offset reach refractoriness, but holds a slo
 # Pulses are rounded to levels, so that steps merge into few patterns. Their sum saturates.
 LEVELS_PER_LOG_ODDS = 16
 MOST_LEVEL = 10 * LEVELS_PER_LOG_ODDS
+LEVELS_PER_FIELD = LEVELS_PER_LOG_ODDS * LOG_ODDS_PER_FIELD
 _N_LEVELS = 2 * MOST_LEVEL + 1
 
 _FIELD_PRECISION = 1e-3  # keeps the field of a silent unit finite
@@ -76,7 +78,7 @@ class Target:
     trace: NDArray[np.int32]  # of the busy steps
     patterns: Ints
     slots: Ints  # of each pattern
-    pulls: Floats  # likewise: the sum of the pulses, in log-odds
+    pulls: Floats  # likewise: the sum of the pulses, as a field
     ups: Floats
     downs: Floats
 
@@ -96,7 +98,7 @@ class Target:
 
     def resting_rate(self, history: History) -> float:
         """Return the mean chance of a spike in a step, were no synapse acting."""
-        chances = chance_of(2 * (history.field + history.offsets))[self.slots]
+        chances = chance_up(history.field + history.offsets)[self.slots]
         return float(np.average(chances, weights=self.ups + self.downs))
 
     def log_likelihood(self, history: History) -> float:
@@ -107,10 +109,10 @@ class Target:
         slots, lags = age_slots(self.lags.step), self.lags
         if len(sources) == 0:
             return np.empty((0, lags.n_steps))
-        resting = 2 * (history.field + history.offsets)
-        by_age = chance_of(resting).astype(np.float32)[slots]
+        resting = history.field + history.offsets
+        by_age = chance_up(resting).astype(np.float32)[slots]
         by_pattern = np.zeros(len(resting) * _N_LEVELS + 1, np.float32)  # the last: unobserved
-        by_pattern[self.patterns] = chance_of(resting[self.slots] + self.pulls)
+        by_pattern[self.patterns] = chance_up(resting[self.slots] + self.pulls)
         trains = [self.events.trains[source] for source in sources]
         return expect(
             self.waits, self.busy, by_age, self.trace, by_pattern, trains, lags.first, lags.n_steps
@@ -120,16 +122,16 @@ class Target:
         """Estimate each slot's offset as if spikes were rare, which is nearly the optimum."""
         n_slots = age_slots(self.lags.step)[-1] + 1
         ups = np.bincount(self.slots, self.ups, n_slots) + _FIRST_COUNT
-        exposure = np.bincount(self.slots, self.downs * np.exp(self.pulls), n_slots)
+        exposure = np.bincount(self.slots, self.downs * odds_up(self.pulls), n_slots)
         exposure = exposure + _FIRST_COUNT * (exposure.sum() + 1) / ups.sum()
-        fields = np.log(ups / exposure) / 2
+        fields = field_of(ups / exposure)
         return History(float(fields.mean()), fields - fields.mean())
 
     def _tables(self, history: History, precision: float) -> GivenTables:
         """Make the pulses one covariate, whose weight is 1."""
         count = len(self.patterns)
         columns = np.zeros((4, count + -count % CELL_MULTIPLE))
-        columns[:, :count] = self.ups, self.downs, self.pulls / 2, self.slots
+        columns[:, :count] = self.ups, self.downs, self.pulls, self.slots
         ups, downs, pull, slots = columns[:, None]
         offsets = history.offsets[None].copy()
         return GivenTables(ups, downs, pull[None], slots[0].astype(np.int32), offsets, precision)
@@ -156,7 +158,7 @@ def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Targe
     patterns = np.flatnonzero(steps > 0)
     ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
     slot, level = np.divmod(patterns, _N_LEVELS)
-    pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_LOG_ODDS, steps[patterns] - ups
+    pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_FIELD, steps[patterns] - ups
     return Target(events, lags, waits, busy, trace, patterns, slot, pulls, ups, downs)
 
 
@@ -188,7 +190,3 @@ def _steps_by_slot(waits: Ints, slots: NDArray[np.int32]) -> Ints:
     ended = np.searchsorted(after_spikes, ages)
     spent = np.append(0, after_spikes.cumsum())[ended] + ages * (len(after_spikes) - ended)
     return np.diff(np.append(spent, lengths.sum()))
-
-
-def chance_of(log_odds: Floats) -> Floats:
-    return 1 / (1 + np.exp(-log_odds))
