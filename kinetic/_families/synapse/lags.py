@@ -51,6 +51,10 @@ class Lags:
     def cell_of(self) -> NDArray[np.int32]:
         return np.repeat(np.arange(len(self.widths), dtype=np.int32), self.widths)
 
+    def by_lag(self, by_cell: Floats) -> Floats:
+        """Give each step from zero lag on the value of its cell."""
+        return by_cell[:, self.cell_of[-self.first :]]
+
     def pooled(self, by_step: NDArray[Any]) -> Floats:
         """Add up the steps of each cell, along the last axis."""
         return np.add.reduceat(by_step, self.edges[:-1] - self.first, axis=-1)

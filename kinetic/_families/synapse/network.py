@@ -1,6 +1,7 @@
 """What a search leaves: its synapses, the best rejected ones, and each unit's history."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,13 @@ class Network:
     candidates: Candidates
     kept: Bools
 
-    @property
+    @cached_property
     def lags(self) -> Lags:
         return Lags(self.step)
+
+    @property
+    def bins_per_step(self) -> float:
+        return self.step * self.beat
 
     def history(self, target: int) -> History:
         return History(float(self.fields[target]), self.offsets[target])
