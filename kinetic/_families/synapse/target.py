@@ -104,6 +104,14 @@ class Target:
     def log_likelihood(self, history: History) -> float:
         return float(self._tables(history, 0.0).appraise(np.array([history.field, 1]))[0][0])
 
+    def chances_at(self, history: History, steps: Ints) -> Floats:
+        """Return the chance of a spike in each of these observed steps."""
+        slots = age_slots(self.lags.step)
+        patterns = _patterns_at(steps, slots, self.waits, self.busy, self.trace)
+        slot, level = np.divmod(patterns, _N_LEVELS)
+        pulls = (level - MOST_LEVEL) / LEVELS_PER_FIELD
+        return chance_up(history.field + history.offsets[slot] + pulls)
+
     def expected(self, history: History, sources: Ints) -> Floats:
         """Return the spikes that the row expects at each lag after these sources' spikes."""
         slots, lags = age_slots(self.lags.step), self.lags
@@ -140,26 +148,31 @@ class Target:
 def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Target:
     slots = age_slots(lags.step)
     oldest, n_patterns = len(slots) - 1, (int(slots[-1]) + 1) * _N_LEVELS
-    resting_pattern = slots * _N_LEVELS + MOST_LEVEL
     waits = events.waits(unit, oldest)
     busy, trace = _lay_pulses(events, lags, pulses)
-    steps = trace_busy(busy, waits, resting_pattern, MOST_LEVEL, n_patterns, trace)
+    steps = trace_busy(busy, waits, slots * _N_LEVELS + MOST_LEVEL, MOST_LEVEL, n_patterns, trace)
     by_slot = steps.reshape(-1, _N_LEVELS)
     by_slot[:, MOST_LEVEL] += _steps_by_slot(waits, slots) - by_slot.sum(axis=1)
 
-    spikes = events.trains[unit]
-    wait = np.searchsorted(waits[1], spikes, "right")
-    at_spikes = resting_pattern[np.minimum(waits[2, wait] + spikes - waits[0, wait], oldest)]
-    stretch = np.searchsorted(busy[1], spikes, "right")
-    driven = stretch < busy.shape[1]
-    driven[driven] = busy[0, stretch[driven]] <= spikes[driven]
-    at_spikes[driven] = trace[(busy[2] - busy[0])[stretch[driven]] + spikes[driven]]
-
+    at_spikes = _patterns_at(events.trains[unit], slots, waits, busy, trace)
     patterns = np.flatnonzero(steps > 0)
     ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
     slot, level = np.divmod(patterns, _N_LEVELS)
     pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_FIELD, steps[patterns] - ups
     return Target(events, lags, waits, busy, trace, patterns, slot, pulls, ups, downs)
+
+
+def _patterns_at(
+    steps: Ints, slots: NDArray[np.int32], waits: Ints, busy: Ints, trace: NDArray[np.int32]
+) -> NDArray[np.int32]:
+    wait = np.searchsorted(waits[1], steps, "right")
+    ages = np.minimum(waits[2, wait] + steps - waits[0, wait], len(slots) - 1)
+    patterns = slots[ages] * _N_LEVELS + MOST_LEVEL
+    stretch = np.searchsorted(busy[1], steps, "right")
+    driven = stretch < busy.shape[1]
+    driven[driven] = busy[0, stretch[driven]] <= steps[driven]
+    patterns[driven] = trace[(busy[2] - busy[0])[stretch[driven]] + steps[driven]]
+    return patterns
 
 
 def _lay_pulses(events: Events, lags: Lags, pulses: Pulses) -> tuple[Ints, NDArray[np.int32]]:
