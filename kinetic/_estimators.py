@@ -8,54 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinetic._archive import FilePath
-from kinetic._checks import Ints, Matrix, one_of, real_number, whole_number
-from kinetic._data.accept import as_recording, bin_seconds, spike_recording
-from kinetic._data.recording import (
-    Data,
-    Recording,
-    asking_for_spike_model,
-    is_named,
-    runs_of,
-    spikes_of,
-    unknown_of,
-    wants_spike_model,
-)
-from kinetic._engine.design.events import build_events
-from kinetic._engine.model.options import (
-    Options,
-    Settings,
-    parse_flawed_options,
-    parse_options,
-    settle,
-    takes_options,
-)
-from kinetic._engine.model.problem import Problem, pairs_of, pose
+from kinetic._checks import Matrix, one_of, real_number, whole_number
+from kinetic._combinations import refuse_conflicts
+from kinetic._data.accept import bin_seconds, spike_recording
+from kinetic._data.recording import Data, asking_for_spike_model, spikes_of
+from kinetic._engine.model.options import parse_options, takes_options
+from kinetic._engine.model.problem import Problem, pairs_of
 from kinetic._engine.select.decimation import ORDERS, decimation
 from kinetic._engine.select.lasso import lasso_path
-from kinetic._engine.select.path import RULES, Recorder
+from kinetic._engine.select.path import RULES, Place, Recorder
 from kinetic._engine.select.schedule import Schedule, planned_sizes
 from kinetic._engine.solve.solve import SOLVERS, fit_empty, solve
-from kinetic._engine.spread.checkpoint import holds_weights
-from kinetic._engine.spread.run import run_search
-from kinetic._families.latent.average import average_rounds
-from kinetic._families.latent.causes import Causes, parse_causes
-from kinetic._families.latent.rounds import Rounds
-from kinetic._families.latent.sample import Sample
-from kinetic._families.latent.search import find_causes, settle_rounds
-from kinetic._families.synapse.doubts import warn_of_sharing, warn_of_spikes
-from kinetic._families.synapse.problem import SpikeProblem
-from kinetic._families.synapse.run import search_synapses
-from kinetic._machine import serial_blas, thread_count
+from kinetic._families.choice import flaw_keywords, infer_any
+from kinetic._families.fitted import Origin
+from kinetic._families.ising.fitted import conclude, fit_couplings
+from kinetic._families.request import Request
 from kinetic._progress import progress_bar
-from kinetic._result.conclusion import at_step, conclude
-from kinetic._result.diagnosis import warn_of_data, warn_of_misfit
-from kinetic._result.estimate import Origin, is_one_step
 from kinetic._result.fit import Fit
-from kinetic._result.imperfect import conclude_rounds
-from kinetic._result.synapses import conclude_search
-from kinetic._warnings import warn
-
-_FLAWS = 'noise, drive, hidden, update, robust, fields="drift" and missing="infer"'
 
 
 @takes_options
@@ -114,38 +83,9 @@ def infer(
     >>> fit.n_couplings, kinetic.metrics.neighborhood_recovery(J, fit)
     (32, 1.0)
     """
-    parsed, drifts = parse_flawed_options(options, data, robust)
-    causes = parse_causes(noise, drive, drifts, hidden, update)
-    is_flawed = robust or causes != Causes() or parsed.missing == "infer"
-    if is_flawed and (executor is not None or checkpoint is not None):
-        raise ValueError(f"{_FLAWS} do not work with executor or checkpoint; leave those out")
-    recording = _recording(data, parsed, may_infer=parsed.missing == "infer")
-    if not is_flawed and _is_for_synapses(recording, parsed, checkpoint):
-        return _infer_synapses(recording, parsed, executor, checkpoint)
-
-    if is_flawed:
-        _refuse_unsupported(recording, parsed, causes)
-    problem, origin = _pose("infer", recording, parsed)
-    model = first_check = None
-    if causes == Causes() and unknown_of(recording) is None:
-        model = run_search(problem, executor, checkpoint, parsed.progress)
-        if is_one_step(origin.settings) and not robust:
-            warn_of_misfit(problem, model)
-        plain = conclude(problem, origin, model)
-        if not robust or not plain.check.suggested:
-            return Fit(plain)
-        first_check = plain.check
-
-    intercept, threads = problem.design.intercept, thread_count(parsed.threads)
-    sample = Sample(recording, parsed.covariates, intercept, whole_number("seed", seed), threads)
-    bar = progress_bar(parsed.progress, "infer", None, "rounds")
-    with bar as advance, serial_blas(scipy=True):
-        rounds = Rounds(sample, origin.settings, problem.mask, advance, model)
-        if robust:
-            find_causes(rounds, causes, first_check)
-        else:
-            settle_rounds(rounds, causes)
-        return Fit(conclude_rounds(rounds, average_rounds(rounds), origin, problem.mask))
+    flaws = {"noise": noise, "drive": drive, "hidden": hidden, "update": update}
+    seed = whole_number("seed", seed)
+    return Fit(infer_any(data, parse_options(options), flaws, robust, seed, executor, checkpoint))
 
 
 @takes_options
@@ -167,7 +107,7 @@ def infer_spikes(
 
     Passing `windows`, `common_input`, `covariates`, `symmetric` or `fields` gives the windowed
     model instead: `infer` on bins, with ``windows=[(1, 2), (3, 5), (6, 9), (10, 14), (15, 20)]``
-    and ``common_input=True`` as defaults. The fit's repr says which ran.
+    and ``common_input=True`` as defaults. A warning says so, and the fit's repr names the model.
 
     Parameters
     ----------
@@ -259,8 +199,8 @@ def decimate(
             decimation(problem, full, sizes, order, solver, schedule is None, advance)
         )
     path = recorder.path(recorder.values[-1], problem.penalty)
-    model = at_step(problem, origin, path, step := path.best(stop), full)
-    return Fit(conclude(problem, origin, model, path, step, recorder.ending))
+    place = Place(path, path.best(stop))
+    return Fit(fit_couplings(problem, origin, full, place.couplings, place, recorder.ending))
 
 
 @takes_options
@@ -309,7 +249,7 @@ def fit_ml(
     with bar as advance:
         model = solve(problem, start, solver, advance=advance)
     path = Recorder([model]).path(empty.log_likelihood, problem.penalty)
-    return Fit(conclude(problem, origin, model, path))
+    return Fit(conclude(problem, origin, model, Place(path, 0)))
 
 
 @takes_options
@@ -366,91 +306,11 @@ def fit_l1(
             advance(1)
     path = recorder.path(empty.log_likelihood, problem.penalty, np.array(used))
     origin = replace(origin, refit=bool(refit))
-    model = at_step(problem, origin, path, step := path.best("ebic"), empty)
-    return Fit(conclude(problem, origin, model, path, step, recorder.ending))
+    place = Place(path, path.best("ebic"))
+    return Fit(fit_couplings(problem, origin, empty, place.couplings, place, recorder.ending))
 
 
 def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:
     options = parse_options(keywords)
-    return _pose(method, _recording(data, options), options)
-
-
-def _recording(data: Data, options: Options, may_infer: bool = False) -> Recording:
-    return as_recording(
-        data, time_axis=options.time_axis, missing=options.missing, may_infer=may_infer
-    )
-
-
-def _pose(method: str, recording: Recording, options: Options) -> tuple[Problem, Origin]:
-    settings = settle(options, recording)
-    mask = _allowed_pairs(options, recording, settings)
-    problem = pose(recording, settings, options.covariates, mask, options.threads)
-    warn_of_data(problem, recording.names)
-    return problem, _origin(
-        method, settings, recording, problem.design.transitions, problem.penalty
-    )
-
-
-def _refuse_unsupported(recording: Recording, options: Options, causes: Causes) -> None:
-    if not is_one_step(settle(options, recording)):
-        raise ValueError(
-            f"{_FLAWS} need the one-step model: they do not work with windows, common_input, "
-            'fields="time" or spike times; leave those out, and bin spikes with bin_spikes'
-        )
-    if causes.drive is not True and causes.drive > recording.n_spins // 2:
-        raise ValueError(f"drive must be at most half the number of spins, not {causes.drive}")
-
-
-def _is_for_synapses(recording: Recording, options: Options, checkpoint: FilePath | None) -> bool:
-    if not wants_spike_model(recording) or spikes_of(recording) is None:
-        return False
-    settings = settle(options, recording)
-    by_bin = [options.windows, options.common_input, options.covariates]
-    if (
-        any(value is not None for value in by_bin)
-        or settings.symmetric
-        or settings.fields is not True
-    ):
-        return False
-    if holds_weights(checkpoint):
-        warn(
-            f"the checkpoint {checkpoint} is of the windowed model, so that is what resumes; for "
-            "the synapse model, delete it or pass another path"
-        )
-        return False
-    return True
-
-
-def _infer_synapses(
-    recording: Recording, options: Options, executor: Any, checkpoint: FilePath | None
-) -> Fit:
-    spikes, settings = spikes_of(recording), replace(settle(options, recording), common_input=0)
-    assert spikes is not None
-    events = build_events(spikes, runs_of(recording))
-    warn_of_spikes(events, spikes.bin_size, recording.names)
-    problem = SpikeProblem(events, settings, _allowed_pairs(options, recording, settings))
-    search = search_synapses(problem, executor, checkpoint, options.progress, options.threads)
-    warn_of_sharing(search.listed.sharing, recording.names)
-    origin = _origin("infer", settings, recording, recording.n_transitions, search.price)
-    return Fit(conclude_search(problem, search, origin))
-
-
-def _allowed_pairs(options: Options, recording: Recording, settings: Settings) -> Ints | None:
-    if options.mask is None:
-        return None
-    return pairs_of("mask", options.mask, recording.n_spins, settings.symmetric)
-
-
-def _origin(
-    method: str, settings: Settings, recording: Recording, transitions: int, penalty: float
-) -> Origin:
-    return Origin(
-        method,
-        settings,
-        recording.names,
-        is_named(recording),
-        recording.bin_size,
-        transitions,
-        recording.skipped,
-        penalty,
-    )
+    refuse_conflicts([method, *flaw_keywords(options)])
+    return Request.of(method, data, options).posed()

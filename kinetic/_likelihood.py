@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from kinetic._checks import Floats, Matrix, check_square, finite_array, real_number, sound_csr
+from kinetic._combinations import refuse_conflicts
 from kinetic._core.dense import DenseLikelihood
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data
@@ -39,6 +40,7 @@ class Likelihood:
         missing: str = "error",
         threads: int | None = None,
     ) -> None:
+        refuse_conflicts(["Likelihood", f'missing="{missing}"'])
         self._recording = as_recording(data, time_axis=time_axis, missing=missing)
         self._threads = threads
         self.n_spins, self.n_transitions = self._recording.n_spins, self._recording.n_transitions

@@ -257,6 +257,11 @@ class Simulator:
         return f"<Simulator: {counted(n, 'spin')}, {counted(trials, 'trial')}, step {self.time:,}>"
 
 
+def first_state(n: int, trials: int, initial: ArrayLike | None, seed: Seed) -> Spins:
+    """Check or draw the state from which a simulation of other dynamics starts."""
+    return Simulator(sparse.csr_array((n, n)), trials=trials, initial=initial, seed=seed).state
+
+
 def _update_rule(update: Any) -> float | str:
     if isinstance(update, str) and update == "sequential":
         return update

@@ -17,7 +17,7 @@ from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
 from kinetic._result import summary as _summary
 from kinetic._result.fit import Fit as _Fit
-from kinetic._result.fit import estimate_of as _estimate_of
+from kinetic._result.fit import fitted_of as _fitted_of
 
 __all__ = [
     "compare",
@@ -413,8 +413,7 @@ def report(
     """
     _require_fit(fit)
     if data is not None:
-        missing = "skip" if fit.skipped else "error"
-        data = _accept.as_recording(data, time_axis=time_axis, missing=missing)
+        data = _fitted_of(fit).recording_of(data, time_axis, _fitted_of(fit).missing)
         if data.n_spins != len(fit.names):
             raise ValueError(
                 f"data have {data.n_spins:,} spins, but the fit has {len(fit.names):,}"
@@ -426,7 +425,7 @@ def report(
     rows = [titles for titles in rows if titles]
     figure = _Figure() if figure is None else figure
     figure.set(size_inches=(11, sum(heights)), layout_engine="constrained")
-    figure.suptitle(_summary.title(_estimate_of(fit), fit.edges()), wrap=True)
+    figure.suptitle(_summary.title(_fitted_of(fit), fit.edges()), wrap=True)
     panels = {}
     grid = figure.add_gridspec(len(rows), height_ratios=heights)
     for index, titles in enumerate(rows):
@@ -443,7 +442,7 @@ def report(
     if "Delays" in panels:
         _delays(fit, panels["Delays"])
     if data is not None:
-        raster(data, ax=panels["Data"])
+        raster(data, missing="infer", ax=panels["Data"])
     return figure
 
 

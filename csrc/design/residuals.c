@@ -6,11 +6,11 @@ static const uint8_t *bits_of(const kt_design *design, const uint8_t *rows, int6
     return rows + spin * design->stride + span->first / 8;
 }
 
-void kt_add_spin(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
-                 int64_t spin, float weight, float *x) {
-    const float where_set = weight * design->signs[spin];
+void kt_add_input(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
+                  int64_t input, float weight, float *x) {
+    const float where_set = weight * design->signs[input];
     for (int64_t t = 0; t < span->count; t++) x[t] -= where_set;
-    kernels->add_where(span->count, bits_of(design, design->inputs, spin, span), 2 * where_set, x);
+    kernels->add_where(span->count, bits_of(design, design->inputs, input, span), 2 * where_set, x);
 }
 
 static void add_contexts(const kt_fitted *model, int64_t spin, kt_span *span) {

@@ -1,4 +1,4 @@
-/* A fitted one-step model along time, in single precision: its residuals, the signs of a flaw that
+/* A fitted model along time, in single precision: its residuals, the signs of a flaw that
  * they show, and a draw of the updates that were skipped. */
 #ifndef KT_RESIDUALS_H
 #define KT_RESIDUALS_H
@@ -12,6 +12,12 @@ typedef struct {
     const int64_t *starts, *inputs;
     const double *weights;
     const double *offsets; /* [spin][slot] */
+
+    /* Input j * n_windows + w is spin j in window w. Those of `last_step` are the spins themselves,
+     * one step before the same transitions. */
+    int64_t n_windows;
+    const int64_t (*windows)[2];
+    kt_design last_step;
 } kt_fitted;
 
 enum { KT_SPAN = 4 * KT_BLOCK }; /* transitions whose rows stay in the first-level cache */
@@ -25,9 +31,9 @@ typedef struct {
 
 /* ---- residuals.c ----------------------------------------------------------------------------- */
 
-/* x += weight * the spin before each of the span's transitions. */
-void kt_add_spin(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
-                 int64_t spin, float weight, float *x);
+/* x += weight * the input, as +1 or -1, at each of the span's transitions. */
+void kt_add_input(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
+                  int64_t input, float weight, float *x);
 
 /* Fill in the span that begins at `first`, of the first `length` transitions. The former stops at
  * its fields and means. */
@@ -63,7 +69,7 @@ void kt_read_same_step(kt_work *work, const kt_fitted *model, int64_t count, con
 /* ---- relays.c -------------------------------------------------------------------------------- */
 
 /* The spin's excess of events where a lost event of an input would explain them. The design must
- * have no contexts, and leave nothing out. */
+ * have no contexts or windows, and leave nothing out. */
 kt_sign kt_read_relays(kt_work *work, const kt_fitted *model, int64_t spin, int64_t length);
 
 /* ---- updates.c ------------------------------------------------------------------------------- */

@@ -18,6 +18,18 @@ typedef struct {
     float columns[COLUMNS][KT_SPAN], weighted[KT_SPAN];
 } scratch;
 
+/* x += weight * the mean that the parent's own inputs give a window of it. */
+static void add_foretold(scratch *s, const int64_t lags[2], float weight, float *x) {
+    const float *means = s->parent.means;
+    float *any = s->weighted;
+    const int64_t count = s->parent.count;
+    for (int64_t t = lags[1]; t < count; t++) any[t] = means[t - lags[0]];
+    for (int64_t lag = lags[0] + 1; lag <= lags[1]; lag++)
+        for (int64_t t = lags[1]; t < count; t++)
+            any[t] = 1 - (1 - any[t]) * (1 - means[t - lag]) / 2;
+    for (int64_t t = lags[1]; t < count; t++) x[t] += weight * any[t];
+}
+
 static void fill_columns(const kt_kernels *kernels, const kt_fitted *model, int64_t spin,
                          int64_t length, scratch *s) {
     const kt_design *design = &model->design;
@@ -27,14 +39,16 @@ static void fill_columns(const kt_kernels *kernels, const kt_fitted *model, int6
         s->columns[ONE][t] = 1, s->columns[FIELD][t] = span->fields[t];
         own[t] = surprise[t] = 0;
     }
-    kt_add_spin(kernels, design, span, spin, 1, own);
+    kt_add_input(kernels, &model->last_step, span, spin, 1, own);
     const int64_t begin = model->starts[spin] + design->intercept + design->n_covariates;
     for (int64_t e = begin; e < model->starts[spin + 1]; e++) {
         const float weight = (float)model->weights[e];
-        if (model->inputs[e] == spin) self = weight;
-        kt_predict_span(kernels, model, model->inputs[e], span->first, length, &s->parent);
-        for (int64_t t = 1; t < span->count; t++) surprise[t] += weight * s->parent.means[t - 1];
-        kt_add_spin(kernels, design, span, model->inputs[e], -weight, surprise);
+        const int64_t source = model->inputs[e] / model->n_windows;
+        const int64_t *lags = model->windows[model->inputs[e] % model->n_windows];
+        if (source == spin && lags[0] == 1) self = weight;
+        kt_predict_span(kernels, model, source, span->first, length, &s->parent);
+        add_foretold(s, lags, weight, surprise);
+        kt_add_input(kernels, design, span, model->inputs[e], -weight, surprise);
     }
     for (int64_t t = 0; t < span->count; t++) {
         const float pull = span->fields[t] - self * own[t];

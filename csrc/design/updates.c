@@ -15,7 +15,7 @@ void kt_draw_skipped(kt_work *work, const kt_fitted *model, int64_t spin, float 
         kt_fill_span(kernels, model, spin, first, length, &span);
         const int64_t count = span.count;
         memset(own, 0, sizeof own);
-        kt_add_spin(kernels, &model->design, &span, spin, 1, own);
+        kt_add_input(kernels, &model->last_step, &span, spin, 1, own);
         for (int64_t t = 0; t < count; t++)
             stays[t] = own[t] * (span.values[t] + span.means[t]) > 0;
         for (int64_t t = length - first; t < count; t++) stays[t] = 0;

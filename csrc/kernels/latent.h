@@ -16,17 +16,13 @@ KERNEL void start_odds(const kt_latent *model, kt_stretch *stretch) {
 
 /* Set how the recording weighs a flip at each step; false if it allows none. */
 KERNEL bool weigh_recording(const kt_latent *model, kt_stretch *s, int64_t i) {
-    const float least = 1e-20f; /* so that a sample can leave a state that has become impossible */
-    const float up_seen_up = model->false_up / (1 - model->false_down);
-    const float down_seen_down = model->false_down / (1 - model->false_up);
-    const float down_seen_up = 1 / (up_seen_up + least);
-    const float up_seen_down = 1 / (down_seen_down + least);
+    const kt_looks looks = kt_looks_of(model);
     const float *restrict spin = s->spins[i].at;
     float seen[KT_STRETCH], if_up[KT_STRETCH], if_down[KT_STRETCH];
     /* As one loop, this becomes a tree of branches that no processor can predict. */
     EACH_STEP seen[t] = s->recorded[t];
-    EACH_STEP if_up[t] = seen[t] > 0 ? up_seen_up : seen[t] < 0 ? up_seen_down : 1;
-    EACH_STEP if_down[t] = seen[t] > 0 ? down_seen_up : seen[t] < 0 ? down_seen_down : 1;
+    EACH_STEP if_up[t] = seen[t] > 0 ? looks.up_seen_up : seen[t] < 0 ? looks.up_seen_down : 1;
+    EACH_STEP if_down[t] = seen[t] > 0 ? looks.down_seen_up : seen[t] < 0 ? looks.down_seen_down : 1;
     EACH_STEP {
         const float up = if_up[t], down = if_down[t];
         s->flip_odds.at[t] = (spin[t] > 0 ? up : down) * s->is_free.at[t];
@@ -34,12 +30,6 @@ KERNEL bool weigh_recording(const kt_latent *model, kt_stretch *s, int64_t i) {
     int any = 0;
     EACH_STEP any |= s->flip_odds.at[t] > 0;
     return any;
-}
-
-/* The chance of going from `now` to `next`, times (1 + odds) / p. */
-HELPER float weight_of(float odds, float now, float next, float stay) {
-    const float if_updated = next > 0 ? 1 : odds;
-    return stay > 0 ? if_updated + (now == next ? stay * (1 + odds) : 0) : if_updated;
 }
 
 /* How a flip of the spin changes the chance of one target's transitions. `turn` is -1 if the
@@ -50,8 +40,9 @@ HELPER void weigh_target(kt_stretch *s, const float *restrict spin, int64_t targ
     const float *restrict linked = s->linked.at, from_up = factor * factor, from_down = 1 / from_up;
     EACH_STEP {
         const float flipped = odds[t] * (spin[t] > 0 ? from_up : from_down);
-        const float with = weight_of(flipped, turn * its[t], its[t + 1], stay) * (1 + odds[t]);
-        const float change = with / (weight_of(odds[t], its[t], its[t + 1], stay) * (1 + flipped));
+        const float with = kt_move_weight(flipped, turn * its[t], its[t + 1], stay) * (1 + odds[t]);
+        const float without = kt_move_weight(odds[t], its[t], its[t + 1], stay) * (1 + flipped);
+        const float change = with / without;
         ratio[t] *= linked[t] > 0 ? change : 1;
     }
 }
@@ -64,8 +55,8 @@ HELPER void redraw_steps(const kt_latent *model, kt_stretch *s, int64_t i, int s
     float *spin = s->spins[i].at, *own = s->odds[i].at;
     float ratio[KT_STRETCH], flips[KT_STRETCH];
     EACH_STEP {
-        const float change = weight_of(own[t - 1], spin[t - 1], -spin[t], stay) /
-                             weight_of(own[t - 1], spin[t - 1], spin[t], stay);
+        const float change = kt_move_weight(own[t - 1], spin[t - 1], -spin[t], stay) /
+                             kt_move_weight(own[t - 1], spin[t - 1], spin[t], stay);
         ratio[t] = flip_odds[t] * (linked[t - 1] > 0 ? change : 1);
     }
     if (skipped != NONE) weigh_target(s, spin, i, own_factor, -1, stay, ratio);
@@ -74,8 +65,7 @@ HELPER void redraw_steps(const kt_latent *model, kt_stretch *s, int64_t i, int s
             weigh_target(s, spin, model->targets[c], model->factors[c], 1, stay, ratio);
 
     EACH_STEP {
-        const float uniform = (float)(int32_t)(noise[t] >> 1 | 1); /* between 0 and 2^31 */
-        const float wanted = uniform < ratio[t] * (0x1p31f - uniform) ? spin[t] : 0;
+        const float wanted = kt_accepts(noise[t], ratio[t]) ? spin[t] : 0;
         flips[t] = (t & 1) != skipped ? wanted : 0; /* the old value, where it flips */
     }
     EACH_STEP spin[t] -= 2 * flips[t];

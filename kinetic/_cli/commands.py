@@ -16,7 +16,7 @@ from kinetic._archive import atomic_write, check_writable
 from kinetic._checks import one_of, square_matrix, whole_number
 from kinetic._cli.arguments import in_flags
 from kinetic._result import export, pairs, summary
-from kinetic._result.fit import estimate_of
+from kinetic._result.fit import fitted_of
 from kinetic._warnings import counted
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
@@ -171,15 +171,15 @@ def _report(
     top: int,
     posterior: bool,
 ) -> None:
-    estimate, listed = estimate_of(fit), np.empty(0)
+    fitted, listed = fitted_of(fit), np.empty(0)
     if top or edges:
-        listed = pairs.edge_list(estimate, fit.posterior().probability if posterior else None)
+        listed = pairs.edge_list(fitted, fit.posterior().probability if posterior else None)
     if edges:
-        export.write_edges(edges, listed, estimate.origin.nodes, not fit.symmetric)
+        export.write_edges(edges, listed, fitted.origin.nodes, not fit.symmetric)
     if plot:
         figure = kinetic.plot.report(fit, data)
         with atomic_write(plot) as file:
             figure.savefig(file, format=Path(plot).suffix[1:].lower(), dpi=130)
     encoding = sys.stdout.encoding or "utf-8"  # a name may not fit the terminal's code page
-    text = summary.as_text(estimate, listed, top)
+    text = summary.as_text(fitted, listed, top)
     print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -171,6 +171,9 @@ cdef extern from "design/residuals.h" nogil:
         const int64_t *inputs
         const double *weights
         const double *offsets
+        int64_t n_windows
+        const void *windows
+        kt_design last_step
 
     ctypedef struct kt_sign:
         pass
@@ -235,6 +238,13 @@ cdef extern from "latent.h" nogil:
         const int64_t *targets
         const float *factors
         float false_up, false_down, stay
+        int64_t n_windows
+        const void *windows
+        const int64_t *window_of
+        const float *first_odds
 
     void kt_redraw(kt_work *, const kt_latent *, int64_t first, int sweeps, uint64_t seed,
                    uint64_t round)
+    int64_t kt_windowed_stretch(const kt_latent *)
+    void kt_redraw_windowed(kt_work *, const kt_latent *, int64_t first, int sweeps, uint64_t seed,
+                            uint64_t round)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 
-class Fitted:
+class AlongTime:
     def __init__(
         self,
         design: Any,

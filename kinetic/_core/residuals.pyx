@@ -1,4 +1,4 @@
-"""A fitted one-step model along time, threaded over spins; see csrc/design/residuals.h."""
+"""A fitted model along time, threaded over spins; see csrc/design/residuals.h."""
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
@@ -15,7 +15,7 @@ cdef enum:
     WORTH_THREADS = 65_536  # spins times transitions
 
 
-cdef class Fitted:
+cdef class AlongTime:
     """Spin i has the entries from starts[i]: its reals, then its inputs."""
 
     cdef object arrays  # keeps alive what the struct points to
@@ -24,10 +24,12 @@ cdef class Fitted:
 
     def __init__(self, design, const int64_t[::1] starts, const int64_t[::1] inputs,
                  const double[::1] weights, const double[:, ::1] offsets, int threads):
-        assert design.contexts.own is None and len(starts) == len(design.inputs) + 1
-        assert offsets.shape[0] == len(design.inputs) and offsets.shape[1] == design.n_slots
-        self.arrays, self.threads = (design, starts, inputs, weights, offsets), threads
-        self.model = kt_fitted(unwrap(design), &starts[0], &inputs[0], &weights[0], &offsets[0, 0])
+        assert design.contexts.own is None and len(starts) == len(design.targets) + 1
+        assert offsets.shape[0] == len(design.targets) and offsets.shape[1] == design.n_slots
+        cdef const int64_t[:, ::1] windows = np.array(design.windows, np.int64)
+        self.arrays, self.threads = (design, starts, inputs, weights, offsets, windows), threads
+        self.model = kt_fitted(unwrap(design), &starts[0], &inputs[0], &weights[0], &offsets[0, 0],
+                               windows.shape[0], &windows[0, 0], unwrap(design.last_step or design))
 
     def fields(self, spins, int64_t length):
         """Return (spins, length) fields."""
@@ -55,6 +57,7 @@ cdef class Fitted:
     def relays(self, spins, int64_t length):
         """Return (spins, 3): the members of the `kt_sign` of lost events."""
         assert not self.model.design.left_out and not self.model.design.contexts.numbers
+        assert self.model.n_windows == 1
         cdef ReadRelays job = ReadRelays()
         job.signs = signs = np.empty((len(spins), 3))
         self.run(job, spins, length)
@@ -73,7 +76,7 @@ cdef class Fitted:
         """Return the rows of bits of the skipped updates, and each spin's `kt_update_terms`."""
         assert not self.model.design.left_out
         cdef DrawSkipped job = DrawSkipped()
-        cdef int64_t n = self.model.design.n_inputs
+        cdef int64_t n = self.model.last_step.n_inputs
         job.update, job.seed, job.round = update, seed, round
         job.skipped = skipped = np.zeros((n, self.model.design.stride), np.uint8)
         job.terms = terms = np.empty((n, 3))

@@ -77,18 +77,14 @@ def spike_recording(
             raise ValueError(
                 "a Recording knows its units, epochs and trials; pass those to read or bin_spikes"
             )
-        return as_recording(times, may_infer=True)
+        return as_recording(times, missing="infer")
     given = None if epochs is None else as_epochs(epochs)
     return bin_trains(to_spikes(times, units, trials), bin_size, given)
 
 
-def as_recording(
-    data: Data, *, time_axis: int | None = None, missing: str = "error", may_infer: bool = False
-) -> Recording:
+def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "error") -> Recording:
     """Check and pack `data`, in any form that an estimator takes."""
     one_of("missing", missing, MISSING)
-    if missing == "infer" and not may_infer:
-        raise ValueError('missing="infer" works only in infer; here, pass missing="skip"')
     is_timed = isinstance(data, Recording) or _are_recordings(data) or _holds_spikes(data)
     if is_timed and time_axis is not None:
         raise ValueError("a Recording knows its time axis, as spikes do; leave out time_axis")
@@ -100,8 +96,8 @@ def as_recording(
         recording = pack_series(to_series(data, time_axis), missing != "error")
     if missing == "skip":
         return without_unknowns(recording)
-    if unknown_of(recording) is not None and not may_infer:
-        raise ValueError('this recording has unknown entries; pass missing="skip", or use infer')
+    if unknown_of(recording) is not None and missing == "error":
+        raise ValueError('this recording has unknown entries; pass missing="skip" or "infer"')
     return recording
 
 

@@ -36,6 +36,12 @@ def set_bits_at(row: Bits, positions: Ints) -> None:
     np.bitwise_or.at(row, positions >> 3, (1 << (positions & 7)).astype(np.uint8))
 
 
+def packed(marks: Bools) -> Bits:
+    bits = empty_bits(*marks.shape)
+    bits[:, : -(-marks.shape[1] // 8)] = np.packbits(marks, axis=1, bitorder="little")
+    return bits
+
+
 def unpack(bits: Bits, length: int) -> Bools:
     return np.unpackbits(bits, axis=-1, count=length, bitorder="little").view(bool)
 

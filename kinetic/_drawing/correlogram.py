@@ -5,8 +5,9 @@ import numbers
 import numpy as np
 
 from kinetic._drawing import canvas
-from kinetic._result.fit import Fit, estimate_of
-from kinetic._result.synapses import candidate_of, network_of
+from kinetic._families.synapse.fitted import SynapseFit
+from kinetic._families.synapse.one_pair import candidate_of
+from kinetic._result.fit import Fit, fitted_of
 
 _IN_A_REPORT = 3
 _SHOWN_LAGS = (-15, 25)  # beats, and further if the synapse is later
@@ -15,15 +16,15 @@ _AFTER_PEAK = 12
 
 def strongest(fit: Fit) -> dict[str, tuple[int | str, int | str]]:
     """Return the best-supported synapses by a title each; none for a fit of another model."""
-    if estimate_of(fit).network is None:
+    if not isinstance(fitted_of(fit), SynapseFit):
         return {}
     ends = fit.edges()[["source", "target"]][:_IN_A_REPORT].tolist()
     return {f"Synapse {rank}": pair for rank, pair in enumerate(ends, 1)}
 
 
 def draw(fit: Fit, source: int | str, target: int | str, ax: canvas.Axes | None) -> canvas.Axes:
-    estimate = estimate_of(fit)
-    if estimate.network is None:
+    synapses = fitted_of(fit)
+    if not isinstance(synapses, SynapseFit):
         raise ValueError(
             "correlogram needs a fit of the synapse model, as infer_spikes makes without windows= "
             "or common_input="
@@ -31,7 +32,7 @@ def draw(fit: Fit, source: int | str, target: int | str, ax: canvas.Axes | None)
     j, i = _index(fit, "source", source), _index(fit, "target", target)
     if i == j:
         raise ValueError("source and target are the same unit; name two")
-    network, pair = network_of(estimate), candidate_of(estimate, j, i)
+    network, pair = synapses.network, candidate_of(synapses.network, synapses.problem, j, i)
     lags, (per_bin, unit) = network.lags, canvas.time_unit(fit.bin_size)
     per_beat = per_bin * network.beat
     edges, centres = per_beat * lags.step * (lags.edges - 0.5), per_beat * lags.centres

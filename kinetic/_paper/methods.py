@@ -5,10 +5,10 @@ from scipy import sparse
 
 from kinetic import metrics
 from kinetic._checks import Floats
-from kinetic._engine.select.path import couplings_at
+from kinetic._engine.select.path import Place
 from kinetic._estimators import decimate, fit_l1
 from kinetic._paper.systems import Instance
-from kinetic._result.fit import Fit, estimate_of
+from kinetic._result.fit import Fit, fitted_of
 
 ORDERS = {"decimation": "magnitude", "deci-o2": "second-order"}
 
@@ -57,9 +57,9 @@ def every_method(instance: Instance) -> dict[str, dict[str, Fit]]:
 
 def confusions(true: sparse.csr_array, fit: Fit) -> list[metrics.Confusion]:
     """Count the right and wrong couplings at every step of the path, without refitting."""
-    space, counts = estimate_of(fit).model.space, []
+    space, counts = fitted_of(fit).model.space, []
     for step in range(len(fit.path)):
-        keys = space.with_twins(couplings_at(fit.path, step))
+        keys = space.with_twins(Place(fit.path, step).couplings)
         support = sparse.csr_array((np.ones(len(keys)), space.split(keys)), true.shape)
         counts.append(metrics.confusion(true, support))
     return counts

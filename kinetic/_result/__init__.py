@@ -1,1 +1,1 @@
-"""What an estimator returns, and its files."""
+"""`Fit` and its views. They speak only to `Fitted`, and never ask which family made it."""

@@ -9,18 +9,15 @@ from scipy import sparse
 
 from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
-from kinetic._data.accept import as_recording
+from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data
 from kinetic._engine.check.findings import Check
-from kinetic._engine.design.common_input import N_REGRESSORS
 from kinetic._engine.design.windows import Windows
-from kinetic._engine.model.problem import pose
-from kinetic._engine.select.path import FitPath
-from kinetic._result import export, forecast, pairs, summary, synapses
-from kinetic._result.conclusion import at_step, conclude
-from kinetic._result.estimate import Estimate
-from kinetic._result.posterior import Posterior, posterior_of
-from kinetic._result.storage import read_estimate, write_estimate
+from kinetic._engine.select.path import FitPath, Place
+from kinetic._families.fitted import Fitted
+from kinetic._families.storage import read_fitted, write_fitted
+from kinetic._result import export, forecast, pairs, summary
+from kinetic._result.posterior import Posterior
 from kinetic._simulation import Spins
 
 _EDGES_IN_A_NOTEBOOK = 10
@@ -62,40 +59,41 @@ class Fit:
         The unrecorded spins that were added. `J` leaves them out.
     """
 
-    def __init__(self, estimate: Estimate) -> None:
-        origin = estimate.origin
-        self._estimate = estimate
+    def __init__(self, fitted: Fitted) -> None:
+        origin = fitted.origin
+        self._fitted = fitted
         self.names, self.bin_size = origin.names, origin.bin_size
         self.beta, self.symmetric = origin.settings.beta, origin.settings.symmetric
         self.windows: Windows = origin.settings.windows
         self.n_transitions, self.skipped = origin.transitions, origin.skipped
-        self.log_likelihood, self.converged = estimate.log_likelihood, estimate.converged
-        self.n_couplings = len(estimate.model.couplings)
-        self.ebic = estimate.model.log_likelihood - origin.penalty * self.n_couplings
-        flaws = estimate.flaws
-        self.noise, self.update = (flaws.noise, flaws.update) if flaws else (None, None)
-        self.drive = flaws.drive if flaws and flaws.drive.size else None
-        self.n_hidden = flaws.n_hidden if flaws else 0
+        self.log_likelihood, self.converged = fitted.log_likelihood, fitted.converged
+        self.n_couplings = len(fitted.model.couplings)
+        self.ebic = fitted.model.log_likelihood - origin.penalty * self.n_couplings
+        found = fitted.attributes
+        self.noise: tuple[float, float] | None = found.get("noise")
+        self.update: float | None = found.get("update")
+        self.drive: Floats | None = found.get("drive")
+        self.n_hidden: int = found.get("n_hidden", 0)
 
     @cached_property
     def J(self) -> sparse.csr_array:
         """Couplings, N × N: ``J[i, j]`` is the effect of spin j on spin i."""
-        return pairs.by_pair(self._estimate, self._estimate.model.weights / self.beta)
+        return pairs.by_pair(self._fitted, self._fitted.model.weights / self.beta)
 
     @cached_property
     def J_by_window(self) -> tuple[sparse.csr_array, ...]:
         """All the couplings: one N × N matrix for each of `windows`."""
-        return pairs.by_window(self._estimate, self._estimate.model.weights / self.beta)
+        return pairs.by_window(self._fitted, self._fitted.model.weights / self.beta)
 
     @cached_property
     def h(self) -> Floats:
         """Fields: (N,); (steps, N) with ``fields="time"``; (transitions, N) with a drift."""
-        return forecast.fields(self._estimate) / self.beta
+        return self._fitted.h / self.beta
 
     @property
     def covariate_weights(self) -> Floats:
         """The field that one unit of each covariate adds, (N, covariates)."""
-        return forecast.covariate_weights(self._estimate) / self.beta
+        return self._fitted.regressors.covariates / self.beta
 
     @property
     def common_input_weights(self) -> Floats | None:
@@ -103,34 +101,34 @@ class Fit:
 
         The columns are the counts ahead of and before the step, then log(1 + count) of each.
         """
-        fitted = self._estimate.origin.settings.common_input
-        return self._estimate.reals[:, -N_REGRESSORS:] / self.beta if fitted else None
+        weights = self._fitted.regressors.common_input
+        return weights / self.beta if weights.size else None
 
     @cached_property
     def stderr(self) -> sparse.csr_array:
         """Standard errors of `J`. They ignore that the couplings were selected."""
-        return pairs.by_pair(self._estimate, self._estimate.stderr / self.beta)
+        return pairs.by_pair(self._fitted, self._fitted.statistics.stderr / self.beta)
 
     @cached_property
     def evidence(self) -> sparse.csr_array:
         """Log-likelihood ratios of the kept couplings and of the strongest rejected ones."""
-        return pairs.evidence_by_pair(self._estimate)
+        return pairs.evidence_by_pair(self._fitted)
 
     @cached_property
     def separated(self) -> Bools:
         """For each spin, whether only the ridge keeps its couplings finite."""
-        model = self._estimate.model
-        return np.isin(model.rows, model.space.row(model.keys[self._estimate.diverging]))
+        model = self._fitted.model
+        return np.isin(model.rows, model.space.row(model.keys[self._fitted.statistics.diverging]))
 
     @property
     def path(self) -> FitPath:
         """The sequence of models from which this one was chosen."""
-        return self._estimate.path
+        return self._fitted.statistics.place.path
 
     @property
     def step(self) -> int:
         """The index of this fit on the `path`."""
-        return self._estimate.step
+        return self._fitted.statistics.place.step
 
     @property
     def lam(self) -> float | None:
@@ -156,7 +154,8 @@ class Fit:
         step : int, optional
             Or to this index of the path; negative ones count from the end.
         n_couplings : int, optional
-            Or to the step nearest to this size.
+            Or to the step nearest to this size. If the path stops above it, as that of `fit_ml`
+            does, so many of the best-supported couplings are kept.
         data, covariates, time_axis : optional
             For a loaded fit only: those that it was made from, which its file does not hold.
 
@@ -172,38 +171,38 @@ class Fit:
         >>> fit.n_couplings, fit.select(n_couplings=2).n_couplings
         (1, 2)
         """
-        estimate, path = self._estimate, self.path
         if [stop, step, n_couplings].count(None) != 2:
             raise TypeError("select needs exactly one of stop, step and n_couplings")
+        path, couplings = self.path, self._fitted.model.couplings
         if stop is not None:
             step = path.best(stop)
         elif n_couplings is not None:
-            step = int(np.abs(path.n_couplings - whole_number("n_couplings", n_couplings)).argmin())
+            step = Place.of_size(path, whole_number("n_couplings", n_couplings)).step
         step = whole_number("step", step, least=-len(path))
         if step >= len(path):
             raise ValueError(f"step must be below {len(path)}, the length of the path, not {step}")
-        if (step := step % len(path)) == self.step:
+        place = Place(path, step % len(path))
+        is_off_path = n_couplings is not None and n_couplings < path.n_couplings.min()
+        if place.step == self.step and not is_off_path:
             return self
+        fitted = self._with_data(
+            "select", None if self._fitted.has_data else data, covariates, time_axis
+        )
+        if not is_off_path:
+            return Fit(fitted.refitted(place.couplings, place))
+        if n_couplings:  # the evidence is costly, and no couplings need none
+            couplings = self._fitted.statistics.evidence.ranked(fitted.model)
+        return Fit(fitted.refitted(couplings[:n_couplings], None))
 
-        problem = estimate.problem
-        if problem is None and estimate.spike_problem is None and data is None:
-            raise ValueError("a loaded fit has no data to refit; pass them again as data=")
-        if estimate.network is not None:
-            spikes = estimate.spike_problem or forecast.same_spikes(estimate, data)
-            return Fit(synapses.at_step(spikes, estimate, step))
-        if problem is None:
-            missing = "skip" if self.skipped else "error"
-            if estimate.origin.bin_size:
-                data = forecast.as_spikes(estimate, data)
-            recording = as_recording(data, time_axis=time_axis, missing=missing)
-            problem = pose(recording, estimate.origin.settings, covariates, estimate.mask)
-            if problem.design.fingerprint() != estimate.fingerprint:
-                raise ValueError("these are not the data and covariates that the fit was made from")
-        model = at_step(problem, estimate.origin, path, step, estimate.model)
-        return Fit(conclude(problem, estimate.origin, model, path, step))
-
-    def check(self) -> Check:
+    def check(
+        self, *, data: Data | None = None, covariates: Any = None, time_axis: int | None = None
+    ) -> Check:
         """Test the model against its residuals.
+
+        Parameters
+        ----------
+        data, covariates, time_axis : optional
+            For a loaded fit, as in `select`.
 
         Returns
         -------
@@ -218,7 +217,22 @@ class Fit:
         >>> fit.check()
         The residuals show nothing that the model lacks.
         """
-        return self._estimate.check
+        return self._with_data("check", data, covariates, time_axis).check
+
+    def _with_data(
+        self, operation: str, data: Data | None, covariates: Any, time_axis: int | None
+    ) -> Fitted:
+        fitted = self._fitted
+        refuse_conflicts({operation, *fitted.features})
+        if data is not None:
+            return fitted.with_data(
+                fitted.recording_of(data, time_axis, fitted.missing), covariates
+            )
+        if not fitted.has_data and (operation != "posterior" or fitted.posterior_needs_data):
+            raise ValueError(
+                f"{operation} needs the data, which a loaded fit lacks; pass them again as data="
+            )
+        return fitted
 
     def edges(self) -> NDArray[Any]:
         """List the couplings from source to target, the best supported first.
@@ -240,15 +254,24 @@ class Fit:
         >>> fit.edges()[["source", "target"]].tolist()
         [(0, 1)]
         """
-        return pairs.edge_list(self._estimate)
+        return pairs.edge_list(self._fitted)
 
-    def summary(self, top: int = 10) -> str:
-        """Describe the fit: its gain over independent spins, its best edges, and its `check`.
+    def summary(
+        self,
+        top: int = 10,
+        *,
+        data: Data | None = None,
+        covariates: Any = None,
+        time_axis: int | None = None,
+    ) -> str:
+        """Describe the fit: its model, gain over independent spins, best edges and `check`.
 
         Parameters
         ----------
         top : int, default 10
             The edges to show.
+        data, covariates, time_axis : optional
+            For the check of a loaded fit, as in `select`.
 
         Returns
         -------
@@ -263,20 +286,33 @@ class Fit:
         Fit by infer: 2 spins, 1 directed coupling, 2,000 transitions, ...
         Gain over independent spins: ...
         """
-        text = summary.as_text(self._estimate, self.edges(), whole_number("top", top))
-        return summary.Summary(f"{text}\n{summary.verdict(self._estimate)}")
+        text = summary.as_text(self._fitted, self.edges(), whole_number("top", top))
+        try:
+            verdict = repr(self.check(data=data, covariates=covariates, time_axis=time_axis))
+        except (ValueError, MemoryError) as reason:
+            verdict = f"Not checked: {reason}."
+        return summary.Summary(f"{text}\n{verdict}")
 
-    def posterior(self, *, seed: int = 0) -> Posterior:
+    def posterior(
+        self,
+        *,
+        seed: int = 0,
+        data: Data | None = None,
+        covariates: Any = None,
+        time_axis: int | None = None,
+    ) -> Posterior:
         """Average over networks, under a prior that is learned from the data.
 
         This gives each coupling a probability. Where couplings are weak or many, their means also
         predict better than any one network. For the synapse model, it reports the probabilities
-        that the search worked out. Fits with `windows`, or of imperfect data, are refused.
+        that the search worked out.
 
         Parameters
         ----------
         seed : int, default 0
             Of the sampler.
+        data, covariates, time_axis : optional
+            For a loaded fit, as in `select`. The synapse model needs none.
 
         Returns
         -------
@@ -290,7 +326,8 @@ class Fit:
         >>> round(float(fit.posterior().probability[1, 0]), 3)
         1.0
         """
-        return posterior_of(self._estimate, whole_number("seed", seed))
+        seed = whole_number("seed", seed)
+        return Posterior(self._with_data("posterior", data, covariates, time_axis), seed)
 
     def predict(
         self,
@@ -300,12 +337,17 @@ class Fit:
         time_axis: int | None = None,
         missing: str = "error",
     ) -> Floats:
-        """Return the probability that each spin is up next, given the data so far.
+        """Return the probability that each spin is recorded as up next, given the data so far.
+
+        Whatever was not recorded, such as a drive, is judged from the past of `data` alone.
 
         Parameters
         ----------
-        data, covariates, time_axis, missing
-            As for the estimators.
+        data, covariates, time_axis
+            As for the estimators. A fit of spike times also takes a list of spike trains.
+        missing : {"error", "skip", "infer"}, default "error"
+            With "infer", the forecast goes on through missing entries. That is also the default
+            of a fit that filled in its own.
 
         Returns
         -------
@@ -322,8 +364,8 @@ class Fit:
         >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
         [[0.5, 0.7], [0.5, 0.3]]
         """
-        recording = forecast.recording_for(self._estimate, data, time_axis, missing)
-        return forecast.predict(self._estimate, recording, covariates)
+        other = forecast.Other(data, covariates, time_axis, missing)
+        return forecast.predict(self._fitted, self._fitted.forecaster, other)
 
     def score(
         self,
@@ -339,8 +381,10 @@ class Fit:
 
         Parameters
         ----------
-        data, covariates, time_axis, missing, threads
-            As for the estimators. A fit of the synapse model also takes a list of spike trains.
+        data, covariates, time_axis, missing
+            As in `predict`, whose probabilities are what is scored. Missing entries do not count.
+            The synapse model also scores when a spike falls within its bin.
+        threads : int, optional
         by : "spin", optional
             Give each spin its own score.
 
@@ -358,8 +402,8 @@ class Fit:
         >>> fit.score(unseen, by="spin").round(1).tolist()
         [-0.7, -0.6]
         """
-        recording = forecast.recording_for(self._estimate, data, time_axis, missing)
-        return forecast.score(self._estimate, recording, covariates, threads, by)
+        other = forecast.Other(data, covariates, time_axis, missing)
+        return forecast.score(self._fitted, self._fitted.forecaster, other, by, threads)
 
     def simulate(
         self,
@@ -372,6 +416,8 @@ class Fit:
         threads: int | None = None,
     ) -> Spins:
         """Simulate the whole fitted model.
+
+        Drives, drifts and hidden spins are drawn anew. The spins are the true ones, without noise.
 
         Parameters
         ----------
@@ -394,7 +440,15 @@ class Fit:
         >>> fit.simulate(100, trials=3, seed=0).shape
         (3, 101, 2)
         """
-        return forecast.run(self._estimate, steps, trials, initial, covariates, seed, threads)
+        return forecast.simulate(
+            self._fitted,
+            steps,
+            covariates,
+            trials=trials,
+            initial=initial,
+            seed=seed,
+            threads=threads,
+        )
 
     def to_networkx(self) -> Any:
         """Return `edges` as a graph from source to target.
@@ -411,7 +465,7 @@ class Fit:
         >>> list(fit.to_networkx().edges)
         [(0, 1)]
         """
-        return export.networkx_graph(self.edges(), self._estimate.origin.nodes, not self.symmetric)
+        return export.networkx_graph(self.edges(), self._fitted.origin.nodes, not self.symmetric)
 
     def save_edges(self, path: FilePath) -> None:
         """Write `edges` as GraphML if `path` ends in ``.graphml``, and as CSV otherwise.
@@ -432,7 +486,7 @@ class Fit:
         source,target,weight,stderr,evidence,...
         0,1,...
         """
-        export.write_edges(path, self.edges(), self._estimate.origin.nodes, not self.symmetric)
+        export.write_edges(path, self.edges(), self._fitted.origin.nodes, not self.symmetric)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, without its data, as an ``.npz`` file for `load`.
@@ -451,17 +505,17 @@ class Fit:
         >>> kinetic.load("fit.npz").n_couplings
         1
         """
-        write_estimate(path, self._estimate)
+        write_fitted(path, self._fitted)
 
     def __repr__(self) -> str:
-        return f"<{summary.headline(self._estimate)}>"
+        return f"<{summary.headline(self._fitted)}>"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._estimate, self.edges(), _EDGES_IN_A_NOTEBOOK)
+        return summary.as_html(self._fitted, self.edges(), _EDGES_IN_A_NOTEBOOK)
 
 
-def estimate_of(fit: Fit) -> Estimate:
-    return fit._estimate
+def fitted_of(fit: Fit) -> Fitted:
+    return fit._fitted
 
 
 def load(path: FilePath) -> Fit:
@@ -483,4 +537,4 @@ def load(path: FilePath) -> Fit:
     >>> kinetic.load("fit.npz")
     <Fit by infer: 2 spins, 1 directed coupling, ...>
     """
-    return Fit(read_estimate(path))
+    return Fit(read_fitted(path))

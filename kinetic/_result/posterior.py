@@ -1,44 +1,33 @@
 """`Posterior`, an average over networks."""
 
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kinetic._checks import Floats, Ints, real_number
+from kinetic._checks import Floats, real_number
 from kinetic._data.recording import Data
 from kinetic._engine.design.windows import ONE_STEP
-from kinetic._engine.model.model import Model
-from kinetic._engine.posterior.sampling import average_networks
-from kinetic._engine.solve.offsets import with_refitted_reals
+from kinetic._engine.model.keys import KeySpace
+from kinetic._engine.posterior.sampling import Beliefs
+from kinetic._families.fitted import Fitted, Forecaster
 from kinetic._result import forecast, pairs
-from kinetic._result.conclusion import conclude
-from kinetic._result.estimate import Estimate
-from kinetic._result.synapses import LOG_ODDS_PER_WEIGHT, candidate_keys
 from kinetic._warnings import counted
 
 # Hundreds of certain edges would otherwise leave room under `fdr` for dozens of hopeless ones.
 _LEAST_LISTED = 0.1
 _SURE_DECIMALS = 9  # beyond which probabilities tie, and the larger coupling goes first
-
-
-class Beliefs(NamedTuple):
-    """By sorted key of a coupling, in units of β."""
-
-    keys: Ints
-    probability: Floats
-    mean: Floats
-    variances: Floats
+_TIE = 10.0 ** -(_SURE_DECIMALS + 2)
 
 
 class Posterior:
     """How likely each coupling is, and its size averaged over networks. See `Fit.posterior`.
 
     The matrices are sparse and N × N, like `Fit.J`. They hold each row's candidates; any other
-    coupling is less likely than those, and is given as zero.
+    coupling is less likely than those, and is given as zero. With several windows, a pair's
+    probability is that of any of them, and its mean is that of the likeliest.
 
     Attributes
     ----------
@@ -48,10 +37,12 @@ class Posterior:
         Of each coupling, counting the networks in which it is zero.
     """
 
-    def __init__(self, estimate: Estimate, beliefs: Beliefs, mean: Model | None) -> None:
-        self._estimate, self._beliefs, self._mean_model = estimate, beliefs, mean
-        matrix = partial(pairs.matrix, estimate.model.space, beliefs.keys)
-        beta = estimate.origin.settings.beta
+    def __init__(self, fitted: Fitted, seed: int) -> None:
+        by_window, self._make_mean = fitted.posterior(seed)
+        beliefs = self._beliefs = _by_pair(fitted.model.space, by_window)
+        self._fitted = fitted
+        matrix = partial(pairs.matrix, fitted.model.space, beliefs.keys)
+        beta = fitted.origin.settings.beta
         self.probability: sparse.csr_array = matrix(beliefs.probability)
         self.mean: sparse.csr_array = matrix(beliefs.mean / beta)
         self.std: sparse.csr_array = matrix(np.sqrt(beliefs.variances) / beta)
@@ -69,7 +60,8 @@ class Posterior:
         -------
         structured ndarray
             With fields ``source``, ``target``, ``weight`` (the mean), ``std`` and ``probability``,
-            the likeliest first. A symmetric pair appears once.
+            the likeliest first. A symmetric pair appears once. Where couplings have delays, the
+            columns of `Fit.edges` that describe those follow.
 
         Examples
         --------
@@ -80,7 +72,7 @@ class Posterior:
         """
         if real_number("fdr", fdr) > 1:
             raise ValueError(f"fdr must be a share from 0 to 1, such as 0.05, not {fdr!r}")
-        space, beta = self._estimate.model.space, self._estimate.origin.settings.beta
+        space, beta = self._fitted.model.space, self._fitted.origin.settings.beta
         keys, probability, mean, variances = self._beliefs
         order = np.lexsort((-np.abs(mean), -probability.round(_SURE_DECIMALS)))
         is_listed = (keys >= space.twin(keys)) & (probability >= min(_LEAST_LISTED, 1 - fdr))
@@ -91,7 +83,9 @@ class Posterior:
             "std": np.sqrt(variances[order]) / beta,
             "probability": probability[order],
         }
-        return pairs.edge_table(self._estimate, keys[order], columns)
+        if self._fitted.origin.settings.windows != ONE_STEP:
+            columns |= self._fitted.delays(keys[order])
+        return pairs.edge_table(self._fitted, keys[order], columns)
 
     def predict(
         self,
@@ -120,8 +114,8 @@ class Posterior:
         >>> kinetic.infer(spins).posterior().predict(spins[:11]).shape
         (10, 2)
         """
-        recording = forecast.recording_for(self._averaged, data, time_axis, missing)
-        return forecast.predict(self._averaged, recording, covariates)
+        other = forecast.Other(data, covariates, time_axis, missing)
+        return forecast.predict(self._fitted, self._mean, other)
 
     def score(
         self,
@@ -153,20 +147,15 @@ class Posterior:
         >>> fit.posterior().score(unseen) > fit.score(unseen)
         True
         """
-        recording = forecast.recording_for(self._averaged, data, time_axis, missing)
-        return forecast.score(self._averaged, recording, covariates, threads, by)
+        other = forecast.Other(data, covariates, time_axis, missing)
+        return forecast.score(self._fitted, self._mean, other, by, threads)
 
     @cached_property
-    def _averaged(self) -> Estimate:
-        if self._mean_model is None:
-            raise ValueError(
-                "the posterior of the synapse model cannot score or predict; use fit.score"
-            )
-        problem, origin = self._estimate.live, replace(self._estimate.origin, refit=False)
-        return conclude(problem, origin, with_refitted_reals(problem, self._mean_model))
+    def _mean(self) -> Forecaster:
+        return self._make_mean()
 
     def __repr__(self) -> str:
-        space, (keys, probability, *_) = self._estimate.model.space, self._beliefs
+        space, (keys, probability, *_) = self._fitted.model.space, self._beliefs
         once = probability[space.counts_once(keys)]
         return (
             f"<Posterior: {counted(space.n_spins, 'spin')}, {counted(len(once), 'candidate')}, "
@@ -174,34 +163,15 @@ class Posterior:
         )
 
 
-def posterior_of(estimate: Estimate, seed: int) -> Posterior:
-    if estimate.network is not None:
-        return Posterior(estimate, _synapse_beliefs(estimate), None)
-    if estimate.flaws is not None:
-        raise ValueError(
-            'posterior does not cover noise, drive, hidden, update, robust, fields="drift" or '
-            'missing="infer"; rank such a fit\'s edges by their evidence'
-        )
-    if estimate.origin.settings.windows != ONE_STEP:
-        raise ValueError("posterior does not cover windows; rank the edges by their evidence")
-    if estimate.problem is None:
-        raise ValueError("posterior needs the data, which a loaded fit lacks; fit them again")
-    model, probability, variances = average_networks(estimate.problem, estimate.optimum, seed)
-    coupled = model.space.is_coupling(model.keys)
-    beliefs = Beliefs(
-        model.keys[coupled], probability[coupled], model.weights[coupled], variances[coupled]
+def _by_pair(space: KeySpace, beliefs: Beliefs) -> Beliefs:
+    """Show each pair's likeliest window, with the probability that any of its windows acts."""
+    if space.n_windows == 1:
+        return beliefs
+    keys, probability, mean, variances = beliefs
+    best = pairs.best_of_pair(space, keys, probability.round(_SURE_DECIMALS) + _TIE * np.abs(mean))
+    firsts = np.unique(pairs.keys_by_pair(space, keys), return_index=True)[1]
+    of_any = 1 - np.multiply.reduceat(1 - probability, firsts)
+    is_alone = np.diff(firsts, append=len(keys)) == 1
+    return Beliefs(
+        keys[best], np.where(is_alone, probability[best], of_any), mean[best], variances[best]
     )
-    return Posterior(estimate, beliefs, model)
-
-
-def _synapse_beliefs(estimate: Estimate) -> Beliefs:
-    """Report how the search weighed each pair, under the prior that it learned."""
-    network, space = estimate.network, estimate.model.space
-    assert network is not None
-    keys = candidate_keys(network, space, estimate.origin.settings.windows)
-    known, ratios = estimate.evidence
-    probability = -np.expm1(-ratios[np.searchsorted(known, keys)])
-    peaks = network.candidates.peaks / LOG_ODDS_PER_WEIGHT
-    errors = network.candidates.stderr / LOG_ODDS_PER_WEIGHT
-    variances = probability * (errors**2 + (1 - probability) * peaks**2)
-    return Beliefs(keys, probability, probability * peaks, variances)

@@ -32,7 +32,7 @@ _MISFIT = (
 
 class Finding(NamedTuple):
     text: str
-    cause: str | None  # the field of `Causes` that addresses it
+    cause: str | None  # the keyword of the unrecorded part that addresses it
 
 
 UPDATE = Finding("spins keep their state more than any field explains", "update")
@@ -40,7 +40,7 @@ DRIVE = Finding("many spins follow a signal that was not recorded", "drive")
 DRIFT = Finding("the fields wander slowly", "drift")
 NOISE = Finding("entries seem to be misrecorded now and then", "noise")
 HIDDEN = Finding("some spins share an input that was not recorded", "hidden")
-EARLIER = Finding("spins depend on others two steps back", "hidden")
+EARLIER = Finding("spins depend on others at a delay that the model lacks", "hidden")
 SLOW = Finding(
     "spins are strongly correlated within a step: the recording may be slower than the "
     "interactions, as in calcium imaging, and then a lagged model sees little of them",
@@ -91,7 +91,7 @@ def causes_of(check: Check) -> list[str]:
 def examine(residuals: Residuals) -> tuple[Finding, ...]:
     """Return the findings, those first that can give rise to the others."""
     together = signs.closest_pairs(residuals, residuals.rows, residuals.values)
-    earlier = signs.two_steps_back(residuals, residuals.rows)
+    earlier = signs.closest_pairs(residuals, residuals.rows, residuals.out_of_sight(residuals.rows))
     least = least_pair_z(len(residuals.rows))
     is_paired = bool(np.any(np.abs(together.z) > least))
     misrecording, saturation, slowness = signs.pooled(residuals)
@@ -100,7 +100,8 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
     plain, wide = sizes > _PLAINLY, _is_wide(reach, residuals)
     # Rare events lift eigenvalues too, so one alone proves nothing.
     is_confirmed = is_paired or max(slowness, misrecording) > _LEAST_Z
-    lesser = [(DRIFT, slowness > _LEAST_Z), (NOISE, misrecording > _LEAST_Z)]
+    drift = DRIFT._replace(cause=None) if residuals.has_time_fields else DRIFT  # fields is taken
+    lesser = [(drift, slowness > _LEAST_Z), (NOISE, misrecording > _LEAST_Z)]
     found = [
         (SLOW, _is_slow(signs.same_step(residuals.busiest(_FEW)))),
         (UPDATE, saturation > _LEAST_Z),

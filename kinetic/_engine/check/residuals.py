@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Ints
-from kinetic._core.residuals import Fitted
+from kinetic._core.residuals import AlongTime
 from kinetic._data.packing import unpack
 from kinetic._engine.design.design import Design
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve.solve import appraise
 from kinetic._machine import thread_count
 
 Singles = NDArray[np.float32]
@@ -21,13 +22,14 @@ ENTRY_BYTES = 32  # a spin at a step, with its residuals and their copies
 
 @dataclass(frozen=True)
 class Residuals:
-    """Some `rows` of a one-step model, over the first `length` transitions of its design."""
+    """Some `rows` of a model, over the first `length` transitions of its design."""
 
     design: Design
     model: Model
-    fitted: Fitted
+    fitted: AlongTime
     rows: Ints
     length: int
+    has_time_fields: bool
 
     @cached_property
     def _both(self) -> tuple[Singles, Singles]:
@@ -41,10 +43,18 @@ class Residuals:
     def variances(self) -> Singles:
         return self._both[1]
 
-    def before(self, spins: Ints) -> Singles:
-        is_set = unpack(self.design.inputs[spins, : -(-self.length // 8)], self.length)
-        signs = (2 * is_set.view(np.int8) - 1) * self.design.signs[spins, None]
-        return signs.astype(np.float32)
+    def inputs(self, inputs: Ints, design: Design | None = None) -> Singles:
+        design = design or self.design
+        is_set = unpack(design.inputs[inputs, : -(-self.length // 8)], self.length)
+        return ((2 * is_set.view(np.int8) - 1) * design.signs[inputs, None]).astype(np.float32)
+
+    def out_of_sight(self, spins: Ints) -> Singles:
+        """Return these spins at the shortest lag that no window covers."""
+        covered = {lag for first, last in self.design.windows for lag in range(first, last + 1)}
+        lag = min(set(range(1, max(covered) + 2)) - covered)
+        earlier = np.roll(self.inputs(spins, self.design.last_step), lag - 1, axis=1)
+        earlier[:, : lag - 1] = 0
+        return earlier
 
     def busiest(self, count: int) -> Self:
         """Keep the rows with the most couplings, since that is where false ones gather."""
@@ -57,11 +67,16 @@ class Residuals:
         return self if length >= self.length else replace(self, length=int(length))
 
 
-def fitted_to(design: Design, model: Model, threads: int | None) -> Fitted:
+def fitted_to(design: Design, model: Model, threads: int | None) -> AlongTime:
     inputs, offsets = model.space.split(model.keys)[1], design.first_offsets(model.rows)[0]
-    return Fitted(design, model.starts, inputs, model.weights, offsets, thread_count(threads))
+    return AlongTime(design, model.starts, inputs, model.weights, offsets, thread_count(threads))
 
 
 def all_residuals(problem: Problem, model: Model) -> Residuals:
-    design, fitted = problem.design, fitted_to(problem.design, model, problem.threads)
-    return Residuals(design, model, fitted, model.rows, design.transitions)
+    design = problem.design
+    if design.fits_offsets:
+        design = design.with_offsets(appraise(problem, model)[2])
+    fitted = fitted_to(design, model, problem.threads)
+    return Residuals(
+        design, model, fitted, model.rows, design.transitions, problem.design.fits_offsets
+    )

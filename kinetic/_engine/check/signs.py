@@ -53,8 +53,8 @@ def z_of(total: Floats, expected: Floats, observed: Floats) -> Floats:
 def lost_relays(residuals: Residuals) -> float:
     """Return the z of the sign in csrc/design/relays.c, over all rows together."""
     design = residuals.design
-    if design.contexts.numbers is not None or design.left_out is not None:
-        return 0.0  # the rate is not constant
+    if design.contexts.numbers is not None or design.left_out is not None or design.last_step:
+        return 0.0  # the rate is not constant, or an input is more than one event
     return float(z_of(*residuals.fitted.relays(residuals.rows, residuals.length).sum(axis=0)))
 
 
@@ -83,12 +83,6 @@ def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs
     expected = np.einsum("it,it,it->i", residuals.variances[row], signals[other], signals[other])
     z = z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
     return Pairs(residuals.rows[row], others[other], z)
-
-
-def two_steps_back(residuals: Residuals, others: Ints) -> Pairs:
-    earlier = np.zeros((len(others), residuals.length), np.float32)
-    earlier[:, 1:] = residuals.before(others)[:, :-1]
-    return closest_pairs(residuals, others, earlier)
 
 
 def edge_of_chance(n: int, length: int) -> float:

@@ -18,10 +18,10 @@ from kinetic._engine.design.covariates import covariates_by_step, standardise
 from kinetic._engine.design.time_fields import (
     Offsets,
     fitted_offsets,
-    given_offsets,
     steps_within_trials,
 )
 from kinetic._engine.design.windows import (
+    ONE_STEP,
     SAME_STEP,
     Windows,
     lagged_bits,
@@ -48,6 +48,8 @@ class Design:
     intercept: bool
     to_raw: Floats  # weights of the standardised reals @ to_raw = weights in the user's units
     contexts: Contexts
+    windows: Windows
+    last_step: "Design | None"  # the same transitions with inputs of one step, if these are not
     offsets: Offsets | None = None
     left_out: Bits | None = None
 
@@ -58,6 +60,10 @@ class Design:
     @property
     def n_slots(self) -> int:
         return self.offsets.n_slots if self.offsets else 0
+
+    @property
+    def fits_offsets(self) -> bool:
+        return self.offsets is not None and self.offsets.given is None
 
     @cached_property
     def ups(self) -> Ints:
@@ -79,6 +85,9 @@ class Design:
     def leaving_out(self, left_out: Bits) -> Self:
         """Give each row its own transitions: all but those marked in its row of bits."""
         return replace(self, targets=self.targets & ~left_out, left_out=left_out)
+
+    def with_offsets(self, given: Floats) -> Self:
+        return replace(self, offsets=Offsets(given.shape[1], given=given))
 
     def first_offsets(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return the offsets that these rows start from, and their precision, or 0 if given."""
@@ -147,9 +156,11 @@ def build_design(
     if not time_fields:
         return design
     if offsets is not None:
-        return replace(design, offsets=given_offsets(offsets, recording.lengths))
-    fitted = fitted_offsets(design.targets, slots[numbers], recording.lengths)
-    return replace(design, offsets=fitted)
+        return design.with_offsets(offsets)
+    if len(recording.lengths) < 2:
+        raise ValueError('fields="time" needs repeated trials; pass (trials, time, spins) data')
+    n_slots = max(recording.lengths) - 1
+    return replace(design, offsets=fitted_offsets(design.targets, slots[numbers], n_slots))
 
 
 def _binary_design(
@@ -160,6 +171,9 @@ def _binary_design(
     ups = count_bits(inputs)
     mostly_up = 2 * ups > transitions
     inputs[mostly_up] ^= all_ones(transitions)
+    last_step = None
+    if windows != ONE_STEP:
+        last_step = _binary_design(recording, ranges, ONE_STEP, intercept, threads)
     return Design(
         transitions,
         lagged_bits(recording, ranges, SAME_STEP, threads),
@@ -169,6 +183,8 @@ def _binary_design(
         intercept=intercept,
         to_raw=np.eye(int(intercept)),
         contexts=Contexts(sizes=np.array([transitions])),
+        windows=windows,
+        last_step=last_step,
     )
 
 

@@ -34,26 +34,20 @@ def steps_within_trials(steps: Ints, lengths: tuple[int, ...]) -> Ints:
     return steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
 
 
-def given_offsets(offsets: Floats, lengths: tuple[int, ...]) -> Offsets:
-    n_slots = offsets.shape[1]
-    if max(lengths) - 1 > n_slots:
-        raise ValueError(
-            f"the fit has fields for trials of {n_slots + 1} steps, not {max(lengths)}"
-        )
-    return Offsets(n_slots, given=offsets)
+def fitted_offsets(
+    targets: Bits, slots: Numbers, n_slots: int, left_out: Bits | None = None
+) -> Offsets:
+    def by_slot(bits: Bits) -> Ints:
+        return np.bincount(slots[set_bits(bits)], minlength=n_slots)
 
-
-def fitted_offsets(targets: Bits, slots: Numbers, lengths: tuple[int, ...]) -> Offsets:
-    if len(lengths) < 2:
-        raise ValueError('fields="time" needs repeated trials; pass (trials, time, spins) data')
-    trials = np.bincount(slots)
+    trials = np.bincount(slots, minlength=n_slots)
     spreads = [
-        _likeliest_spread(np.bincount(slots[set_bits(bits)], minlength=len(trials)), trials)
-        for bits in targets
+        _likeliest_spread(by_slot(bits), trials - (0 if left_out is None else by_slot(left_out[i])))
+        for i, bits in enumerate(targets)
     ]
     best = 1 / np.array(spreads) ** 2
     wide = np.clip(_WIDE_ENOUGH_PRECISION, best / _MOST_WIDENING**2, best)
-    return Offsets(max(lengths) - 1, precision=wide, predictive_precision=best)
+    return Offsets(n_slots, precision=wide, predictive_precision=best)
 
 
 def _likeliest_spread(ups: Ints, trials: Ints) -> float:

@@ -14,9 +14,13 @@ SPIKE_WINDOWS: Windows = ((1, 2), (3, 5), (6, 9), (10, 14), (15, 20))
 SAME_STEP: Windows = ((0, 0),)  # the targets themselves
 
 
+def reach_of(windows: Windows) -> int:
+    return max(last for _, last in windows)
+
+
 def target_ranges(recording: Recording, windows: Windows = ONE_STEP) -> Ints:
     """For each run, the steps whose whole history is known; the range may be empty."""
-    history = max(last for _, last in windows)
+    history = reach_of(windows)
     starts, stops = runs_of(recording).T
     ranges = np.column_stack([np.minimum(starts + history, stops), stops])
     if not np.diff(ranges).any():

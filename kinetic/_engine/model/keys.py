@@ -38,6 +38,19 @@ class KeySpace:
     def is_coupling(self, keys: Ints) -> Bools:
         return self.split(keys)[1] >= 0
 
+    def ends(self, keys: Ints) -> tuple[Ints, Ints]:
+        """Return the target and the source of each coupling."""
+        rows, inputs = self.split(keys)
+        return rows, inputs // self.n_windows
+
+    def within(self, keys: Ints, space: "KeySpace") -> tuple[Bools, Ints]:
+        """Mark the keys that a space of the first spins and reals has too; give theirs there."""
+        rows, inputs = self.split(keys)
+        dropped = self.n_reals - space.n_reals
+        is_kept = (rows < space.n_spins) & (inputs < space.n_inputs)
+        is_kept &= (inputs >= 0) | (inputs < -dropped)
+        return is_kept, space.key(rows, np.where(inputs < 0, inputs + dropped, inputs))[is_kept]
+
     def twin(self, keys: Ints) -> Ints:
         """Return the key that shares each key's weight; itself, unless in a symmetric pair."""
         if not self.symmetric:

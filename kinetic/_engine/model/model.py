@@ -142,6 +142,12 @@ class Model:
     def keeping(self, entries: Bools) -> Self:
         return replace(self, keys=self.keys[entries], weights=self.weights[entries])
 
+    def within(self, space: KeySpace) -> Self:
+        """Keep the first spins and reals, as many as that space has."""
+        (is_kept, keys), n = self.space.within(self.keys, space), space.n_spins
+        by_row = self.log_likelihoods[:n], self.endings[:n]
+        return type(self)(space, self.rows[:n], keys, self.weights[is_kept], *by_row)
+
     def on_support(self, keys: Ints) -> Self:
         """Move to exactly these couplings, keeping the weights that are already there."""
         keys = self.space.with_twins(keys)

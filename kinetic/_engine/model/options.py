@@ -4,13 +4,13 @@ import difflib
 import inspect
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 import numpy as np
 
 from kinetic._checks import Matrix, real_number, whole_number
-from kinetic._data.recording import Recording, unknown_of, wants_spike_model
+from kinetic._data.recording import Recording, wants_spike_model
 from kinetic._engine.design.common_input import COMMON_INPUT
 from kinetic._engine.design.windows import ONE_STEP, SPIKE_WINDOWS, Windows
 
@@ -102,18 +102,6 @@ def parse_options(keywords: dict[str, Any]) -> Options:
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}{hint}")
     return Options(**keywords)
-
-
-def parse_flawed_options(keywords: dict[str, Any], data: Any, robust: bool) -> tuple[Options, bool]:
-    """Return the options of `infer`, and whether its fields drift around their means."""
-    options = parse_options(keywords)
-    parts = data if isinstance(data, list | tuple) else [data]
-    has_unknowns = any(isinstance(own, Recording) and unknown_of(own) is not None for own in parts)
-    if (robust or has_unknowns) and options.missing == "error":
-        options = replace(options, missing="infer")
-    if isinstance(options.fields, str) and options.fields == "drift":
-        return replace(options, fields=True), True
-    return options, False
 
 
 def settle(options: Options, recording: Recording) -> Settings:

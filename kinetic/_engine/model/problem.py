@@ -16,6 +16,7 @@ from kinetic._engine.design.design import Design, build_design
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
+from kinetic._engine.model.regressors import Regressors
 from kinetic._link import field_of
 from kinetic._machine import memory_limit, require_memory, thread_count
 
@@ -97,9 +98,7 @@ class Problem:
         for half in self.space.halves(keys):
             rows, inputs = self.space.split(half)
             allowed &= (self.rare_counts[rows] > 1) & (self.design.input_counts[inputs] > 1)
-        sources = (
-            inputs // self.space.n_windows
-        )  # of either half: a symmetric mask treats both alike
+        sources = inputs // self.space.n_windows  # of either half: a symmetric mask has both
         if not self.settings.self_couplings:
             allowed &= rows != sources
         if self.mask is not None:
@@ -148,6 +147,18 @@ class Problem:
         kept[~kept] = self.allows(earlier.keys[~kept])
         start = self.independent_start()
         return replace(start, keys=earlier.keys[kept], weights=earlier.weights[kept])
+
+    def regressors(self, model: Model, by_time: Floats, n_reals: int | None = None) -> Regressors:
+        """Return a model's reals, or the first of them, in the user's units."""
+        reals = np.einsum("ia,ab->ib", model.reals, self.design.to_raw)
+        return Regressors.from_columns(self.settings, reals[:, :n_reals], by_time)
+
+    def with_regressors(self, model: Model, regressors: Regressors) -> Model:
+        """Put a model's reals in the units of this design, which standardises its own way."""
+        weights, to_standard = model.weights.copy(), np.linalg.inv(self.design.to_raw)
+        standard = np.einsum("ia,ab->ib", regressors.reals, to_standard)
+        weights[~model.space.is_coupling(model.keys)] = standard.ravel()
+        return replace(model, weights=weights)
 
     def tables(
         self, model: Model, traced: bool = False, earlier: BitTables | None = None

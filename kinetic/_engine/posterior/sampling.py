@@ -1,13 +1,15 @@
 """Sample networks near a fit: list candidates, expand the likelihood, learn the prior, repeat."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._core.gibbs import Gibbs
-from kinetic._engine.model.keys import among
+from kinetic._core.tables import Tables
+from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem, hessian_bytes
 from kinetic._engine.posterior.prior import (
@@ -50,10 +52,42 @@ class Draws(NamedTuple):
     curvature: Floats
 
 
+class Beliefs(NamedTuple):
+    """By sorted key of a coupling, in units of β."""
+
+    keys: Ints
+    probability: Floats
+    mean: Floats
+    variances: Floats
+
+
 class Averaged(NamedTuple):
     model: Model  # of the means
     probability: Floats  # of each entry, like the variances
     variances: Floats
+
+    def beliefs(self, space: KeySpace) -> Beliefs:
+        """Report the couplings among the spins of this space."""
+        is_kept, keys = self.model.space.within(self.model.keys, space)
+        entries = np.flatnonzero(is_kept)[space.is_coupling(keys)]
+        columns = self.probability, self.model.weights, self.variances
+        return Beliefs(keys[space.is_coupling(keys)], *(column[entries] for column in columns))
+
+
+class Complete:
+    """The likelihood of data in which everything was recorded, as the sampler asks for it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def candidates(self, fitted: Model, spare: int) -> Ints:
+        return shortlist(self.problem, fitted, spare)
+
+    def expansions(self, model: Model) -> Iterator[tuple[Tables, Floats, Floats]]:
+        """Yield each batch of rows' tables, gradient and negative Hessians."""
+        for batch in self.problem.batches(model):
+            tables = self.problem.roughly.tables(batch)
+            yield tables, *tables.evaluate(batch.weights, hessian=True)[1:]
 
 
 class _Tether(NamedTuple):
@@ -63,27 +97,28 @@ class _Tether(NamedTuple):
     precisions: Floats
 
 
-def average_networks(problem: Problem, fitted: Model, seed: int) -> Averaged:
+def average_networks(data: Complete, fitted: Model, seed: int) -> Averaged:
     """Average the networks on the fit's couplings and on the best absent ones."""
+    problem = data.problem
     most_spare = _MOST_SPARE + int(_MOST_SPARE_PER_COUPLING * fitted.degrees.mean())
     spare, seeds = _FIRST_SPARE, np.random.default_rng(seed).integers(2**63, size=_MOST_ROUNDS)
-    home = model = state = _widened(problem, fitted, fitted, spare)
+    home = model = state = _widened(data, fitted, fitted, spare)
     tethers = np.zeros(len(fitted.rows))
     with serial_blas():
         for own_seed in seeds.tolist():
-            chain = _Chain(problem, model, state, _Tether(home, tethers), own_seed)
+            chain = _Chain(data, model, state, _Tether(home, tethers), own_seed)
             model, state = chain.learn()
             if (strays := _strays(problem, fitted, home, model)).any():
                 tethers = np.where(strays, np.maximum(_TIGHTENING * tethers, _LOOSEST), tethers)
                 model, state = (_called_home(own, home, strays) for own in (model, state))
             if spare < most_spare and chain.wants_more():
                 spare = min(_WIDENING * spare, most_spare)
-                home = _widened(problem, fitted, home, spare)
+                home = _widened(data, fitted, home, spare)
                 model, state = (own.on_support(home.couplings) for own in (model, state))
             elif not strays.any() and chain.distance_to(model) < _SETTLED:
                 break
-    data = problem.space.n_spins * problem.design.transitions
-    averaged = chain.average(max(_LEAST_DRAWS, _DRAWS_PER_DATUM * data))
+    entries = problem.space.n_spins * problem.design.transitions
+    averaged = chain.average(max(_LEAST_DRAWS, _DRAWS_PER_DATUM * entries))
     mean, home = averaged.model, chain.tether.home
     return averaged._replace(model=_called_home(mean, home, _strays(problem, fitted, home, mean)))
 
@@ -107,9 +142,9 @@ def _called_home(model: Model, home: Model, rows: Bools) -> Model:
     )
 
 
-def _widened(problem: Problem, fitted: Model, model: Model, spare: int) -> Model:
-    selves = problem.keys_of(model.rows * (problem.space.n_spins + 1))
-    keys = np.append(shortlist(problem, fitted, spare), selves)
+def _widened(data: Complete, fitted: Model, model: Model, spare: int) -> Model:
+    selves = data.problem.keys_of(model.rows * (model.space.n_spins + 1))
+    keys = np.append(data.candidates(fitted, spare), selves)
     return model.adding(keys[~among(keys, model.keys)])
 
 
@@ -117,17 +152,17 @@ class _Chain:
     """A Gibbs sampler on the quadratic model of the likelihood around one point."""
 
     def __init__(
-        self, problem: Problem, point: Model, state: Model, tether: _Tether, seed: int
+        self, data: Complete, point: Model, state: Model, tether: _Tether, seed: int
     ) -> None:
         self.point, self.tether, self.priors = point, tether, [ZERO, ZERO]
         leads, self.parameter = point.parameters
-        rows, inputs = point.space.split(point.keys[leads])
-        is_self = rows == inputs
+        targets, sources = point.space.ends(point.keys[leads])
+        is_self = targets == sources
         # The couplings between spins have one prior, and those of a spin to itself another.
-        self.kinds: list[Bools] = [(inputs >= 0) & ~is_self, is_self]
-        self.unlisted = problem.n_allowed - len(point.couplings)
+        self.kinds: list[Bools] = [(sources >= 0) & ~is_self, is_self]
+        self.unlisted = data.problem.n_allowed - len(point.couplings)
         self.state = state.weights[leads]
-        by_entry, hessians = _expand(problem, point, tether)
+        by_entry, hessians = _expand(data, point, tether)
         gradient = np.bincount(self.parameter, by_entry, len(self.state)).astype(float)
         self.gibbs = Gibbs(
             point.starts,
@@ -182,7 +217,7 @@ class _Chain:
         return with_unlisted(seen, self.state[chosen] == 0, self.unlisted)
 
 
-def _expand(problem: Problem, model: Model, tether: _Tether) -> tuple[Floats, Floats]:
+def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floats]:
     """Return the gradient by entry, and the rows' Hessians with their reals eliminated."""
     require_memory(
         hessian_bytes(model.degrees).sum(),
@@ -192,12 +227,11 @@ def _expand(problem: Problem, model: Model, tether: _Tether) -> tuple[Floats, Fl
     # The reals keep their ridge. For the couplings, the mixture takes its place.
     is_coupling = model.space.is_coupling(model.keys)
     ties = tether.precisions.repeat(model.sizes)
-    precision = np.where(is_coupling, ties, problem.precision(model.keys))
+    precision = np.where(is_coupling, ties, data.problem.precision(model.keys))
     gradient = precision * (is_coupling * tether.home.weights - model.weights)
     hessians, first = [], 0
-    for batch in problem.batches(model):
-        tables, entries = problem.roughly.tables(batch), slice(first, first + len(batch.keys))
-        _, slopes, own = tables.evaluate(batch.weights, hessian=True)
+    for tables, slopes, own in data.expansions(model):
+        entries = slice(first, first + len(slopes))
         tables.invert(own, precision[entries], reals_only=True)
         gradient[entries] += slopes
         hessians.append(own)

@@ -10,7 +10,7 @@ from kinetic._engine.model.keys import rank_in_row
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.candidates import gains, shortlist
-from kinetic._engine.select.path import FitPath, Recorder
+from kinetic._engine.select.path import FitPath, Place, Recorder, Supports, ebic, tilted
 from kinetic._engine.select.tuning import REJECTED
 from kinetic._engine.solve.solve import move, sharing
 
@@ -22,6 +22,20 @@ class Evidence(NamedTuple):
 
     keys: Ints
     ratios: Floats
+
+    def of(self, keys: Ints) -> Floats:
+        """Look up these couplings. The values for any reals among them mean nothing."""
+        return np.append(self.ratios, np.inf)[np.searchsorted(self.keys, keys)]
+
+    def ranked(self, model: Model) -> Ints:
+        """Return a model's couplings, the best first, and then as many rejected ones again.
+
+        Those are about one per spin if that is more.
+        """
+        once, kept = model.space.counts_once(self.keys), model.couplings
+        keys, ratios = self.keys[once], self.ratios[once]
+        most = len(kept) + max(len(kept), model.space.n_spins)
+        return keys[np.lexsort((-ratios, ~np.isin(keys, kept)))][:most]
 
 
 def kept_worths(problem: Problem, model: Model) -> Floats:
@@ -44,17 +58,12 @@ def weigh_evidence(problem: Problem, model: Model, worths: Floats) -> Evidence:
     return Evidence(keys[order], ratios[order])
 
 
-def path_through(problem: Problem, model: Model, evidence: Evidence, empty: float) -> FitPath:
+def path_through(problem: Problem, model: Model, evidence: Evidence, empty: float) -> Place:
     """Decimate in order of evidence, from beyond `model` down to no couplings.
 
-    The cuts double in size on both sides of `model`. The path starts at twice its size, or about
-    one more coupling per spin if that is more.
+    The cuts double in size on both sides of `model`.
     """
-    once = problem.space.counts_once(evidence.keys)
-    keys, ratios = evidence.keys[once], evidence.ratios[once]
-    kept = model.couplings
-    ranked = keys[np.lexsort((-ratios, ~np.isin(keys, kept)))]
-    most = min(len(ranked), len(kept) + max(len(kept), problem.space.n_spins))
+    ranked, kept = evidence.ranked(model), model.couplings
 
     def walk(end: int) -> Iterator[Model]:
         fitted, reach = model, 1
@@ -63,4 +72,17 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
             yield (fitted := move(problem, fitted, ranked[:size], _PATH_TOLERANCE))
             reach *= 2
 
-    return Recorder([*reversed(list(walk(most))), model, *walk(0)]).path(empty, problem.penalty)
+    models = [*reversed(list(walk(len(ranked)))), model, *walk(0)]
+    return Place.of_size(Recorder(models).path(empty, problem.penalty), len(kept))
+
+
+def path_without_refits(
+    ranked: Ints, ratios: Floats, n_kept: int, log_likelihood: float, price: float
+) -> Place:
+    """Cut couplings one at a time, from the last. Each takes its evidence with it."""
+    sizes = np.arange(len(ranked), -1, -1)
+    gains = np.cumsum([0, *ratios])
+    values = log_likelihood + gains[sizes] - gains[n_kept]
+    supports = Supports(np.concatenate([ranked, ranked[::-1]]), 2 * len(ranked) - sizes)
+    scores = tilted(sizes, values, values[-1]), ebic(sizes, values, price)
+    return Place.of_size(FitPath(sizes, values, *scores, _supports=supports), n_kept)

@@ -73,10 +73,21 @@ def supports_of(path: FitPath) -> Supports:
     return path._supports
 
 
-def couplings_at(path: FitPath, step: int) -> Ints:
-    changes, ends = supports_of(path)
-    keys, times = np.unique(changes[: ends[step]], return_counts=True)
-    return keys[times % 2 == 1]
+class Place(NamedTuple):
+    """A step of a path."""
+
+    path: FitPath
+    step: int
+
+    @classmethod
+    def of_size(cls, path: FitPath, n_couplings: int) -> "Place":
+        return cls(path, int(np.abs(path.n_couplings - n_couplings).argmin()))
+
+    @property
+    def couplings(self) -> Ints:
+        changes, ends = supports_of(self.path)
+        keys, times = np.unique(changes[: ends[self.step]], return_counts=True)
+        return keys[times % 2 == 1]
 
 
 def peak(scores: Floats) -> int:

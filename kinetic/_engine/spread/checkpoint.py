@@ -20,8 +20,24 @@ from kinetic._engine.solve.solve import sharing
 T = TypeVar("T")
 
 KIND = "kinetic checkpoint"
-_VERSION, SYNAPSE_VERSION = 1, 2  # the latter also for a sketch
+_VERSION, SYNAPSE_VERSION, ROUNDS_VERSION = 1, 2, 3  # the second also for a sketch
 _WRITING_SHARE = 0.05  # of the run's time, at most
+
+
+class Writer:
+    """Writes checkpoints, and says when it can afford the next."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def write(self, path: FilePath, version: int, identity: dict[str, str], arrays: Arrays) -> None:
+        start = time.monotonic()
+        write_archive(path, KIND, version, identity, arrays)
+        self._due = start + (time.monotonic() - start) / _WRITING_SHARE
 
 
 class Checkpoint:
@@ -31,7 +47,7 @@ class Checkpoint:
         self.path = path
         self.models: list[Model] = []
         self.runners_up: Ints | None = None  # if the models are a symmetric one's directed sketch
-        self._due = 0.0
+        self._writer = Writer()
         if path is None:
             return
         check_writable(path)
@@ -50,19 +66,17 @@ class Checkpoint:
 
     def update(self, models: list[Model], runners_up: Ints | None = None) -> None:
         self.models, self.runners_up = models, runners_up
-        if time.monotonic() >= self._due:
+        if self._writer.is_due:
             self.write()
 
     def write(self) -> None:
         if self.path is None or not self.models:
             return
-        start = time.monotonic()
         arrays = model_to_arrays(join(self.models))
         if self.runners_up is not None:
             arrays["runners_up"] = self.runners_up
         version = _VERSION if self.runners_up is None else SYNAPSE_VERSION
-        write_archive(self.path, KIND, version, self._identity, arrays)
-        self._due = start + (time.monotonic() - start) / _WRITING_SHARE
+        self._writer.write(self.path, version, self._identity, arrays)
 
 
 def _trusted(problem: Problem, model: Model) -> list[Model]:
@@ -71,16 +85,18 @@ def _trusted(problem: Problem, model: Model) -> list[Model]:
     return [] if redone.all() else [model.take(~redone)]
 
 
-def identity_of(fingerprint: str, settings: Settings, mask: Ints | None) -> dict[str, str]:
+def identity_of(
+    fingerprint: str, settings: Settings, mask: Ints | None, **more: object
+) -> dict[str, str]:
     """Leave out what cannot change a converged search: the unit and the iteration limit."""
-    values = settings_to_json(settings) | {"beta": 1.0, "max_iter": 0}
+    values = settings_to_json(settings) | {"beta": 1.0, "max_iter": 0} | more
     allowed = b"" if mask is None else mask.astype("<i8").tobytes()
     options = hashlib.sha256(repr(sorted(values.items())).encode() + allowed).hexdigest()
     return {"data": fingerprint, "options": options}
 
 
 def read_checkpoint(path: FilePath, identity: dict[str, str], read: Callable[[Arrays], T]) -> T:
-    with read_archive(path, KIND, SYNAPSE_VERSION) as (header, arrays):
+    with read_archive(path, KIND, ROUNDS_VERSION) as (header, arrays):
         foreign = [what for what, digest in identity.items() if header[what] != digest]
         if not foreign:
             return read(arrays)
@@ -90,9 +106,9 @@ def read_checkpoint(path: FilePath, identity: dict[str, str], read: Callable[[Ar
     )
 
 
-def holds_weights(path: FilePath | None) -> bool:
-    """Test for a checkpoint of any model but the synapse model."""
+def holds(path: FilePath | None, entry: str) -> bool:
+    """Tell the kinds of checkpoint apart, by an entry that only some have."""
     if path is None or not os.path.exists(path):
         return False
-    with read_archive(path, KIND, SYNAPSE_VERSION) as (_, arrays):
-        return "weights" in arrays
+    with read_archive(path, KIND, ROUNDS_VERSION) as (_, arrays):
+        return entry in arrays

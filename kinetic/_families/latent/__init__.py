@@ -1,1 +1,1 @@
-"""Data that break the model: tests that show it, and stochastic EM over what was not recorded."""
+"""Models with parts that were not recorded, fitted by stochastic EM. Each part has a file."""

@@ -53,3 +53,11 @@ def draw_chain(
     log_evidence = ((pull.ravel() * mean).sum() + log_prior_precision) / 2 - np.log(root[0]).sum()
     mean = mean.reshape(steps, count)
     return Drawn(mean + scatter.reshape(steps, count), mean, float(log_evidence))
+
+
+def simulate_chain(memory: Floats, steps: int, rng: np.random.Generator) -> Floats:
+    """Draw (steps, K) values of unit covariance, with nothing seen."""
+    count = len(memory)
+    precision = np.linalg.inv(np.eye(count) - memory @ memory.T).astype(float)
+    unseen = np.zeros((steps + 1, count, count)), np.zeros((steps + 1, count))
+    return draw_chain(*unseen, memory, precision, 1.0, np.arange(steps + 1) > 0, rng).sample[1:]

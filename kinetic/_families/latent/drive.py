@@ -1,13 +1,20 @@
 """Signals that many spins share: a first-order autoregression, drawn given the residuals."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats
-from kinetic._engine.check.residuals import Residuals, Singles
-from kinetic._families.latent.chains import draw_chain
+from kinetic._checks import Bools, Floats, whole_number
+from kinetic._engine.check.findings import drive_signals, least_drive
+from kinetic._engine.check.residuals import Singles
+from kinetic._families.ising.dynamics import Dynamics
+from kinetic._families.latent.chains import draw_chain, simulate_chain
+from kinetic._families.latent.part import Part, Stage, nothing
+from kinetic._families.latent.rounds import Rounds
+from kinetic._warnings import counted
 
+_MOST_SIGNALS = 10
 _NEGLIGIBLE = 1e-3  # a correlation
 _LEAST_INNOVATION = 1e-4  # of a signal's variance, per step
 _LONGEST_MEMORY = np.sqrt(1 - _LEAST_INNOVATION)
@@ -15,10 +22,160 @@ _NEW_SHARE = 0.2  # of each round, in the running mean of the variances
 _LONGEST_MOVE = 1.0  # of a typical spin's field; no quadratic model reaches further
 
 
-class Drive(NamedTuple):
-    sample: Floats  # (transitions, K)
-    mean: Floats
-    variances: Singles  # of the residuals, (spins, transitions): a running mean over the rounds
+@dataclass
+class Drive(Part):
+    """Its signals have unit variance, and are the last reals of each row."""
+
+    KEYWORD, LEARNED = "drive", ("mean", "loadings", "memory")
+    outlasts_runs = False
+
+    most: int = _MOST_SIGNALS
+    mean: Floats = field(default_factory=nothing)  # (transitions, K)
+    loadings: Floats = field(default_factory=nothing)  # (spins, K), in units of β
+    memory: Floats = field(default_factory=nothing)  # predicts each step from the one before
+    variances: Singles = field(default_factory=nothing)  # of the residuals: a mean over the rounds
+
+    @classmethod
+    def of_size(cls, size: Any, n_spins: int) -> Self | None:
+        if whole_number("drive", size) > n_spins // 2:
+            raise ValueError(f"drive must be at most half the number of spins, not {size}")
+        return cls(True, int(size)) if size else None
+
+    @property
+    def count(self) -> int:
+        return self.mean.shape[1]
+
+    def resume(self, rounds: Rounds) -> None:
+        if self.count:
+            rounds.sample.set_signals(whitened(self.mean)[0])
+            rounds.carry_over(rounds.model.rows, np.hstack([rounds.model.reals, self.loadings]))
+
+    def restart(self, rounds: Rounds, signals: Floats) -> None:
+        """Start again from these signals, (transitions, K), which are noisy."""
+        sample, known = rounds.sample, rounds.model.space.n_reals - self.count
+        self.mean, self.loadings, self.memory = signals, nothing(), nothing()
+        if signals.size:
+            self.mean = whitened(signals)[0]
+            self.memory = first_memory(self.mean, sample.continues)
+        sample.set_signals(self.mean)
+        rounds.carry_over(rounds.model.rows, rounds.model.reals[:, :known])
+        rounds.refit()
+
+    def redraw(self, rounds: Rounds, stage: Stage) -> None:
+        """Draw the signals from a Gaussian approximation around the present ones.
+
+        Its curvature comes from earlier variances, since the present ones go with the error of the
+        present draw. Where a drive comes in bursts, false couplings would make up for that bias.
+        """
+        if self.count == 0:
+            return
+        sample, residuals, count = rounds.sample, rounds.residuals, self.count
+        self.loadings = rounds.unbiased.reals[:, -count:]
+        if self.variances.shape != residuals.variances.shape:
+            self.variances = residuals.variances
+        single = self.loadings.astype(np.float32)
+        curvature = (self.variances.T @ _products(single)).reshape(-1, count, count).astype(float)
+        pull = residuals.values.T @ single + np.einsum("tab,tb->ta", curvature, sample.signals)
+        precision = np.linalg.inv(self.innovation).astype(float)
+        drawn = draw_chain(
+            curvature, pull, self.memory, precision, 1.0, sample.continues, sample.rng
+        )
+        excess = _overshoot(drawn.mean - sample.signals, self.loadings)
+        self.variances = self.variances + _NEW_SHARE * (residuals.variances - self.variances)
+        signals = drawn.sample - excess
+        white, to_white = whitened(signals)
+        sample.set_signals(white)
+        self.mean = (drawn.mean - excess - signals.mean(axis=0)) @ to_white
+        if stage != Stage.HOLD:
+            self.memory = _memory_of(white, sample.continues)
+
+    def before_search(self, rounds: Rounds, is_first: bool) -> bool:
+        room = self.most - self.count
+        if room <= 0 or (is_first and rounds.has("drift")):  # until drawn, that looks like drives
+            return False
+        new = drive_signals(rounds.residuals, room if self.is_fixed else None)[:, :room]
+        if new.size:
+            self.restart(rounds, np.hstack([rounds.sample.signals, new]))
+        return bool(new.size)
+
+    def tidy(self, rounds: Rounds) -> None:
+        """Drop the directions of the signals that add too little variance to be added anew."""
+        if self.is_fixed or self.count == 0:
+            return
+        residuals = rounds.residuals
+        spreads = np.sqrt(residuals.variances.mean(axis=1, keepdims=True))
+        loadings = spreads * rounds.model.reals[:, -self.count :]
+        _, sizes, directions = np.linalg.svd(loadings, full_matrices=False)
+        if not (kept := sizes**2 > least_drive(residuals)).all():
+            self.restart(rounds, rounds.sample.signals @ directions[kept].T)
+            rounds.run()
+            rounds.search()
+
+    @property
+    def is_full(self) -> bool:
+        return self.count >= _MOST_SIGNALS
+
+    @property
+    def innovation(self) -> Floats:
+        return np.eye(self.count) - self.memory @ self.memory.T
+
+    def acting_on(self, dynamics: Dynamics) -> Dynamics:
+        return replace(dynamics, wandering=(*dynamics.wandering, self)) if self.count else dynamics
+
+    def tracker(self, lanes: int) -> "_Kalman":
+        return _Kalman(self, lanes)
+
+    def simulate(self, steps: int, rng: np.random.Generator) -> Floats:
+        return simulate_chain(self.memory, steps, rng) @ self.loadings.T
+
+    def is_sound(self, n_spins: int, transitions: int) -> bool:
+        shapes = (transitions, self.count), (n_spins, self.count), (self.count, self.count)
+        return (
+            self.count == 0 or (self.mean.shape, self.loadings.shape, self.memory.shape) == shapes
+        )
+
+    @property
+    def phrase(self) -> str:
+        return counted(self.count, "shared drive") if self.count else ""
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {"drive": self.mean} if self.count else {}
+
+
+class _Kalman:
+    """The signals' mean and covariance in each lane, given the past."""
+
+    def __init__(self, drive: Drive, lanes: int) -> None:
+        self.drive, self.innovation, self.unit = drive, drive.innovation, np.eye(drive.count)
+        self.products = _products(drive.loadings)
+        self.mean, self.covariance = (
+            np.zeros((lanes, drive.count)),
+            np.tile(self.unit, (lanes, 1, 1)),
+        )
+
+    def advance(self, restarts: Bools) -> tuple[Floats, Floats]:
+        memory = self.drive.memory
+        self.mean = self.mean @ memory.T
+        self.covariance = memory @ self.covariance @ memory.T + self.innovation
+        self.mean[restarts], self.covariance[restarts] = 0, self.unit
+        self.added = self.products @ self.covariance.reshape(len(restarts), -1).T
+        return self.drive.loadings @ self.mean.T, self.added
+
+    def observe(self, slopes: Floats, curvatures: Floats) -> None:
+        # The derivatives were blurred by the signals' own variance, which is counted once here.
+        sharper = 1 / np.maximum(1 - curvatures * self.added, _NEGLIGIBLE)
+        information = ((sharper * curvatures).T @ self.products).reshape(self.covariance.shape)
+        self.covariance = np.linalg.solve(
+            self.unit + self.covariance @ information, self.covariance
+        )
+        pull = (sharper * slopes).T @ self.drive.loadings
+        self.mean = self.mean + (self.covariance @ pull[..., None])[..., 0]
+
+
+def _products(loadings: Any) -> Any:
+    """Return each spin's outer product of its loadings, flattened."""
+    return (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
 
 
 def whitened(signals: Floats) -> tuple[Floats, Floats]:
@@ -29,7 +186,7 @@ def whitened(signals: Floats) -> tuple[Floats, Floats]:
     return centred @ to_white, to_white
 
 
-def memory_of(signals: Floats, continues: Bools) -> Floats:
+def _memory_of(signals: Floats, continues: Bools) -> Floats:
     """Return the matrix that best predicts each step of whitened signals from the one before."""
     left, sizes, right = np.linalg.svd(_covariance(signals, continues, gap=1))
     return left * np.minimum(sizes, _LONGEST_MEMORY) @ right
@@ -53,35 +210,6 @@ def first_memory(signals: Floats, continues: Bools) -> Floats:
 def _covariance(signals: Floats, continues: Bools, gap: int) -> Floats:
     kept = continues[gap:, None]
     return (signals[gap:] * kept).T @ signals[:-gap] / max(kept.sum(), 1)
-
-
-def redraw_drive(
-    residuals: Residuals,
-    signals: Floats,
-    loadings: Floats,
-    memory: Floats,
-    earlier: Singles,
-    continues: Bools,
-    rng: np.random.Generator,
-) -> Drive:
-    """Draw the signals from a Gaussian approximation around the present ones.
-
-    Its curvature comes from the `earlier` variances, since the present ones go with the error of
-    the present draw. Where a drive comes in bursts, false couplings would make up for that bias.
-    """
-    count, single = signals.shape[1], loadings.astype(np.float32)
-    variances = earlier if earlier.shape == residuals.variances.shape else residuals.variances
-    slope = residuals.values.T @ single
-    products = (single[:, :, None] * single[:, None]).reshape(len(single), -1)
-    curvature = (variances.T @ products).reshape(-1, count, count).astype(float)
-    pull = slope + np.einsum("tab,tb->ta", curvature, signals)
-    innovation = np.eye(count) - memory @ memory.T
-    drawn = draw_chain(
-        curvature, pull, memory, np.linalg.inv(innovation).astype(float), 1.0, continues, rng
-    )
-    excess = _overshoot(drawn.mean - signals, loadings)
-    variances = variances + _NEW_SHARE * (residuals.variances - variances)
-    return Drive(drawn.sample - excess, drawn.mean - excess, variances)
 
 
 def _overshoot(moves: Floats, loadings: Floats) -> Floats:

@@ -1,184 +1,198 @@
 """One draw of all that was not recorded. With it, the data follow the plain model again."""
 
+import json
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Floats
+from kinetic._archive import Arrays
+from kinetic._checks import Bools, Floats
 from kinetic._core.latent import redraw
-from kinetic._data.packing import Bits, empty_bits, unpack
-from kinetic._data.recording import Recording, bits_of, runs_of, spikes_of, unknown_of
+from kinetic._core.residuals import AlongTime
+from kinetic._data.packing import Bits, packed, unpack
+from kinetic._data.recording import Recording, bits_of, runs_of, unknown_of
 from kinetic._engine.check.residuals import ENTRY_BYTES, Singles, fitted_to
 from kinetic._engine.design.contexts import Contexts, distinct_rows
-from kinetic._engine.design.covariates import covariates_by_step, standardise
+from kinetic._engine.design.covariates import standardise
 from kinetic._engine.design.design import Design, build_design
 from kinetic._engine.design.time_fields import Offsets
-from kinetic._engine.design.windows import ONE_STEP, source_steps, target_ranges
+from kinetic._engine.design.windows import source_steps, target_ranges
 from kinetic._engine.model.model import Model
-from kinetic._families.latent.causes import Rates
-from kinetic._families.latent.drift import slots_of
-from kinetic._machine import require_memory
+from kinetic._engine.model.options import Settings
+from kinetic._families.ising.filtering import Channel
+from kinetic._link import odds_up
+from kinetic._machine import require_memory, thread_count
 
-_HIGHEST_UPDATE = 0.999  # at 1, a spin that stays against all odds would be impossible
+_SWEEPS = 2
+_BY_SPIN = ("offsets", "precisions", "left_out")  # arrays that a sample may have, a row for each
+
+
+class Observed(NamedTuple):
+    recording: Recording
+    covariates: Floats | None  # by step
+    threads: int | None
 
 
 class Sample:
-    """Arrays are (spins, steps), and hidden spins come after the recorded ones."""
+    """Spins are (spins, steps), the hidden ones last. Parts fill in the rest.
 
-    def __init__(
-        self, recording: Recording, covariates: Any, intercept: bool, seed: int, threads: int
-    ) -> None:
-        n, steps = recording.n_spins, sum(recording.lengths)
-        require_memory(
-            ENTRY_BYTES * n * steps, "a fit of imperfect data", "use fewer spins or steps"
-        )
-        self.recording, self.intercept, self.threads = recording, intercept, threads
-        self.rng, self.seed, self.rounds = np.random.default_rng(seed), seed, 0
-        ranges = target_ranges(recording)
-        self.sources = source_steps(ranges)  # of each transition
-        self.linked = np.zeros(steps, np.uint8)
-        self.linked[self.sources] = 1
+    `signals` are more covariates, and `offsets` add to the fields in each transition's slot. With
+    `precisions`, rows fit offsets of their own: under the first prior, and predict with the second.
+    """
+
+    def __init__(self, observed: Observed, settings: Settings, seed: int) -> None:
+        recording = self.recording = observed.recording
+        steps = sum(recording.lengths)
+        needed = ENTRY_BYTES * recording.n_spins * steps
+        require_memory(needed, "a fit of imperfect data", "use fewer spins or steps")
+        self.windows, self.intercept = settings.windows, bool(settings.fields)
+        self.threads = thread_count(observed.threads)
+        self.rng, self.seed, self._streams = np.random.default_rng(seed), seed, 0
+        self.ranges = target_ranges(recording, self.windows)
+        self.sources = source_steps(self.ranges)  # of each transition
         self.continues = np.append(False, np.diff(self.sources) == 1)
-        self.slots = slots_of(np.diff(ranges).ravel())
-        self.covariates = np.empty((len(self.sources), 0))
-        if covariates is not None:
-            by_step = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
-            self.covariates = by_step[self.sources]
+        self.signals = self.covariates = np.empty((len(self.sources), 0))
+        if observed.covariates is not None:
+            self.covariates = observed.covariates[self.sources]
 
         self.recorded = 2 * unpack(bits_of(recording), steps).view(np.int8) - 1
         self.spins = self.recorded.copy()
-        self.n_unknown = 0
         if (unknown := unknown_of(recording)) is not None:
-            self._guess(unpack(unknown, steps))
-        self.drive = np.empty((len(self.sources), 0))
-        self.drift: Floats | None = None
+            self.recorded[unpack(unknown, steps)] = 0
+        self.channel = Channel()
+        self.slots = np.zeros(len(self.sources), np.int32)
+        self.offsets = np.empty((recording.n_spins, 0))
+        self.precisions: Floats | None = None
         self.left_out: Bits | None = None
-        self._pack_spins()
-        self._group_transitions()
-
-    def _guess(self, unknown: Any) -> None:
-        """Start each unknown entry from its spin's mean."""
-        self.recorded[unknown], self.n_unknown = 0, int(unknown.sum())
-        share_up = ((self.recorded > 0).sum(axis=1) + 0.5) / ((~unknown).sum(axis=1) + 1)
-        up = self.rng.random(unknown.shape, np.float32) < share_up[:, None]
-        self.spins[unknown] = np.where(up[unknown], 1, -1)
+        self.pack_spins()
+        self.set_signals(self.signals)
 
     @property
     def n_hidden(self) -> int:
         return len(self.spins) - self.recording.n_spins
 
-    def design(self, whole: bool = False) -> Design:
-        """Return the regression of this draw; if `whole`, with the skipped updates too."""
+    def design(self) -> Design:
+        """Return the regression that is fitted to this draw."""
+        design = self._as_drawn()
+        if self.precisions is not None:
+            wide, narrow = np.ascontiguousarray(self.precisions.T)
+            design = replace(design, offsets=Offsets(design.n_slots, None, wide, narrow))
+        return design if self.left_out is None else design.leaving_out(self.left_out)
+
+    def along_time(self, model: Model) -> AlongTime:
+        """Follow a model over all transitions, under the drawn offsets."""
+        return fitted_to(self._as_drawn(), model, self.threads)
+
+    def _as_drawn(self) -> Design:
         design = self._binary
         if self._reals is not None:
             design = replace(design, contexts=self._reals[0], to_raw=self._reals[1])
-        if self.drift is not None:
-            design = replace(design, offsets=Offsets(self.drift.shape[1], given=self.drift))
-        return design if whole or self.left_out is None else design.leaving_out(self.left_out)
+        return design.with_offsets(self.offsets) if self.offsets.size else design
 
-    def _pack_spins(self) -> None:
+    def pack_spins(self) -> None:
         lengths, runs = self.recording.lengths, runs_of(self.recording)
-        completed = Recording(_packed(self.spins > 0), lengths, None, runs=runs)
-        self._binary = build_design(completed, ONE_STEP, self.intercept, None, 0, self.threads)
+        completed = Recording(packed(self.spins > 0), lengths, None, runs=runs)
+        self._binary = build_design(completed, self.windows, self.intercept, None, 0, self.threads)
 
-    def _group_transitions(self) -> None:
-        values = np.hstack([self.covariates, self.drive])
+    def set_signals(self, signals: Floats) -> None:
+        self.signals, values = signals, np.hstack([self.covariates, signals])
         self._reals: tuple[Contexts, Floats] | None = None
-        if values.shape[1] == 0 and self.drift is None:
+        if values.size == self.offsets.size == 0:
             return
-        slots = np.zeros(len(values), np.int32)
-        if self.drift is not None:
-            slots[self.slots.starts[1:]] = 1
-            slots = np.cumsum(slots, dtype=np.int32)
-        if self.drive.shape[1] or self.drift is not None:  # few transitions are alike
-            numbers = np.arange(len(values), dtype=np.int32)
-            examples = numbers.astype(np.int64)
+        if signals.size or (self.offsets.size and self.precisions is None):  # few are alike
+            numbers, examples = np.arange(len(values), dtype=np.int32), np.arange(len(values))
         else:
-            numbers, examples = distinct_rows(values)
+            numbers, examples = distinct_rows(np.column_stack([self.slots, values]))
         sizes = np.bincount(numbers)
         standard, to_raw = standardise(values[examples], sizes, self.intercept)
-        self._reals = Contexts(sizes, numbers, standard, slots[examples]), to_raw
+        self._reals = Contexts(sizes, numbers, standard, self.slots[examples]), to_raw
 
-    def set_drive(self, signals: Floats) -> None:
-        self.drive = signals
-        self._group_transitions()
+    def set_offsets(self, slots: Any, n_slots: int) -> None:
+        self.slots, self.offsets = slots, np.zeros((len(self.spins), n_slots))
+        self.set_signals(self.signals)
 
-    def allow_drift(self, allowed: bool) -> None:
-        self.drift = np.zeros((len(self.spins), len(self.slots.starts))) if allowed else None
-        self._group_transitions()
+    def next_stream(self) -> int:
+        """Return a number for the kernels' random streams that no draw has used."""
+        self._streams += 1
+        return self._streams
 
-    def trust_the_recording(self) -> None:
-        np.copyto(self.spins, self.recorded, where=self.recorded != 0)
-        self._pack_spins()
-
-    def redraw_spins(self, model: Model, noise: Rates, update: float, sweeps: int) -> None:
-        J = model.matrix(np.float32).tocsc()
-        by_source = J.indptr.astype(np.int64), J.indices.astype(np.int64), np.exp(2 * J.data)
-        self.rounds += 1
+    def redraw_spins(self, model: Model) -> None:
+        J, space = model.matrix(np.float32).tocoo(), model.space
+        sources, windows = np.divmod(J.col.astype(np.int64), space.n_windows)
+        order = np.argsort(sources, kind="stable")
+        starts = np.searchsorted(sources[order], np.arange(space.n_spins + 1))
+        by_source = starts, J.row[order].astype(np.int64), windows[order], odds_up(J.data[order])
+        linked = np.zeros(self.spins.shape[1], np.uint8)
+        linked[self._at_sources] = 1
+        first_odds = ((self._binary.downs + 1) / (self._binary.ups + 1)).astype(np.float32)
+        update, false_up, false_down = self.channel
         redraw(
-            *(self.spins, self.recorded, self.linked, self._base_odds(model), *by_source),
-            *(noise, (1 - update) / update, sweeps, self.seed, self.rounds, self.threads),
+            *(self.spins, self.recorded, linked, self._base_odds(model), first_odds),
+            *(by_source, self.windows, (false_up, false_down), (1 - update) / update),
+            *(_SWEEPS, self.seed, self.next_stream(), self.threads),
         )
-        self._pack_spins()
+        self.pack_spins()
 
     def _base_odds(self, model: Model) -> Singles:
-        """Return exp(-2 H) from all but the couplings: one column, or one for each step."""
-        design = self.design(whole=True)
-        uncoupled = fitted_to(
-            design, model.keeping(~model.space.is_coupling(model.keys)), self.threads
-        )
-        fields = uncoupled.fields(model.rows, 1 if self._reals is None else design.transitions)
-        fields *= -2
+        """Return the odds of down from all but the couplings: one column, or one for each step."""
+        uncoupled = self.along_time(model.keeping(~model.space.is_coupling(model.keys)))
         if self._reals is None:
-            return np.exp(fields)
+            return odds_up(-uncoupled.fields(model.rows, 1))
         odds = np.ones(self.spins.shape, np.float32)
-        odds[:, self._at_sources] = np.exp(fields, out=fields)
+        odds[:, self._at_sources] = odds_up(-uncoupled.fields(model.rows, len(self.sources)))
         return odds
 
     @property
     def _at_sources(self) -> Any:
         """Index the steps from which transitions start; a slice is far faster."""
-        return slice(0, len(self.sources)) if self.sources[-1] < len(self.sources) else self.sources
-
-    def error_rates(self) -> Rates:
-        n = self.recording.n_spins
-        recorded, true = self.recorded[:n], self.spins[:n]
-        seen_up, seen_down, up = recorded > 0, recorded < 0, true > 0
-        right_up, false_down = np.count_nonzero(seen_up & up), np.count_nonzero(seen_down & up)
-        false_up = np.count_nonzero(seen_up) - right_up
-        right_down = np.count_nonzero(seen_down) - false_down
-        return false_up / (false_up + right_down + 1), false_down / (false_down + right_up + 1)
-
-    def redraw_updates(self, model: Model, update: float) -> float:
-        """Draw which unchanged spins were skipped; return a Newton step to the likeliest chance."""
-        self.rounds += 1
-        fitted = fitted_to(self.design(whole=True), model, self.threads)
-        self.left_out, terms = fitted.draw_skipped(update, self.seed, self.rounds)
-        flips, total, squares = terms.sum(axis=0) + np.finfo(float).eps
-        better = update + (flips - update * total) / (total + update * squares)
-        return float(np.clip(better, update / 2, min((1 + update) / 2, _HIGHEST_UPDATE)))
+        first, last = self.sources[[0, -1]]
+        return slice(first, last + 1) if last - first < len(self.sources) else self.sources
 
     def add_hidden(self, signals: Any) -> None:
         """Add spins that start as the signs of signals, (count, transitions)."""
         new = np.where(self.rng.random((len(signals), self.spins.shape[1])) < 0.5, 1, -1)
         new[:, self.sources] = np.where(signals > 0, 1, -1)
-        self.spins = np.vstack([self.spins, new.astype(np.int8)])
-        self.recorded = np.pad(self.recorded, ((0, len(new)), (0, 0)))
-        if self.drift is not None:
-            self.drift = np.pad(self.drift, ((0, len(new)), (0, 0)))
-        if self.left_out is not None:
-            self.left_out = np.pad(self.left_out, ((0, len(new)), (0, 0)))
-        self._pack_spins()
+        self.spins, rows = np.vstack([self.spins, new.astype(np.int8)]), ((0, len(new)), (0, 0))
+        self._for_each_spin(lambda name, array: np.pad(array, rows, _padding(name)))
 
-    def keep_spins(self, kept: Any) -> None:
-        self.spins, self.recorded = self.spins[kept], self.recorded[kept]
-        self.drift = None if self.drift is None else self.drift[kept]
-        self.left_out = None if self.left_out is None else self.left_out[kept]
-        self._pack_spins()
+    def keep_spins(self, kept: Bools) -> None:
+        self.spins = self.spins[kept]
+        self._for_each_spin(lambda _, array: array[kept])
+
+    def _for_each_spin(self, change: Callable[[str, Any], Any]) -> None:
+        for name in ("recorded", *_BY_SPIN):
+            if (array := getattr(self, name)) is not None:
+                setattr(self, name, change(name, array))
+        self.pack_spins()
+
+    def to_arrays(self) -> Arrays:
+        """Return all that `restore` needs. The names are the checkpoints' format."""
+        arrays = {name: getattr(self, name) for name in ("signals", "slots", *_BY_SPIN)}
+        random = json.dumps([self.rng.bit_generator.state, self._streams])
+        arrays |= {"spins": packed(self.spins > 0), "channel": self.channel, "random": random}
+        return {name: np.asarray(array) for name, array in arrays.items() if array is not None}
+
+    def restore(self, arrays: Arrays) -> None:
+        self.spins = 2 * unpack(arrays["spins"], self.spins.shape[1]).view(np.int8) - 1
+        self.recorded = np.pad(self.recorded, ((0, self.n_hidden), (0, 0)))
+        self.rng.bit_generator.state, self._streams = json.loads(str(arrays["random"]))
+        self.channel, self.slots = Channel(*arrays["channel"].tolist()), arrays["slots"]
+        for name in _BY_SPIN:
+            setattr(self, name, arrays.get(name))
+        if not (
+            all(len(arrays[name]) == len(self.spins) for name in _BY_SPIN if name in arrays)
+            and arrays.get("left_out", self._binary.targets).shape[1:]
+            == self._binary.targets.shape[1:]
+            and self.slots.shape == self.sources.shape == arrays["signals"].shape[:1]
+            and 0 <= self.slots.min() <= self.slots.max() < max(self.offsets.shape[1], 1)
+        ):
+            raise ValueError("its draws do not match the data")
+        self.pack_spins()
+        self.set_signals(arrays["signals"])
 
 
-def _packed(marks: Any) -> Any:
-    bits = empty_bits(*marks.shape)
-    bits[:, : -(-marks.shape[1] // 8)] = np.packbits(marks, axis=1, bitorder="little")
-    return bits
+def _padding(name: str) -> Any:
+    """Give a new spin the typical prior, and nothing else."""
+    return "median" if name == "precisions" else "constant"

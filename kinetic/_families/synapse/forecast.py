@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
+from kinetic._combinations import SYNAPSES, refuse_conflicts
 from kinetic._data.packing import set_bits
-from kinetic._data.recording import Recording, bits_of, runs_of, spikes_of
+from kinetic._data.recording import Recording, bits_of, runs_of, spikes_of, unknown_of
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._engine.design.events import Events, build_events
+from kinetic._families.fitted import Run
 from kinetic._families.synapse.network import Network
 from kinetic._families.synapse.target import (
     LEVELS_PER_FIELD,
@@ -20,6 +22,7 @@ from kinetic._families.synapse.target import (
 )
 from kinetic._link import LOG_ODDS_PER_FIELD, chance_up
 from kinetic._machine import require_memory
+from kinetic._simulation import Spins, first_state
 
 _SLACK = 0.05  # of a step, whose length is rounded: a lag this near a whole number is whole
 _WORK_COLUMNS = 40  # about what one unit needs on the way, in columns of the prediction
@@ -42,6 +45,37 @@ class _Outlook(NamedTuple):
     driven: Floats  # (steps, busy), with the pulses
 
 
+class Firing(NamedTuple):
+    """A network as a `Forecaster`."""
+
+    network: Network
+
+    def chances(self, recording: Recording, covariates: Floats | None) -> Floats:
+        return _chances(self.network, _complete(recording))
+
+    def log_likelihoods(
+        self, recording: Recording, covariates: Floats | None, threads: int | None
+    ) -> tuple[Floats, Ints]:
+        network, units = self.network, range(recording.n_spins)
+        events, lags = events_of(network, _complete(recording)), network.lags
+        targets = (count_target(events, lags, unit, network.pulses(unit)) for unit in units)
+        totals = [own.log_likelihood(network.history(unit)) for unit, own in enumerate(targets)]
+        return np.array(totals), np.full(len(units), recording.n_transitions)
+
+    def simulate(self, run: Run) -> Spins:
+        n = len(self.network.fields)
+        initial = np.full(n, -1) if run.initial is None else run.initial
+        first, rng = first_state(n, run.trials, initial, run.seed), np.random.default_rng(run.seed)
+        require_memory(3 * run.trials * run.steps * n, "the trajectory", "simulate fewer steps")
+        spikes = _simulate_bins(self.network, first > 0, run.steps, rng)
+        return np.where(spikes, np.int8(1), np.int8(-1))
+
+
+def _complete(recording: Recording) -> Recording:
+    refuse_conflicts([SYNAPSES] + ['missing="infer"'] * (unknown_of(recording) is not None))
+    return recording
+
+
 def events_of(network: Network, recording: Recording) -> Events:
     """Put a recording on the network's steps."""
     return build_events(_spike_times(recording), runs_of(recording), network.bins_per_step)
@@ -54,15 +88,7 @@ def _spike_times(recording: Recording) -> SpikeTimes:
     return SpikeTimes([set_bits(bits) + 0.5 for bits in bits_of(recording)], 1.0, 0)
 
 
-def log_likelihoods(network: Network, events: Events) -> list[float]:
-    lags = network.lags
-    return [
-        count_target(events, lags, unit, network.pulses(unit)).log_likelihood(network.history(unit))
-        for unit in range(len(events.trains))
-    ]
-
-
-def chances(network: Network, recording: Recording) -> Floats:
+def _chances(network: Network, recording: Recording) -> Floats:
     """Return (transitions, N): each unit's chance to fire in the later bin, given earlier spikes.
 
     Steps are laid afresh from the start of each bin. Those of `events_of` would not do: they follow
@@ -146,7 +172,7 @@ def _chance(outlook: _Outlook, shares: Floats, pulse: Floats) -> Floats:
     return found
 
 
-def simulate_bins(network: Network, first: Bools, bins: int, rng: np.random.Generator) -> Bools:
+def _simulate_bins(network: Network, first: Bools, bins: int, rng: np.random.Generator) -> Bools:
     """Mark the bins with spikes, from `first`, (trials, N), before which all were long silent."""
     lags, (trials, n) = network.lags, first.shape
     kept = network.candidates.take(network.kept)

@@ -13,7 +13,7 @@ from kinetic._engine.model import problem as problem_module
 from kinetic._engine.select import row_search
 from kinetic._engine.spread.run import run_search
 from kinetic._estimators import _prepare
-from kinetic._result.fit import estimate_of
+from kinetic._result.fit import fitted_of
 
 
 def test_a_search_sees_only_each_rows_own_transitions():
@@ -39,7 +39,7 @@ def test_a_search_from_an_earlier_model_drops_the_false_and_adds_the_missing(sym
     earlier = kinetic.infer(kinetic.simulate(other, 4000, seed=0), symmetric=symmetric)
     options = {"symmetric": symmetric, "mask": abs(J) + abs(other)}
     problem, _ = _prepare("test", kinetic.simulate(J, 4000, seed=0), options)
-    warm, cold = run_search(problem, earlier=estimate_of(earlier).model), run_search(problem)
+    warm, cold = run_search(problem, earlier=fitted_of(earlier).model), run_search(problem)
     assert_array_equal(warm.keys, cold.keys)
     assert_allclose(warm.weights, cold.weights, atol=1e-6)
 

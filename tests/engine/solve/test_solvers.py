@@ -11,7 +11,7 @@ import kinetic
 from kinetic._engine.model.model import Ending
 from kinetic._engine.solve.solve import solve
 from kinetic._estimators import _prepare
-from kinetic._result.conclusion import conclude
+from kinetic._families.ising.fitted import conclude
 
 solvers = pytest.mark.parametrize("solver", ["lbfgs", "newton"])
 PAIRS = list(zip(*np.triu_indices(8, 1), strict=True))

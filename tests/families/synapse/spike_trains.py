@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from kinetic._result.fit import estimate_of
+from kinetic._result.fit import fitted_of
 
 
 def fitted(fit):
     """Return a fit's network, and the events that it was fitted to."""
-    estimate = estimate_of(fit)
-    return estimate.network, estimate.spike_problem.events
+    estimate = fitted_of(fit)
+    return estimate.network, estimate.problem.events
 
 
 def renewal(rng, rates, seconds, dead=0.0, order=1):

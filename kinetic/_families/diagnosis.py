@@ -44,6 +44,9 @@ def warn_of_separation(
 
 
 def warn_of_misfit(problem: Problem, model: Model) -> None:
+    design = problem.design
+    if design.last_step or design.fits_offsets or problem.settings.common_input:
+        return  # the glance is calibrated for the one-step model alone
     try:
         message = quick_check(all_residuals(problem, model))
     except MemoryError:  # which must not cost the finished fit

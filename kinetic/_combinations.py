@@ -1,0 +1,62 @@
+"""What does not work together, and why. docs/interface.md shows this table."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+FLAWS = ("noise", "drive", "hidden", "update", "robust", 'fields="drift"', 'missing="infer"')
+SYNAPSES = "a fit of the synapse model"
+OLD_HIDDEN = "hidden spins in a file of format version 2"
+
+
+class Conflict(NamedTuple):
+    """None of `these` works with any of `those`."""
+
+    these: tuple[str, ...]
+    those: tuple[str, ...]
+    why: str
+
+
+CONFLICTS = (
+    Conflict(
+        FLAWS,
+        ("decimate", "fit_ml", "fit_l1", "Likelihood"),
+        'drawing what was not recorded works only in infer; use that, or for gaps missing="skip"',
+    ),
+    Conflict(
+        FLAWS,
+        ("executor",),
+        "each round draws new data, which would have to be sent again; leave out the executor, "
+        "and use threads",
+    ),
+    Conflict(
+        FLAWS,
+        ("common_input",),
+        "it looks at future bins, so nothing can be drawn under it; pass common_input=False, and "
+        "for shared input drive=True",
+    ),
+    Conflict(
+        ("common_input",),
+        ("check", "score", "predict", "simulate"),
+        "it looks at future bins, so the fit cannot simulate or forecast; fit again with "
+        "common_input=False",
+    ),
+    Conflict(
+        (SYNAPSES,),
+        ('missing="infer"',),
+        'it forecasts from spike times, which it cannot fill in; pass missing="skip"',
+    ),
+    Conflict(
+        (OLD_HIDDEN,),
+        ("check", "posterior", "score", "predict", "simulate", "select"),
+        "that format did not keep their couplings; fit the data again",
+    ),
+)
+
+
+def refuse_conflicts(features: Iterable[str]) -> None:
+    """Raise if any two of these keywords, estimators and operations do not combine."""
+    present = set(features)
+    for these, those, why in CONFLICTS:
+        one, other = ([name for name in side if name in present] for side in (these, those))
+        if one and other:
+            raise ValueError(f"{other[0]} does not work with {one[0]}: {why}")

@@ -1,0 +1,90 @@
+"""Which family `infer` fits, and the refusal of what it cannot combine, before any work."""
+
+from dataclasses import replace
+from typing import Any
+
+from kinetic._archive import FilePath
+from kinetic._combinations import refuse_conflicts
+from kinetic._data.recording import Data, Recording, spikes_of, unknown_of, wants_spike_model
+from kinetic._engine.model.options import Options
+from kinetic._engine.spread.checkpoint import holds
+from kinetic._families.fitted import Fitted
+from kinetic._families.ising.fitted import infer_ising
+from kinetic._families.latent.parts import parts_for
+from kinetic._families.latent.run import infer_latent
+from kinetic._families.request import Request
+from kinetic._families.synapse.fitted import infer_synapses
+from kinetic._warnings import warn
+
+_SPELLINGS = {"missing": 'missing="infer"', "drift": 'fields="drift"'}
+
+
+def infer_any(
+    data: Data,
+    options: Options,
+    flaws: dict[str, Any],
+    robust: bool,
+    seed: int,
+    executor: Any,
+    checkpoint: FilePath | None,
+) -> Fitted:
+    drifts = _SPELLINGS["drift"] in flaw_keywords(options)
+    request = Request.of("infer", data, _for_the_regression(options, data, robust, drifts))
+    recording = request.recording
+    flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
+    parts = parts_for(flaws, recording.n_spins)
+    named = [_SPELLINGS.get(part.KEYWORD, part.KEYWORD) for part in parts] + ["robust"] * robust
+    others = {"executor": executor is not None, "common_input": request.settings.common_input}
+    refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
+
+    if _is_for_synapses(request, named, checkpoint):
+        return infer_synapses(request, executor, checkpoint)
+    if named:
+        return infer_latent(request, parts, robust, seed, checkpoint)
+    return infer_ising(request, executor, checkpoint)
+
+
+def flaw_keywords(options: Options) -> list[str]:
+    """Return the shared options that ask for a part that was not recorded."""
+    asked = {"missing": (options.missing, "infer"), "drift": (options.fields, "drift")}
+    return [
+        _SPELLINGS[keyword]
+        for keyword, (value, word) in asked.items()
+        if isinstance(value, str) and value == word
+    ]
+
+
+def _for_the_regression(options: Options, data: Data, robust: bool, drifts: bool) -> Options:
+    """Give a drift its mean field, and let missing values in where they can be filled in."""
+    trials = data if isinstance(data, list | tuple) else [data]
+    has_unknowns = any(isinstance(own, Recording) and unknown_of(own) is not None for own in trials)
+    if (robust or has_unknowns) and options.missing == "error":
+        options = replace(options, missing="infer")
+    return replace(options, fields=True) if drifts else options
+
+
+def _is_for_synapses(request: Request, flaws: list[str], checkpoint: FilePath | None) -> bool:
+    """Tell whether spike times get their own model, and warn if something prevents that."""
+    if not wants_spike_model(request.recording) or spikes_of(request.recording) is None:
+        return False
+    options, settings = request.options, request.settings
+    for_bins = {
+        "windows": options.windows is not None,
+        "common_input": options.common_input is not None,
+        "covariates": options.covariates is not None,
+        "symmetric": settings.symmetric,
+        "fields": settings.fields is not True,
+    }
+    if given := [*flaws, *(name for name, is_given in for_bins.items() if is_given)]:
+        warn(
+            f"the synapse model does not take {' or '.join(given)}, so the windowed model is "
+            "fitted to binned spikes instead; if that is as meant, bin them with bin_spikes"
+        )
+    elif holds(checkpoint, "weights"):
+        warn(
+            f"the checkpoint {checkpoint} is of the windowed model, so that is what resumes; for "
+            "the synapse model, delete it or pass another path"
+        )
+    else:
+        return True
+    return False

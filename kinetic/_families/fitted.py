@@ -1,0 +1,178 @@
+"""`Fitted`: what every family of models returns, and all that a `Fit` may ask of it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kinetic._archive import Arrays
+from kinetic._checks import Floats, Ints, Seed
+from kinetic._data.accept import as_recording, spike_recording
+from kinetic._data.recording import Data, Recording
+from kinetic._engine.check.findings import Check
+from kinetic._engine.design.windows import ONE_STEP
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.options import Settings
+from kinetic._engine.model.regressors import Regressors
+from kinetic._engine.posterior.sampling import Beliefs
+from kinetic._engine.select.path import Place
+from kinetic._families.statistics import Known, Measured
+from kinetic._simulation import Spins
+from kinetic._warnings import counted
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a fit comes from, as plain values that a file can hold."""
+
+    method: str
+    settings: Settings
+    names: tuple[str, ...]
+    named: bool
+    bin_size: float | None
+    transitions: int
+    skipped: int
+    penalty: float
+    refit: bool = True  # False: the weights are those of ℓ1 itself
+
+    @property
+    def nodes(self) -> list[object]:
+        """What edges call the spins."""
+        return list(self.names if self.named else range(len(self.names)))
+
+
+class Run(NamedTuple):
+    """The arguments of `Fit.simulate`, with `steps` and `covariates` checked."""
+
+    steps: int
+    trials: int
+    initial: Any
+    covariates: Floats | None
+    seed: Seed
+    threads: int | None
+
+
+class Forecaster(Protocol):
+    """A model on other data than its own. Covariates have a row for each step."""
+
+    def chances(self, recording: Recording, covariates: Floats | None) -> Floats:
+        """Return the chance that each spin is recorded as up, (transitions, N), given the past."""
+
+    def log_likelihoods(
+        self, recording: Recording, covariates: Floats | None, threads: int | None
+    ) -> tuple[Floats, Ints]:
+        """Return each spin's total, and the number of its transitions that were judged."""
+
+    def simulate(self, run: Run) -> Spins: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(ABC):
+    """A fitted model of the recorded spins. One from a file lacks its data."""
+
+    origin: Origin
+    model: Model
+    regressors: Regressors
+    log_likelihood: float
+    converged: bool
+    mask: Ints | None
+    statistics: Known | Measured
+
+    @property
+    @abstractmethod
+    def has_data(self) -> bool: ...
+
+    @property
+    def posterior_needs_data(self) -> bool:
+        return True
+
+    @abstractmethod
+    def with_data(self, recording: Recording, covariates: Any) -> Self:
+        """Take back the data that the fit was made from; see `require_same`."""
+
+    @abstractmethod
+    def refitted(self, couplings: Ints, place: Place | None) -> Self:
+        """Fit these couplings alone. Without a `place`, the result gets a path of its own."""
+
+    @cached_property
+    @abstractmethod
+    def check(self) -> Check: ...
+
+    @abstractmethod
+    def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
+        """Average over networks. The function gives the model of the mean couplings."""
+
+    @property
+    @abstractmethod
+    def forecaster(self) -> Forecaster: ...
+
+    def saved(self) -> tuple[int, Arrays]:
+        """Return the format version that the family needs, and what it adds to a file."""
+        return 1, {}
+
+    @property
+    def name(self) -> str:
+        return "one-step" if self.origin.settings.windows == ONE_STEP else "windowed"
+
+    @property
+    def phrases(self) -> list[str]:
+        """What the model has besides couplings and constant fields, in words."""
+        field, covariates, common_input, by_time = (block.shape[1] for block in self.regressors)
+        n_windows = len(self.origin.settings.windows)
+        blocks = {
+            counted(n_windows, "window"): self.name == "windowed",
+            "no fields": not field,
+            "time fields": by_time,
+            counted(covariates, "covariate"): covariates,
+            "common input": common_input,
+        }
+        return [words for words, is_present in blocks.items() if is_present]
+
+    @property
+    def features(self) -> set[str]:
+        """What `refuse_conflicts` must know of the fit."""
+        return {"common_input"} if self.origin.settings.common_input else set()
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The values of `Fit`'s attributes for what was not recorded, where there are any."""
+        return {}
+
+    @property
+    def h(self) -> Floats:
+        return self.regressors.h
+
+    @property
+    def missing(self) -> str:
+        """How the fit's own data were read."""
+        return "skip" if self.origin.skipped else "error"
+
+    def delays(self, keys: Ints) -> dict[str, NDArray[Any]]:
+        """Return the columns that say when each of these couplings acts."""
+        space = self.model.space
+        lags = np.array(self.origin.settings.windows)[space.split(keys)[1] % space.n_windows]
+        return {"delay": lags.mean(axis=1), "delay_min": lags[:, 0], "delay_max": lags[:, 1]}
+
+    def recording_of(self, data: Data, time_axis: int | None, missing: str) -> Recording:
+        """Accept data as the estimators do. A fit with bins also takes a spike train per unit."""
+        is_list = isinstance(data, list | tuple) and len(data) == len(self.origin.names)
+        is_trains = isinstance(data, Mapping) or (is_list and all(map(_is_train, data)))
+        if self.origin.bin_size and is_trains:
+            data = spike_recording(data, None, self.origin.bin_size)
+        return as_recording(data, time_axis=time_axis, missing=missing)
+
+
+def _is_train(item: Any) -> bool:
+    return not isinstance(item, Recording) and np.ndim(item) == 1
+
+
+def require_same(is_same: bool) -> None:
+    if not is_same:
+        raise ValueError(
+            "these are not the data and covariates that the fit was made from; pass those, or use "
+            "score and predict for others"
+        )

@@ -1,0 +1,129 @@
+"""A fit of the kinetic Ising model to complete data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import FilePath
+from kinetic._checks import Ints
+from kinetic._data.recording import Recording
+from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.check.residuals import all_residuals
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.model.problem import Problem, pose
+from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networks
+from kinetic._engine.select.lasso import lasso
+from kinetic._engine.select.path import Place
+from kinetic._engine.solve.offsets import debiased, predictive, without_prior
+from kinetic._engine.solve.solve import appraise, solve
+from kinetic._engine.spread.run import run_search
+from kinetic._families.diagnosis import warn_of_ending, warn_of_misfit, warn_of_separation
+from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
+from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
+from kinetic._families.request import Request
+from kinetic._families.statistics import Measured
+
+# A row that is never wrong loses only what its ridge costs it: a few times ridge * sum(w²).
+_SURE_LOSS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class IsingFit(Fitted):
+    measured: Measured | None = None
+
+    @property
+    def has_data(self) -> bool:
+        return self.measured is not None
+
+    @property
+    def _live(self) -> Measured:
+        assert self.measured is not None
+        return self.measured
+
+    def with_data(self, recording: Recording, covariates: Any) -> "IsingFit":
+        problem = pose(recording, self.origin.settings, covariates, self.mask)
+        require_same(problem.design.fingerprint() == self.statistics.fingerprint)
+        return replace(self, measured=Measured(problem, self.model, self.origin.refit))
+
+    def refitted(self, couplings: Ints, place: Place | None) -> "IsingFit":
+        origin = self.origin if place else replace(self.origin, refit=True)
+        return fit_couplings(self._live.problem, origin, self.model, couplings, place)
+
+    @cached_property
+    def check(self) -> Check:
+        return thorough_check(all_residuals(self._live.problem, self._live.optimum))
+
+    def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
+        problem = self._live.problem
+        averaged = average_networks(Complete(problem), self._live.optimum, seed)
+        mean = partial(with_mean_couplings, self.forecaster, problem, averaged.model)
+        return averaged.beliefs(self.model.space), mean
+
+    @property
+    def forecaster(self) -> Dynamics:
+        return Dynamics(self.origin.settings, self.model, self.regressors)
+
+
+def infer_ising(request: Request, executor: Any, checkpoint: FilePath | None) -> IsingFit:
+    problem, origin = request.posed()
+    model = run_search(problem, executor, checkpoint, request.options.progress)
+    warn_of_misfit(problem, model)
+    return conclude(problem, origin, model)
+
+
+def fit_couplings(
+    problem: Problem,
+    origin: Origin,
+    start: Model,
+    couplings: Ints,
+    place: Place | None,
+    path_ending: Ending = Ending.CONVERGED,
+) -> IsingFit:
+    """Fit these couplings, starting from any other model."""
+    start = start.on_support(couplings)
+    if origin.refit or place is None or place.path.lam is None:
+        model = solve(problem, start)
+    else:
+        model = lasso(problem, start, place.path.lam[place.step]).on_support(couplings)
+    return conclude(problem, origin, model, place, path_ending)
+
+
+def conclude(
+    problem: Problem,
+    origin: Origin,
+    model: Model,
+    place: Place | None = None,
+    path_ending: Ending = Ending.CONVERGED,
+) -> IsingFit:
+    """Finish a solved model, and warn of what the user should know."""
+    if problem.design.fits_offsets:
+        # The model keeps the log-likelihoods on which it was chosen, so that EBIC matches the path.
+        model, narrow = debiased(problem, model) if origin.refit else model, predictive(problem)
+        with_prior, never_wrong, by_time = appraise(narrow, model)
+        values = without_prior(narrow, with_prior, by_time)
+    else:
+        # Look only at the rows that could be never wrong; a cut-off may have changed any.
+        values, never_wrong = model.log_likelihoods.copy(), np.zeros(len(model.rows), bool)
+        ridge_cost = problem.settings.ridge * model.row_sums(model.weights**2)
+        chosen = (values > -_SURE_LOSS * (1 + ridge_cost)) | (not origin.refit)
+        values[chosen], never_wrong[chosen], _ = appraise(problem, model.take(chosen))
+        model, by_time = replace(model, log_likelihoods=values), np.empty((len(values), 0))
+
+    ending = max(path_ending, model.ending)
+    warn_of_ending(problem.settings, ending)
+    if origin.refit:
+        warn_of_separation(problem, model, never_wrong, origin.names)
+    measured = Measured(problem, model, origin.refit, place)
+    return IsingFit(
+        origin,
+        model,
+        problem.regressors(model, by_time),
+        log_likelihood=float(values.sum()),
+        converged=ending == Ending.CONVERGED,
+        mask=problem.mask,
+        statistics=measured,
+        measured=measured,
+    )

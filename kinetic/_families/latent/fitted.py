@@ -1,0 +1,233 @@
+"""A fit with parts that were not recorded.
+
+It keeps no draw. An operation that needs one draws it again from the fitted values, under the fit's
+seed, so a fit from a file answers as the live one does.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import Arrays
+from kinetic._checks import Floats, Ints
+from kinetic._combinations import OLD_HIDDEN
+from kinetic._data.recording import Recording, spikes_of, unknown_of
+from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.design.covariates import covariates_by_step
+from kinetic._engine.model.model import Ending, Model
+from kinetic._engine.model.problem import Problem, pose
+from kinetic._engine.model.regressors import Regressors
+from kinetic._engine.model.saved import model_to_arrays
+from kinetic._engine.posterior.sampling import Beliefs, average_networks
+from kinetic._engine.select.evidence import (
+    Evidence,
+    kept_worths,
+    path_without_refits,
+    weigh_evidence,
+)
+from kinetic._engine.select.path import Place
+from kinetic._engine.solve.offsets import predictive, without_prior
+from kinetic._engine.solve.separation import diverging
+from kinetic._engine.solve.solve import appraise, fit_empty, sharing, solve
+from kinetic._families.diagnosis import warn_of_ending
+from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
+from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
+from kinetic._families.latent.average import average_rounds
+from kinetic._families.latent.part import Part, Stage
+from kinetic._families.latent.parts import parts_from_arrays, parts_to_arrays
+from kinetic._families.latent.pooling import Pooled
+from kinetic._families.latent.rounds import Rounds
+from kinetic._families.latent.sample import Observed, Sample
+from kinetic._families.latent.schedule import STEADY
+from kinetic._families.statistics import Known
+from kinetic._machine import serial_blas
+
+VERSION = 3
+_FIRST_DRAWS = 12  # after which a new sample has forgotten its start
+_MOST_RUNS = 8  # of rounds, in which a fit on other couplings settles
+
+
+@dataclass(frozen=True, eq=False)
+class LatentFit(Fitted):
+    parts: list[Part]
+    whole: Dynamics  # with any hidden spins, before the parts act on it
+    seed: int
+    observed: Observed | None = None
+
+    @property
+    def has_data(self) -> bool:
+        return self.observed is not None
+
+    def with_data(self, recording: Recording, covariates: Any) -> "LatentFit":
+        problem, space = pose(recording, self.origin.settings, covariates), self.model.space
+        require_same(
+            problem.space == space and problem.design.transitions == self.origin.transitions
+        )
+        # Files of format version 2 have no fingerprint.
+        require_same(self.statistics.fingerprint in ("", fingerprint_of(problem, recording)))
+        if covariates is not None:
+            covariates = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
+        return replace(self, observed=Observed(recording, covariates, None))
+
+    def refitted(self, couplings: Ints, place: Place | None) -> "LatentFit":
+        with self._resumed(self.seed) as rounds:
+            old, space = rounds.model.couplings, rounds.model.space
+            of_hidden = old[~space.within(old, self.model.space)[0]]
+            chosen = space.key(*self.model.space.split(couplings))
+            rounds.model = rounds.model.on_support(np.append(chosen, of_hidden))
+            rounds.refit()
+            for _ in range(_MOST_RUNS):
+                if rounds.run() <= STEADY:
+                    break
+            assert self.observed is not None
+            means, fingerprint = average_rounds(rounds, price=0), self.statistics.fingerprint
+            fit = conclude_rounds(rounds, means, self.origin, self.observed, fingerprint, place)
+            return replace(fit, seed=self.seed)
+
+    @cached_property
+    def check(self) -> Check:
+        with self._resumed(self.seed) as rounds:
+            rounds.model = solve(rounds.problem, rounds.model)
+            return thorough_check(replace(rounds.residuals, rows=self.model.rows))
+
+    def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
+        with self._resumed(seed) as rounds:
+            values = appraise(rounds.problem, rounds.model)[0]
+            fitted = replace(rounds.model, log_likelihoods=values)
+            averaged = average_networks(Pooled(rounds), fitted, seed)
+        mean = partial(with_mean_couplings, self.forecaster, rounds.problem, averaged.model)
+        return averaged.beliefs(self.model.space), mean
+
+    @contextmanager
+    def _resumed(self, seed: int) -> Iterator[Rounds]:
+        """Yield rounds with a new sample, drawn under the fitted values."""
+        assert self.observed is not None
+        sample = Sample(self.observed, self.origin.settings, seed)
+        if n_hidden := self.whole.n_hidden:
+            sample.add_hidden(sample.rng.normal(size=(n_hidden, len(sample.sources))))
+        rounds = Rounds(sample, self.origin.settings, self.mask)
+        rounds.model, rounds.parts = self.whole.model, [replace(part) for part in self.parts]
+        with serial_blas(scipy=True):
+            for part in rounds.parts:
+                part.resume(rounds)
+            rounds.firm_ridge()
+            rounds.pose()
+            rounds.draw_under(rounds.model)
+            for _ in range(_FIRST_DRAWS):
+                rounds.redraw(Stage.HOLD)
+            yield rounds
+
+    @property
+    def forecaster(self) -> Dynamics:
+        dynamics = self.whole
+        for part in self.parts:
+            dynamics = part.acting_on(dynamics)
+        return dynamics
+
+    def saved(self) -> tuple[int, Arrays]:
+        arrays = parts_to_arrays(self.parts) | {"seed": np.array(self.seed, np.uint64)}
+        if self.whole.n_hidden:
+            regressors = self.whole.regressors
+            arrays |= model_to_arrays(self.whole.model, "whole_")
+            arrays |= {"whole_reals": regressors.reals, "whole_offsets": regressors.by_time}
+        return VERSION, arrays
+
+    @property
+    def phrases(self) -> list[str]:
+        found = [part.phrase for part in self.parts if part.phrase]
+        return super().phrases + (found or ["no flaws found"])
+
+    @property
+    def features(self) -> set[str]:
+        return {OLD_HIDDEN} if self.attributes.get("n_hidden", 0) > self.whole.n_hidden else set()
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {name: value for part in self.parts for name, value in part.attributes.items()}
+
+    @property
+    def h(self) -> Floats:
+        h = self.regressors.h
+        for part in self.parts:
+            h = part.with_own_fields(h, self.origin.transitions)
+        return h
+
+    @property
+    def missing(self) -> str:
+        return "infer" if any(part.KEYWORD == "missing" for part in self.parts) else super().missing
+
+
+def fingerprint_of(problem: Problem, recording: Recording) -> str:
+    unknown = unknown_of(recording)
+    content = b"" if unknown is None else unknown.tobytes()
+    return hashlib.sha256(problem.design.fingerprint().encode() + content).hexdigest()
+
+
+def conclude_rounds(
+    rounds: Rounds,
+    means: Arrays,
+    origin: Origin,
+    observed: Observed,
+    fingerprint: str,
+    place: Place | None = None,
+) -> LatentFit:
+    """Report the means of the recorded spins, with the likelihood of the last sample."""
+    problem, sample, n = rounds.problem, rounds.sample, len(origin.names)
+    last = solve(problem, rounds.model)
+    space = replace(last.space, n_reals=last.space.n_reals - sample.signals.shape[1])
+    whole = replace(last, weights=means["weights"]).within(space)
+    model = whole.within(replace(space, n_spins=n))
+    reals, by_time = means["reals"][:, : space.n_reals], means["by_time"]
+    regressors = Regressors.from_columns(origin.settings, reals, by_time)
+    values = last.log_likelihoods
+    if problem.design.fits_offsets:
+        with_prior, _, offsets = appraise(predictive(problem), rounds.unbiased)
+        values = without_prior(predictive(problem), with_prior, offsets)
+    warn_of_ending(origin.settings, model.ending)
+    inflation = float(means["inflation"])
+    return LatentFit(
+        origin,
+        model,
+        Regressors(*(block[:n] for block in regressors)),
+        log_likelihood=float(values[:n].sum()),
+        converged=model.ending == Ending.CONVERGED,
+        mask=rounds.mask,
+        statistics=_deflated(problem, last, model, inflation, origin.penalty, fingerprint, place),
+        parts=parts_from_arrays(parts_to_arrays(rounds.parts) | means),
+        whole=Dynamics(origin.settings, whole, regressors, sample.n_hidden),
+        seed=sample.seed,
+        observed=observed,
+    )
+
+
+def _deflated(
+    problem: Problem,
+    last: Model,
+    model: Model,
+    inflation: float,
+    price: float,
+    fingerprint: str,
+    place: Place | None,
+) -> Known:
+    """Measure on the last sample, which looks more certain than the data by `inflation`."""
+    is_reported = last.space.within(last.keys, model.space)[0]
+    variances = np.abs(sharing(problem).variances(problem, last))
+    weighed = weigh_evidence(problem, last, kept_worths(problem, last))
+    is_listed, keys = last.space.within(weighed.keys, model.space)
+    evidence = Evidence(keys, weighed.ratios[is_listed] / inflation)
+    ranked, size = evidence.ranked(model), len(model.couplings)
+    return Known(
+        stderr=np.sqrt(inflation * variances[is_reported]),
+        diverging=diverging(problem, last, variances)[is_reported],
+        worths=evidence.of(model.keys),
+        evidence=evidence,
+        place=place
+        or path_without_refits(ranked, evidence.of(ranked), size, model.log_likelihood, price),
+        independent=float(fit_empty(problem).log_likelihoods[: len(model.rows)].sum()),
+        fingerprint=fingerprint,
+    )

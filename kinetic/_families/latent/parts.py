@@ -1,0 +1,57 @@
+"""All the parts: the keywords that ask for them, and their form in files."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import Arrays
+from kinetic._families.latent.drift import Drift
+from kinetic._families.latent.drive import Drive
+from kinetic._families.latent.gaps import Gaps
+from kinetic._families.latent.hidden import Hidden
+from kinetic._families.latent.noise import Noise
+from kinetic._families.latent.part import Part
+from kinetic._families.latent.time_fields import TimeFields
+from kinetic._families.latent.updates import Updates
+
+# In the order in which they start and are drawn.
+KINDS: dict[str, type[Part]] = {
+    kind.KEYWORD: kind for kind in (Gaps, TimeFields, Noise, Updates, Hidden, Drive, Drift)
+}
+
+
+def parts_for(keywords: dict[str, Any], n_spins: int) -> list[Part]:
+    """Make the parts that these keywords ask for: True learns a size, and a value fixes it."""
+    parts: list[Part | None] = []
+    for keyword, value in keywords.items():
+        if value is not None and not isinstance(value, bool | np.bool_):
+            parts.append(KINDS[keyword].of_size(value, n_spins))
+        elif value:
+            parts.append(KINDS[keyword]())
+    return in_order(filter(None, parts))
+
+
+def in_order(parts: Iterable[Part]) -> list[Part]:
+    return sorted(parts, key=lambda part: list(KINDS).index(part.KEYWORD))
+
+
+def parts_to_arrays(parts: Iterable[Part], learned_only: bool = True) -> Arrays:
+    return {
+        f"{part.KEYWORD}_{own.name}": np.asarray(getattr(part, own.name))
+        for part in parts
+        for own in fields(part)
+        if own.name in ("is_fixed", *part.LEARNED) or not learned_only
+    }
+
+
+def parts_from_arrays(arrays: Arrays) -> list[Part]:
+    parts = []
+    for keyword, kind in KINDS.items():
+        if f"{keyword}_is_fixed" in arrays:
+            present = (own.name for own in fields(kind) if f"{keyword}_{own.name}" in arrays)
+            found = {name: arrays[f"{keyword}_{name}"] for name in {*kind.LEARNED, *present}}
+            values: dict[str, Any] = {name: a if a.ndim else a.item() for name, a in found.items()}
+            parts.append(kind(**values))
+    return parts

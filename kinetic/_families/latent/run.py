@@ -1,0 +1,117 @@
+"""Run a fit's steps, with a progress bar and a checkpoint."""
+
+import json
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+
+from kinetic._archive import Arrays, FilePath, check_writable
+from kinetic._data.recording import spikes_of
+from kinetic._engine.check.findings import causes_of
+from kinetic._engine.design.covariates import covariates_by_step
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
+from kinetic._engine.spread.checkpoint import (
+    ROUNDS_VERSION,
+    Writer,
+    holds,
+    identity_of,
+    read_checkpoint,
+)
+from kinetic._engine.spread.run import run_search
+from kinetic._families.fitted import Fitted
+from kinetic._families.ising.fitted import conclude
+from kinetic._families.latent.fitted import conclude_rounds, fingerprint_of
+from kinetic._families.latent.part import Part
+from kinetic._families.latent.parts import (
+    KINDS,
+    in_order,
+    parts_from_arrays,
+    parts_to_arrays,
+)
+from kinetic._families.latent.rounds import Rounds
+from kinetic._families.latent.sample import Observed, Sample
+from kinetic._families.latent.schedule import Plan, Settling, take_step
+from kinetic._families.latent.time_fields import TimeFields
+from kinetic._families.request import Request
+from kinetic._machine import serial_blas
+from kinetic._progress import progress_bar
+
+_MEAN = "mean_"  # before the names of the answer's arrays
+
+
+def infer_latent(
+    request: Request, parts: list[Part], robust: bool, seed: int, checkpoint: FilePath | None
+) -> Fitted:
+    """Fit with these parts, and if `robust` with any others that the residuals ask for."""
+    problem, origin = request.posed()
+    recording, options = request.recording, request.options
+    given = [part.KEYWORD for part in parts]
+    asked = {name: array.tolist() for name, array in parts_to_arrays(parts, False).items()}
+    fingerprint = fingerprint_of(problem, recording)
+    identity = identity_of(
+        fingerprint, request.settings, request.mask, **asked, seed=(robust, seed)
+    )
+    plan, plain = Plan(robust, given, tried=list(given)), None
+    if not parts and not holds(checkpoint, "plan"):  # the plain fit may be all that is needed
+        plain = run_search(problem, None, checkpoint, options.progress)
+        fit = conclude(problem, origin, plain)
+        if not (causes := causes_of(fit.check)):
+            return fit
+        parts, plan.tried = [KINDS[causes[0]]()], causes[:1]
+    if problem.design.fits_offsets:
+        parts = in_order([*parts, TimeFields()])
+
+    covariates = options.covariates
+    if covariates is not None:
+        covariates = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
+    observed = Observed(recording, covariates, options.threads)
+    rounds = Rounds(Sample(observed, request.settings, seed), request.settings, request.mask)
+    rounds.model = plain or rounds.model
+    if checkpoint is not None:
+        check_writable(checkpoint)
+        if plain is None and (holds(checkpoint, "plan") or holds(checkpoint, "weights")):
+            plan = read_checkpoint(checkpoint, identity, partial(_restore, rounds))
+    bar = progress_bar(options.progress, "infer", None, "rounds")
+    with bar as rounds.advance, serial_blas(scipy=True):
+        _run(rounds, plan, parts, checkpoint, identity)
+        return conclude_rounds(rounds, plan.means, origin, observed, fingerprint)
+
+
+def _run(
+    rounds: Rounds, plan: Plan, parts: list[Part], path: FilePath | None, identity: dict[str, str]
+) -> None:
+    writer, unwritten = Writer(), None
+    try:
+        while plan.step != "done":
+            take_step(rounds, plan, parts)
+            if path is not None:
+                unwritten = _snapshot(rounds, plan)
+                if writer.is_due:
+                    writer.write(path, ROUNDS_VERSION, identity, unwritten)
+                    unwritten = None
+    finally:
+        if path is not None and unwritten is not None:
+            writer.write(path, ROUNDS_VERSION, identity, unwritten)
+
+
+def _snapshot(rounds: Rounds, plan: Plan) -> Arrays:
+    return {
+        "plan": np.array(json.dumps(asdict(replace(plan, means={})))),
+        "ridges": np.array([rounds.problem.settings.ridge, rounds.ridge]),
+        **{_MEAN + name: mean for name, mean in plan.means.items()},
+        **model_to_arrays(rounds.model),
+        **rounds.sample.to_arrays(),
+        **parts_to_arrays(rounds.parts, learned_only=False),
+    }
+
+
+def _restore(rounds: Rounds, arrays: Arrays) -> Plan:
+    rounds.sample.restore(arrays)
+    rounds.parts = parts_from_arrays(arrays)
+    rounds.ridge, next_ridge = arrays["ridges"].tolist()
+    rounds.pose()
+    rounds.model, rounds.ridge = model_from_arrays(rounds.problem.space, arrays), next_ridge
+    means = {name.removeprefix(_MEAN): a for name, a in arrays.items() if name.startswith(_MEAN)}
+    plan = json.loads(str(arrays["plan"]))
+    return Plan(**plan | {"settling": Settling(**plan["settling"]), "means": means})

@@ -1,0 +1,43 @@
+"""What an estimator was asked for: its data and options, checked."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from kinetic._checks import Ints
+from kinetic._data.accept import as_recording
+from kinetic._data.recording import Data, Recording, is_named
+from kinetic._engine.model.options import Options, Settings, settle
+from kinetic._engine.model.problem import Problem, pairs_of, pose
+from kinetic._families.diagnosis import warn_of_data
+from kinetic._families.fitted import Origin
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    recording: Recording
+    options: Options
+    settings: Settings
+    mask: Ints | None
+
+    @classmethod
+    def of(cls, method: str, data: Data, options: Options) -> Self:
+        recording = as_recording(data, time_axis=options.time_axis, missing=options.missing)
+        settings, mask = settle(options, recording), None
+        if options.mask is not None:
+            mask = pairs_of("mask", options.mask, recording.n_spins, settings.symmetric)
+        return cls(method, recording, options, settings, mask)
+
+    def posed(self) -> tuple[Problem, Origin]:
+        """Set up the regression on bins, and warn of spins that it can tell nothing about."""
+        covariates, threads = self.options.covariates, self.options.threads
+        problem = pose(self.recording, self.settings, covariates, self.mask, threads)
+        warn_of_data(problem, self.recording.names)
+        return problem, self.origin(problem.design.transitions, problem.penalty)
+
+    def origin(self, transitions: int, penalty: float) -> Origin:
+        recording = self.recording
+        described = recording.names, is_named(recording), recording.bin_size
+        return Origin(
+            self.method, self.settings, *described, transitions, recording.skipped, penalty
+        )

@@ -1,0 +1,154 @@
+"""The saved form of a fit; docs/interface.md describes it.
+
+The names in quotes are the file format, and stay as they are when a class's fields change. Released
+files must open in every later release: add entries freely, but to change one, raise VERSION and
+convert the older form in `read_fitted`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kinetic._archive import Arrays, FilePath, read_archive, write_archive
+from kinetic._engine.model.keys import KeySpace
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.regressors import Regressors
+from kinetic._engine.model.saved import (
+    model_from_arrays,
+    model_to_arrays,
+    settings_from_json,
+    settings_to_json,
+)
+from kinetic._engine.select.evidence import Evidence
+from kinetic._engine.select.path import FitPath, Place, Supports, supports_of
+from kinetic._families.fitted import Fitted, Origin
+from kinetic._families.ising.fitted import IsingFit
+from kinetic._families.latent.saved import latent_from_arrays
+from kinetic._families.statistics import Known
+from kinetic._families.synapse.fitted import SynapseFit
+from kinetic._families.synapse.saved import network_from_arrays
+
+KIND, VERSION = "kinetic fit", 3  # a family writes the lowest that it can, for older releases
+
+
+def write_fitted(path: FilePath, fitted: Fitted) -> None:
+    statistics, (version, own) = fitted.statistics, fitted.saved()
+    header = {
+        "origin": _origin_to_json(fitted.origin),
+        "log_likelihood": fitted.log_likelihood,
+        "independent": statistics.independent,
+        "converged": fitted.converged,
+        "step": statistics.place.step,
+        "fingerprint": statistics.fingerprint,
+    }
+    arrays = {
+        **model_to_arrays(fitted.model, "model_"),
+        **_path_to_arrays(statistics.place.path),
+        "evidence_keys": statistics.evidence.keys,
+        "evidence_ratios": statistics.evidence.ratios,
+        "reals": fitted.regressors.reals,
+        "offsets": fitted.regressors.by_time,
+        "stderr": statistics.stderr,
+        "diverging": statistics.diverging,
+    }
+    if fitted.mask is not None:
+        arrays["mask"] = fitted.mask
+    write_archive(path, KIND, version, header, arrays | own)
+
+
+def read_fitted(path: FilePath) -> Fitted:
+    with read_archive(path, KIND, VERSION) as (header, arrays):
+        origin = _origin_from_json(header["origin"])
+        settings, reals, n = origin.settings, arrays["reals"], len(origin.names)
+        space = KeySpace(n, reals.shape[1], len(settings.windows), settings.symmetric)
+        model = model_from_arrays(space, arrays, "model_")
+        if not len(model.rows) == len(reals) == len(arrays["offsets"]) == n:
+            raise ValueError("its arrays do not match each other")
+        common: dict[str, Any] = {
+            "origin": origin,
+            "model": model,
+            "regressors": Regressors.from_columns(settings, reals, arrays["offsets"]),
+            "log_likelihood": float(header["log_likelihood"]),
+            "converged": bool(header["converged"]),
+            "mask": arrays.get("mask"),
+            "statistics": _statistics(model, header, arrays),
+        }
+        if "synapse_pairs" in arrays:
+            return SynapseFit(**common, network=network_from_arrays(arrays))
+        if "seed" in arrays or "flaw_counts" in arrays:
+            return latent_from_arrays(common, arrays)
+        return IsingFit(**common)
+
+
+def _origin_to_json(origin: Origin) -> dict[str, Any]:
+    return {
+        "method": origin.method,
+        "settings": settings_to_json(origin.settings),
+        "names": origin.names,
+        "named": origin.named,
+        "bin_size": origin.bin_size,
+        "transitions": origin.transitions,
+        "skipped": origin.skipped,
+        "penalty": origin.penalty,
+        "refit": origin.refit,
+    }
+
+
+def _origin_from_json(values: dict[str, Any]) -> Origin:
+    return Origin(
+        method=values["method"],
+        settings=settings_from_json(values["settings"]),
+        names=tuple(values["names"]),
+        named=values["named"],
+        bin_size=values["bin_size"],
+        transitions=values["transitions"],
+        skipped=values["skipped"],
+        penalty=values["penalty"],
+        refit=values["refit"],
+    )
+
+
+def _path_to_arrays(path: FitPath) -> Arrays:
+    arrays: Arrays = {
+        "path_n_couplings": path.n_couplings,
+        "path_log_likelihood": path.log_likelihood,
+        "path_tilted": path.tilted,
+        "path_ebic": path.ebic,
+        "path_changes": supports_of(path).changes,
+        "path_ends": supports_of(path).ends,
+    }
+    return arrays if path.lam is None else arrays | {"path_lam": path.lam}
+
+
+def _path_from_arrays(arrays: Arrays) -> FitPath:
+    return FitPath(
+        n_couplings=arrays["path_n_couplings"],
+        log_likelihood=arrays["path_log_likelihood"],
+        tilted=arrays["path_tilted"],
+        ebic=arrays["path_ebic"],
+        lam=arrays.get("path_lam"),
+        _supports=Supports(arrays["path_changes"], arrays["path_ends"]),
+    )
+
+
+def _statistics(model: Model, header: dict[str, Any], arrays: Arrays) -> Known:
+    path, step, space = _path_from_arrays(arrays), int(header["step"]), model.space
+    evidence = Evidence(arrays["evidence_keys"], arrays["evidence_ratios"])
+    stderr, diverging, supports = arrays["stderr"], arrays["diverging"], supports_of(path)
+    keys = np.concatenate([evidence.keys, supports.changes])
+    if not (
+        stderr.shape == diverging.shape == model.keys.shape
+        and evidence.keys.shape == evidence.ratios.shape
+        and keys.dtype == np.int64
+        and ((keys >= 0) & (keys < space.n_spins * space.width) & space.is_coupling(keys)).all()
+        and np.isin(model.couplings, evidence.keys).all()
+        and len(path.log_likelihood) == len(path.tilted) == len(path.ebic) == len(supports.ends)
+        and 0 <= step < len(path) == len(supports.ends)
+    ):
+        raise ValueError("its arrays do not match each other")
+    on_path = next(iter(path.log_likelihood[path.n_couplings == 0].tolist()), None)
+    return Known(
+        *(stderr, diverging, evidence.of(model.keys), evidence, Place(path, step)),
+        independent=header.get("independent", on_path),
+        fingerprint=str(header["fingerprint"]),
+    )
