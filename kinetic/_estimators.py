@@ -85,7 +85,7 @@ def infer(
     """
     flaws = {"noise": noise, "drive": drive, "hidden": hidden, "update": update}
     seed = whole_number("seed", seed)
-    return Fit(infer_any(data, parse_options(options), flaws, robust, seed, executor, checkpoint))
+    return Fit(infer_any(data, options, flaws, robust, seed, executor, checkpoint))
 
 
 @takes_options
@@ -311,6 +311,5 @@ def fit_l1(
 
 
 def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:
-    options = parse_options(keywords)
-    refuse_conflicts([method, *flaw_keywords(options)])
-    return Request.of(method, data, options).posed()
+    refuse_conflicts([method, *keywords, *flaw_keywords(keywords)])
+    return Request.of(method, data, parse_options(keywords)).posed()

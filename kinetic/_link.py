@@ -16,7 +16,8 @@ def chance_up(field: Any) -> Any:
 
 
 def log_chance_up(field: Any) -> Any:
-    return -np.logaddexp(0, -LOG_ODDS_PER_FIELD * field)
+    log_odds = LOG_ODDS_PER_FIELD * field  # np.logaddexp would take ten times as long
+    return np.minimum(log_odds, 0) - np.log1p(np.exp(-np.abs(log_odds)))
 
 
 def mean_spin(field: Any) -> Any:

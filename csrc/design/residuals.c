@@ -13,6 +13,17 @@ void kt_add_input(const kt_kernels *kernels, const kt_design *design, const kt_s
     kernels->add_where(span->count, bits_of(design, design->inputs, input, span), 2 * where_set, x);
 }
 
+void kt_add_offsets(const kt_fitted *model, int64_t spin, const kt_span *span, float sign,
+                    float *x) {
+    const kt_design *design = &model->design;
+    const kt_contexts *contexts = &design->contexts;
+    const int64_t count = kt_min(span->count, design->transitions - span->first);
+    for (int64_t t = 0; design->n_slots && t < count; t++) {
+        const int32_t slot = contexts->slots[contexts->numbers[span->first + t]];
+        x[t] += sign * (float)model->offsets[spin * design->n_slots + slot];
+    }
+}
+
 static void add_contexts(const kt_fitted *model, int64_t spin, kt_span *span) {
     const kt_design *design = &model->design;
     const kt_contexts *contexts = &design->contexts;
@@ -31,8 +42,7 @@ static void add_contexts(const kt_fitted *model, int64_t spin, kt_span *span) {
                 fields[t] += (float)(weight * values[numbers[t] * n_covariates]);
         }
     }
-    for (int64_t t = 0; design->n_slots && t < count; t++)
-        fields[t] += (float)model->offsets[spin * design->n_slots + contexts->slots[numbers[t]]];
+    kt_add_offsets(model, spin, span, 1, fields);
 }
 
 void kt_predict_span(const kt_kernels *kernels, const kt_fitted *model, int64_t spin, int64_t first,

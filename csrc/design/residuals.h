@@ -35,6 +35,10 @@ typedef struct {
 void kt_add_input(const kt_kernels *kernels, const kt_design *design, const kt_span *span,
                   int64_t input, float weight, float *x);
 
+/* x += sign * the spin's offsets, if it has any. */
+void kt_add_offsets(const kt_fitted *model, int64_t spin, const kt_span *span, float sign,
+                    float *x);
+
 /* Fill in the span that begins at `first`, of the first `length` transitions. The former stops at
  * its fields and means. */
 void kt_predict_span(const kt_kernels *kernels, const kt_fitted *model, int64_t spin, int64_t first,

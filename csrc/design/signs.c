@@ -39,6 +39,7 @@ static void fill_columns(const kt_kernels *kernels, const kt_fitted *model, int6
         s->columns[ONE][t] = 1, s->columns[FIELD][t] = span->fields[t];
         own[t] = surprise[t] = 0;
     }
+    kt_add_offsets(model, spin, span, -1, s->columns[FIELD]); /* which their prior holds back */
     kt_add_input(kernels, &model->last_step, span, spin, 1, own);
     const int64_t begin = model->starts[spin] + design->intercept + design->n_covariates;
     for (int64_t e = begin; e < model->starts[spin + 1]; e++) {
@@ -51,7 +52,7 @@ static void fill_columns(const kt_kernels *kernels, const kt_fitted *model, int6
         kt_add_input(kernels, design, span, model->inputs[e], -weight, surprise);
     }
     for (int64_t t = 0; t < span->count; t++) {
-        const float pull = span->fields[t] - self * own[t];
+        const float pull = s->columns[FIELD][t] - self * own[t];
         s->columns[SATURATION][t] = self > 0 ? own[t] * pull * pull : 0;
     }
 }

@@ -43,6 +43,10 @@ def parser() -> argparse.ArgumentParser:
     with command("show", "describe a saved fit, or export it") as sub:
         sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
         _add_outputs(sub)
+        sub.add_argument(
+            "--data", metavar="FILE", help="its recording, to check it, or for --posterior"
+        )
+        _add_reading(sub.add_argument_group("reading --data"))
     with command("simulate", "simulate a model (by default the 7 x 7 lattice)") as sub:
         _add_simulation(sub)
     with command("demo", "simulate the paper's 7 x 7 lattice and infer it") as sub:

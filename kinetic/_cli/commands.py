@@ -49,10 +49,8 @@ def infer(
     if output:
         fit.save(output)
     _report(fit, recording, edges, plot, top, posterior)
-    if method == "infer":
-        with suppress(ValueError, MemoryError):  # not every fit can be checked
-            check = fit.check()
-            print(in_flags(repr(check), ["robust", *check.suggested]))
+    if method in ("infer", "spikes"):
+        _print_check(fit)
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
         print("--bin-size gave the one-step model; add --method spikes for the synapse model")
 
@@ -63,10 +61,21 @@ def show(
     plot: str | None = None,
     top: int = 10,
     posterior: bool = False,
+    data: str | None = None,
+    **reading: Any,
 ) -> None:
     whole_number("--top", top)
-    _check_outputs(file, edges, plot=plot)
-    _report(kinetic.load(file), None, edges, plot, top, posterior)
+    for source in (file, data):
+        _check_outputs(source, edges, plot=plot)
+    fit = kinetic.load(file)
+    if data is None:
+        _refuse(reading, "a fit without --data")
+        _report(fit, None, edges, plot, top, posterior)
+        return
+    recording = kinetic.read(data, **{"missing": fitted_of(fit).missing} | reading)
+    fit = kinetic.Fit(fitted_of(fit).with_data(recording, None))
+    _report(fit, recording, edges, plot, top, posterior)
+    _print_check(fit)
 
 
 def simulate(output: str, model: str | None = None, **options: Any) -> None:
@@ -78,7 +87,8 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
         fit = kinetic.load(model)
         J, run = fit.J, _taken_by(fit.simulate, options)
         _refuse(options, "a saved fit")
-        spins = fit.simulate(**({"steps": 5000} if fit.h.ndim == 1 else {}) | run)
+        has_trials = fitted_of(fit).regressors.by_time.size  # whose length is then the default
+        spins = fit.simulate(**({} if has_trials else {"steps": 5000}) | run)
     else:
         run = {"steps": 5000} | _taken_by(kinetic.simulate, options)
         J = np.load(model, mmap_mode="r") if model else _network(options, run.get("seed"))
@@ -163,6 +173,12 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
         kinetic.plot  # noqa: B018  (fails now if matplotlib is missing)
 
 
+def _print_check(fit: kinetic.Fit) -> None:
+    with suppress(ValueError, MemoryError):  # not every fit can be checked
+        check = fit.check()
+        print(in_flags(repr(check), ["robust", *check.suggested]))
+
+
 def _report(
     fit: kinetic.Fit,
     data: kinetic.Recording | None,
@@ -172,8 +188,13 @@ def _report(
     posterior: bool,
 ) -> None:
     fitted, listed = fitted_of(fit), np.empty(0)
-    if top or edges:
-        listed = pairs.edge_list(fitted, fit.posterior().probability if posterior else None)
+    try:
+        if top or edges:
+            listed = pairs.edge_list(fitted, fit.posterior().probability if posterior else None)
+    except (MemoryError, KeyboardInterrupt):
+        if edges and posterior:  # which must not cost the finished fit
+            fit.save_edges(edges)
+        raise
     if edges:
         export.write_edges(edges, listed, fitted.origin.nodes, not fit.symmetric)
     if plot:

@@ -6,7 +6,7 @@ from typing import Any
 from kinetic._archive import FilePath
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data, Recording, spikes_of, unknown_of, wants_spike_model
-from kinetic._engine.model.options import Options
+from kinetic._engine.model.options import Options, parse_options
 from kinetic._engine.spread.checkpoint import holds
 from kinetic._families.fitted import Fitted
 from kinetic._families.ising.fitted import infer_ising
@@ -21,14 +21,14 @@ _SPELLINGS = {"missing": 'missing="infer"', "drift": 'fields="drift"'}
 
 def infer_any(
     data: Data,
-    options: Options,
+    keywords: dict[str, Any],
     flaws: dict[str, Any],
     robust: bool,
     seed: int,
     executor: Any,
     checkpoint: FilePath | None,
 ) -> Fitted:
-    drifts = _SPELLINGS["drift"] in flaw_keywords(options)
+    options, drifts = parse_options(keywords), _SPELLINGS["drift"] in flaw_keywords(keywords)
     request = Request.of("infer", data, _for_the_regression(options, data, robust, drifts))
     recording = request.recording
     flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
@@ -44,14 +44,10 @@ def infer_any(
     return infer_ising(request, executor, checkpoint)
 
 
-def flaw_keywords(options: Options) -> list[str]:
+def flaw_keywords(keywords: dict[str, Any]) -> list[str]:
     """Return the shared options that ask for a part that was not recorded."""
-    asked = {"missing": (options.missing, "infer"), "drift": (options.fields, "drift")}
-    return [
-        _SPELLINGS[keyword]
-        for keyword, (value, word) in asked.items()
-        if isinstance(value, str) and value == word
-    ]
+    spelled = (f'{name}="{value}"' for name, value in keywords.items() if isinstance(value, str))
+    return [option for option in spelled if option in _SPELLINGS.values()]
 
 
 def _for_the_regression(options: Options, data: Data, robust: bool, drifts: bool) -> Options:

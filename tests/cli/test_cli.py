@@ -130,3 +130,32 @@ def test_posterior_adds_probabilities_to_the_edge_list(run):
     expected = kinetic.infer(kinetic.read("spins.npz")).posterior().probability.toarray()
     assert edges["probability"].tolist() == expected[edges["target"], edges["source"]].tolist()
     assert "loaded fit" in run("show fit.npz --posterior")[2]
+
+
+def test_a_flawed_fit_gets_its_posterior_now_or_from_its_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    J = kinetic.networks.erdos_renyi(10, 2, scale=0.5, seed=0)
+    spins = kinetic.simulate(J, 2000, seed=0)[0].astype(float)
+    spins[7, 3] = np.nan
+    np.savetxt("spins.csv", spins, "%g", ",")
+    fitting = ["infer", "spins.csv", "--missing", "infer", "--noise", "0.01", "-o", "fit.npz"]
+    assert main([*fitting, "--posterior", "--edges", "live.csv", "--plot", "report.png"]) == 0
+    assert "one-step model; 1 unknown entry, noise 1.0% up" in capsys.readouterr().out
+    showing = ["show", "fit.npz", "--posterior", "--edges", "loaded.csv"]
+    assert main(showing) == 1
+    assert "pass them again as --data" in capsys.readouterr().err
+    assert main([*showing, "--data", "spins.csv"]) == 0
+    assert "nothing that the model lacks" in capsys.readouterr().out
+    assert (tmp_path / "loaded.csv").read_text() == (tmp_path / "live.csv").read_text()
+
+
+def test_a_posterior_that_fails_costs_neither_the_fit_nor_its_edges(tmp_path, monkeypatch):
+    def too_large(fit):
+        raise MemoryError("the posterior needs more memory")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(kinetic.Fit, "posterior", too_large)
+    np.save("spins.npy", kinetic.simulate([[0, 0], [1, 0]], 500, seed=0)[0])
+    assert main(["infer", "spins.npy", "--posterior", "--edges", "e.csv", "-o", "fit.npz"]) == 1
+    assert len((tmp_path / "e.csv").read_text().splitlines()) == 2
+    assert kinetic.load("fit.npz").n_couplings == 1

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 from scipy.special import expit
 
 import kinetic
@@ -204,33 +203,39 @@ def test_a_row_of_events_matches_a_step_by_step_formula(step, rate):
     assert_array_equal(found[1:], lags.pooled(np.array(counts))[1:])
 
 
-@pytest.mark.parametrize(("update", "own"), [(1.0, 0.0), (1.0, 0.3), (0.6, 0.3)])
-def test_unknown_spins_are_drawn_from_the_enumerated_posterior(update, own):
-    n, steps, copies, rates = 2, 3, 20_000, (0.1, 0.25)
-    W, h = np.array([[own, -0.9], [0.7, 0.0]]), np.array([0.2, -0.4])
-    seen = np.array([[1, 0, -1], [0, 1, 1]], np.int8)
+@pytest.mark.parametrize(("update", "own"), [(1.0, 0.0), (1.0, 0.3), (0.6, 0.0), (0.6, 0.3)])
+@pytest.mark.parametrize("windows", [[(1, 1)], [(1, 1), (2, 3)], [(1, 2), (2, 3)], [(2, 2)]])
+def test_unknown_spins_are_drawn_from_the_enumerated_posterior(update, own, windows):
+    reach = max(last for _, last in windows)
+    n, steps, copies, rates = 2, reach + 2, 20_000, (0.1, 0.25)
+    W = np.stack([[[own, -0.9], [0.7, 0.0]], [[-own, 0.5], [0.0, 0.0]]], -1)[..., : len(windows)]
+    h, first_odds = np.array([0.2, -0.4]), np.float32([1, 1] if reach == 1 else [2, 0.7])
+    seen = np.array([[1, 0, -1, 0, 1], [0, 1, 1, -1, 0]], np.int8)[:, :steps]
     paths = np.array(list(itertools.product([-1, 1], repeat=n * steps))).reshape(-1, n, steps)
-    before, after = paths[..., :-1], paths[..., 1:]
-    moves = update * expit(2 * after * (W @ before + h[:, None])) + (1 - update) * (after == before)
     wrong = np.where(paths > 0, rates[1], rates[0])
-    looks = np.where(seen == 0, 1, np.where(seen == paths, 1 - wrong, wrong))
-    exact = moves.prod(axis=(1, 2)) * looks.prod(axis=(1, 2))
+    exact = np.where(seen == 0, 1, np.where(seen == paths, 1 - wrong, wrong)).prod(axis=(1, 2))
+    exact *= np.where(paths[..., :reach] > 0, 1, first_odds[:, None]).prod(axis=(1, 2))
+    for t in range(reach, steps):
+        inputs = np.stack([paths[..., t - b : t - a + 1].max(axis=2) for a, b in windows], -1)
+        redrawn = expit(2 * paths[..., t] * (np.einsum("ijw,pjw->pi", W, inputs) + h))
+        exact *= (update * redrawn + (1 - update) * (paths[..., t] == paths[..., t - 1])).prod(1)
 
-    spins, by_source = np.ones((n, steps * copies), np.int8), sparse.csc_array(W)
+    sources, targets, of_windows = map(np.ascontiguousarray, W.swapaxes(0, 1).nonzero())
+    factors = np.exp(2 * W[targets, sources, of_windows]).astype(np.float32)
+    couplings = np.searchsorted(sources, range(n + 1)), targets, of_windows, factors
+    spins, odds = np.ones((n, steps * copies), np.int8), np.exp(-2 * h[:, None]).astype(np.float32)
+    linked = np.tile(np.uint8([0] * (reach - 1) + [1, 1, 0]), copies)
     for turn in range(10):
         redraw(
-            spins,
-            np.tile(seen, copies),
-            np.tile(np.uint8([1, 1, 0]), copies),
-            np.exp(-2 * h[:, None]).astype(np.float32),
-            by_source.indptr.astype(np.int64),
-            by_source.indices.astype(np.int64),
-            np.exp(2 * by_source.data).astype(np.float32),
+            *(spins, np.tile(seen, copies), linked, odds, first_odds, couplings, windows),
             *(rates, (1 - update) / update, 4, 0, turn, 2),
         )
     drawn = spins.reshape(n, copies, steps).swapaxes(0, 1).reshape(copies, -1)
     counts = np.bincount((drawn > 0) @ 2 ** np.arange(n * steps)[::-1], minlength=len(paths))
-    assert_allclose(counts / copies, exact / exact.sum(), atol=0.01)
+    expected = copies * exact / exact.sum()
+    cells = expected > 5
+    chi_square = ((counts - expected) ** 2 / expected)[cells].sum()
+    assert chi_square < cells.sum() + 5 * np.sqrt(2 * cells.sum())
 
 
 def fitted_residuals(transitions, **options):

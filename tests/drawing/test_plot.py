@@ -224,7 +224,8 @@ def test_report_of_loaded_spikes_with_awkward_names(tmp_path):
         r"$\nonsense$": driver,
         "$a_{$\n": np.r_[driver[::2] + 0.004, rng.uniform(0, 60, 300)],
     }
-    kinetic.infer_spikes(trains, common_input=False).save(tmp_path / "fit.npz")
+    with pytest.warns(kinetic.KineticWarning, match="windowed model"):
+        kinetic.infer_spikes(trains, common_input=False).save(tmp_path / "fit.npz")
     drawn = panels(plot.report(kinetic.load(tmp_path / "fit.npz"), kinetic.bin_spikes(trains)))
     assert list(drawn) == ["Couplings", "Network", "Path", "Histogram", "Delays", "Data"]
     assert drawn["Network"].texts[0].get_text() == r"\$\nonsense\$"

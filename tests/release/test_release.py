@@ -68,6 +68,20 @@ def test_a_saved_fit_of_synapses_still_recognises_its_spikes(folder, promised):
     assert_same_couplings(J, promised["moved"]["spikes"], "spikes")
 
 
+def test_saved_fits_of_imperfect_data_gain_the_operations_that_their_files_allow(folder, promised):
+    for flaw in (flaw for flaw in record.FLAWS if f"flawed {flaw}" in promised["fits"]):
+        fit, data = kinetic.load(folder / f"fit flawed {flaw}.npz"), record.flawed_trials(flaw)
+        given = {"covariates": record.FLAWS[flaw].get("covariates")}
+        if fit.n_hidden:
+            with pytest.raises(ValueError, match="format version 2"):
+                fit.score(data)
+            continue
+        empty = fit.select(n_couplings=0, data=data, **given)
+        assert empty.n_couplings == 0
+        assert fit.score(data, **given) > empty.score(data, **given)
+        assert len(fit.posterior(data=data, **given).edges()) >= fit.n_couplings - 1
+
+
 def assert_same_couplings(J, expected, model):
     assert_array_equal(J != 0, np.array(expected) != 0)
     if model != "time":  # whose couplings the first release biased

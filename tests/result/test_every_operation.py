@@ -38,7 +38,7 @@ KINDS = {
     "symmetric noise": {"symmetric": True, "noise": 0.05},
     "time windows missing noise": {"fields": "time", "windows": WINDOWS, "robust": True},
     "decimate": {"stop": "ebic"},
-    "fit_l1": {"lam": 150},
+    "fit_l1": {"lam": 300},
     "fit_ml": {},
     "synapses": {},
 }
@@ -143,7 +143,9 @@ def test_predict_agrees_with_score(case, averaged):
     logs, tolerance = logs.reshape(-1, len(case.true)), 1e-9
     if case.kind == "synapses":  # whose score also says in which quarter of its bin a spike falls
         logs, tolerance = logs - np.log(4) * (seen > 0), 0.02
-    assert_allclose(model.score(case.unseen, by="spin", **case.given), np.nanmean(logs, 0), tolerance)
+    assert_allclose(
+        model.score(case.unseen, by="spin", **case.given), np.nanmean(logs, 0), tolerance
+    )
     assert_allclose(model.score(case.unseen, **case.given), np.nanmean(logs), tolerance)
 
 

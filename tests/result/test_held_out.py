@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kinetic
 from kinetic import metrics
-from kinetic._result import forecast
+from kinetic._families.ising import dynamics
 
 
 def recorded(tmp_path, spins, **options):
@@ -16,7 +16,7 @@ def recorded(tmp_path, spins, **options):
 
 @pytest.mark.parametrize("fields", [True, False, "time"])
 def test_predictions_and_scores_follow_the_plain_formula(small, fields, monkeypatch):
-    monkeypatch.setattr(forecast, "_PIECE_ENTRIES", 1000)
+    monkeypatch.setattr(dynamics, "_PIECE_ENTRIES", 1000)
     rng = np.random.default_rng(0)
     spins, other = small[1], np.where(rng.random((2, 401, 8)) < 0.7, 1, -1)
     x, y = rng.normal(3, 2, (2, 400, 2))
@@ -74,8 +74,7 @@ def test_spikes_are_split_by_observed_time_and_scored_on_the_rest():
     gain = fit.score(later, by="spin") - fit.select(n_couplings=0).score(later, by="spin")
     assert gain[1] > 1e-3
     assert_allclose(gain[[0, 2]], 0, atol=1e-5)
-    with pytest.raises(ValueError, match="synapse model"):
-        fit.predict(later)
+    assert fit.predict(later).shape == (later.n_transitions, 3)
 
 
 def test_the_summary_gives_the_gain_the_edges_and_the_check(small, tmp_path):

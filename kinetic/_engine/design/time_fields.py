@@ -9,7 +9,8 @@ from kinetic._data.packing import Bits, set_bits
 from kinetic._engine.design.contexts import Numbers
 from kinetic._link import LOG_ODDS_PER_FIELD, chance_up, field_of, log_chance_up
 
-_SPREADS = np.geomspace(0.01, 3, 18)  # of a spin's offsets: from none to all-or-nothing
+LEAST_SPREAD = 0.01  # of a spin's offsets
+_SPREADS = np.geomspace(LEAST_SPREAD, 3, 18)  # from none to all-or-nothing
 _NORMAL_GRID = np.linspace(-4, 4, 49)
 _CENTRING_STEPS, _LONGEST_SHIFT = 20, 1  # of Newton's method on a field
 
@@ -34,18 +35,17 @@ def steps_within_trials(steps: Ints, lengths: tuple[int, ...]) -> Ints:
     return steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
 
 
-def fitted_offsets(
-    targets: Bits, slots: Numbers, n_slots: int, left_out: Bits | None = None
-) -> Offsets:
-    def by_slot(bits: Bits) -> Ints:
-        return np.bincount(slots[set_bits(bits)], minlength=n_slots)
-
-    trials = np.bincount(slots, minlength=n_slots)
+def fitted_offsets(targets: Bits, slots: Numbers, n_slots: int) -> Offsets:
+    trials = np.bincount(slots)
     spreads = [
-        _likeliest_spread(by_slot(bits), trials - (0 if left_out is None else by_slot(left_out[i])))
-        for i, bits in enumerate(targets)
+        _likeliest_spread(np.bincount(slots[set_bits(bits)], minlength=len(trials)), trials)
+        for bits in targets
     ]
-    best = 1 / np.array(spreads) ** 2
+    return offsets_under(1 / np.array(spreads) ** 2, n_slots)
+
+
+def offsets_under(best: Floats, n_slots: int) -> Offsets:
+    """Return offsets that are to be fitted, given the precisions that predict best."""
     wide = np.clip(_WIDE_ENOUGH_PRECISION, best / _MOST_WIDENING**2, best)
     return Offsets(n_slots, precision=wide, predictive_precision=best)
 

@@ -83,11 +83,16 @@ class Complete:
     def candidates(self, fitted: Model, spare: int) -> Ints:
         return shortlist(self.problem, fitted, spare)
 
-    def expansions(self, model: Model) -> Iterator[tuple[Tables, Floats, Floats]]:
+    def expansions(
+        self, model: Model, with_hessians: bool = True
+    ) -> Iterator[tuple[Tables, Floats, Floats]]:
         """Yield each batch of rows' tables, gradient and negative Hessians."""
         for batch in self.problem.batches(model):
             tables = self.problem.roughly.tables(batch)
-            yield tables, *tables.evaluate(batch.weights, hessian=True)[1:]
+            _, gradient, hessians = tables.evaluate(batch.weights, hessian=with_hessians)
+            if self.problem.design.fits_offsets:
+                gradient += tables.debiasing_slope(batch.weights)
+            yield tables, gradient, hessians
 
 
 class _Tether(NamedTuple):

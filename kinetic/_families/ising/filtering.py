@@ -14,7 +14,7 @@ from scipy import sparse
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._data.recording import Recording, runs_of
 from kinetic._engine.design.windows import Windows, reach_of, source_steps
-from kinetic._link import chance_up, mean_spin
+from kinetic._link import chance_up, field_of, mean_spin
 from kinetic._machine import serial_blas
 from kinetic._simulation import Spins
 
@@ -23,6 +23,7 @@ _POINTS, _MASSES = hermegauss(9)
 _MOMENTS = _MASSES / _MASSES.sum() * np.array([np.ones_like(_POINTS), _POINTS, _POINTS**2 - 1])
 _LEAST_VARIANCE = 1e-6  # of a field; the derivatives divide by it
 _LEAST_CHANCE = 1e-12
+_BLUR = np.pi / 2  # a field's variance acts about as a division by sqrt(1 + this * variance)
 _RESTING_STEPS = 30  # without data, after which the chances serve for the start of a run
 
 
@@ -69,7 +70,11 @@ class Filter:
         channel: Channel,
         wandering: tuple[Wandering, ...],
     ) -> None:
-        self.J, self.squares, self.by_input = J, J * J, J.T.tocsr()
+        self.J, self.squares, self.edges = J, J * J, J.tocoo()
+        self.to_targets, self.to_sources = (
+            sparse.csr_array((np.ones(J.nnz), (ends, np.arange(J.nnz))), shape=(count, J.nnz))
+            for ends, count in zip((self.edges.row, self.edges.col), J.shape, strict=True)
+        )
         self.windows, self.channel, self.wandering = windows, channel, wandering
 
     def chances(self, recording: Recording, fields: Floats) -> Floats:
@@ -112,12 +117,29 @@ class Filter:
         for tracker in trackers:
             tracker.observe(slopes, np.maximum(slopes**2 - scale * second / variances, 0))
         if (false_up or false_down or not seen.all()) and np.abs(inputs).min() < 1:
-            # The other spins tell of a spin's inputs. Its own share goes, since that counts next.
-            pull = mean_spin(self.by_input @ slopes)
-            inputs = (inputs + pull) / (1 + inputs * pull + _LEAST_CHANCE)
-            fields, variances = self._fields(inputs, mean, variance)
-            up = _moments(fields - slopes * (variances - variance), variances)[0]
+            pulls, spreads = self._in_hindsight(inputs, fields, variances, up, scale)
+            up = _moments(mean + pulls, variance + spreads)[0]
         return forecast, self._given(self._updated(up, past[0]), seen)
+
+    def _in_hindsight(
+        self, inputs: Floats, fields: Floats, variances: Floats, up: Floats, scale: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and variance of each row's pull, given what the other rows did.
+
+        This is one round of belief propagation. A row's likelihood is 1 + scale * (a change of up).
+        """
+        targets, sources, weights = self.edges.row, self.edges.col, self.edges.data[:, None]
+        means = inputs[sources]
+        rest = fields[targets] - weights * means
+        blur = np.sqrt(1 + _BLUR * (variances[targets] - weights**2 * (1 - means**2)))
+        if_up, if_down = (
+            np.maximum(1 + scale[targets] * (chance_up(field / blur) - up[targets]), _LEAST_CHANCE)
+            for field in (rest + weights, rest - weights)
+        )
+        messages = field_of(if_up / if_down)
+        heard = mean_spin((self.to_sources @ messages)[sources] - messages) * (1 - _LEAST_CHANCE)
+        means = (means + heard) / (1 + means * heard)
+        return self.to_targets @ (weights * means), self.to_targets @ (weights**2 * (1 - means**2))
 
     def _inputs(self, past: Floats) -> Floats:
         """Return the mean of each source in each window, (inputs, lanes)."""

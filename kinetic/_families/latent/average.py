@@ -4,7 +4,7 @@ import numpy as np
 
 from kinetic._archive import Arrays
 from kinetic._checks import Bools, Floats
-from kinetic._engine.solve.offsets import predictive
+from kinetic._engine.solve.offsets import debiased, predictive
 from kinetic._engine.solve.solve import appraise, sharing
 from kinetic._families.latent.part import Stage
 from kinetic._families.latent.parts import parts_to_arrays
@@ -22,7 +22,9 @@ def average_rounds(rounds: Rounds, price: float) -> Arrays:
     Return the means of `_latest`, and the "inflation" of the variances over complete data's.
     """
     for _ in range(_MOST_PASSES if rounds.sample.n_hidden else 1):
-        variances = np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.model)) + _TINY
+        variances = (
+            np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.optimum)) + _TINY
+        )
         means = _run_until_sure(rounds, variances)
         # Not between rounds: pruning moves the rest, which would pass for scatter and prune more.
         pays = means["weights"] ** 2 / (2 * means["inflation"] * variances) >= price
@@ -67,7 +69,7 @@ def _prune(rounds: Rounds, means: Arrays, kept: Bools) -> None:
 
 def _latest(rounds: Rounds) -> Arrays:
     """Return the last round's model, with its reals in the user's units, and its parts' numbers."""
-    problem, model = rounds.problem, rounds.unbiased
+    problem, model = rounds.problem, debiased(rounds.problem, rounds.optimum)
     by_time = np.empty((len(model.rows), 0))
     if problem.design.fits_offsets:
         by_time = appraise(predictive(problem), model)[2]

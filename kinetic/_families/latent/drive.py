@@ -70,7 +70,7 @@ class Drive(Part):
         if self.count == 0:
             return
         sample, residuals, count = rounds.sample, rounds.residuals, self.count
-        self.loadings = rounds.unbiased.reals[:, -count:]
+        self.loadings = rounds.model.reals[:, -count:]
         if self.variances.shape != residuals.variances.shape:
             self.variances = residuals.variances
         single = self.loadings.astype(np.float32)
@@ -93,7 +93,7 @@ class Drive(Part):
         room = self.most - self.count
         if room <= 0 or (is_first and rounds.has("drift")):  # until drawn, that looks like drives
             return False
-        new = drive_signals(rounds.residuals, room if self.is_fixed else None)[:, :room]
+        new = drive_signals(rounds.unexplained, room if self.is_fixed else None)[:, :room]
         if new.size:
             self.restart(rounds, np.hstack([rounds.sample.signals, new]))
         return bool(new.size)

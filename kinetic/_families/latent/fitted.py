@@ -18,6 +18,7 @@ from kinetic._checks import Floats, Ints
 from kinetic._combinations import OLD_HIDDEN
 from kinetic._data.recording import Recording, spikes_of, unknown_of
 from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.check.residuals import all_residuals
 from kinetic._engine.design.covariates import covariates_by_step
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
@@ -31,7 +32,7 @@ from kinetic._engine.select.evidence import (
     weigh_evidence,
 )
 from kinetic._engine.select.path import Place
-from kinetic._engine.solve.offsets import predictive, without_prior
+from kinetic._engine.solve.offsets import debiased, predictive, without_prior
 from kinetic._engine.solve.separation import diverging
 from kinetic._engine.solve.solve import appraise, fit_empty, sharing, solve
 from kinetic._families.diagnosis import warn_of_ending
@@ -40,7 +41,7 @@ from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.latent.average import average_rounds
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.parts import parts_from_arrays, parts_to_arrays
-from kinetic._families.latent.pooling import Pooled
+from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Observed, Sample
 from kinetic._families.latent.schedule import STEADY
@@ -92,14 +93,14 @@ class LatentFit(Fitted):
     @cached_property
     def check(self) -> Check:
         with self._resumed(self.seed) as rounds:
-            rounds.model = solve(rounds.problem, rounds.model)
-            return thorough_check(replace(rounds.residuals, rows=self.model.rows))
+            residuals = all_residuals(rounds.problem, solve(rounds.problem, rounds.model))
+            return thorough_check(replace(residuals, rows=self.model.rows))
 
     def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
         with self._resumed(seed) as rounds:
             values = appraise(rounds.problem, rounds.model)[0]
             fitted = replace(rounds.model, log_likelihoods=values)
-            averaged = average_networks(Pooled(rounds), fitted, seed)
+            averaged = average_networks(Incomplete(rounds), fitted, seed)
         mean = partial(with_mean_couplings, self.forecaster, rounds.problem, averaged.model)
         return averaged.beliefs(self.model.space), mean
 
@@ -117,7 +118,6 @@ class LatentFit(Fitted):
                 part.resume(rounds)
             rounds.firm_ridge()
             rounds.pose()
-            rounds.draw_under(rounds.model)
             for _ in range(_FIRST_DRAWS):
                 rounds.redraw(Stage.HOLD)
             yield rounds
@@ -186,7 +186,7 @@ def conclude_rounds(
     regressors = Regressors.from_columns(origin.settings, reals, by_time)
     values = last.log_likelihoods
     if problem.design.fits_offsets:
-        with_prior, _, offsets = appraise(predictive(problem), rounds.unbiased)
+        with_prior, _, offsets = appraise(predictive(problem), debiased(problem, last))
         values = without_prior(predictive(problem), with_prior, offsets)
     warn_of_ending(origin.settings, model.ending)
     inflation = float(means["inflation"])

@@ -27,4 +27,4 @@ class Gaps(Part):
 
     @property
     def phrase(self) -> str:
-        return f"{self.count:,} unknown entries"
+        return f"{self.count:,} unknown {'entry' if self.count == 1 else 'entries'}"

@@ -56,9 +56,6 @@ class Part:
     def resume(self, rounds: "Rounds") -> None:
         """Put what has been learned into a new sample."""
 
-    def prepare(self, rounds: "Rounds") -> None:
-        """Draw what the spins' draw depends on."""
-
     def redraw(self, rounds: "Rounds", stage: Stage) -> None:
         """Draw given the spins, and learn from that."""
 

@@ -25,7 +25,7 @@ _LEAST_SHARE = 0.02  # of a draw's information that the recording is taken to ho
 _TINY = 1e-9
 
 
-class Pooled(Complete):
+class Incomplete(Complete):
     def __init__(self, rounds: Rounds) -> None:
         super().__init__(rounds.problem)
         self._rounds = rounds
@@ -40,7 +40,9 @@ class Pooled(Complete):
         rows, lengths = fitted.space.row(keys), np.diff(fitted.starts_in(lists[0]))
         return keys[rank_in_row(rows, found[0] ** 2 / (found[1] + _TINY)) < lengths[rows]]
 
-    def expansions(self, model: Model) -> Iterator[tuple[Tables, Floats, Floats]]:
+    def expansions(
+        self, model: Model, with_hessians: bool = True
+    ) -> Iterator[tuple[Tables, Floats, Floats]]:
         gradients = np.array([_gradient(draw, model) for draw in self._draws(model, _POOLED)])
         by_row = np.split(gradients, model.starts[1:-1], axis=1)
         rows = [_Row(own, model.space.n_reals) for own in by_row]
@@ -60,7 +62,7 @@ class Pooled(Complete):
             yield last.problem.roughly.tables(batch), gradient, hessians[ends[first] : ends[stop]]
 
     def _draws(self, model: Model, count: int) -> Iterator[Problem]:
-        self._rounds.draw_under(model)
+        self._rounds.model = model
         for draw in range(_SETTLING + count):
             self._rounds.redraw(Stage.HOLD)
             if draw >= _SETTLING:
@@ -92,8 +94,7 @@ class _Row:
 
 
 def _gradient(problem: Problem, model: Model) -> Floats:
-    batches = problem.batches(model)
-    return np.concatenate([problem.roughly.tables(own).evaluate(own.weights)[1] for own in batches])
+    return np.concatenate([own for _, own, _ in Complete(problem).expansions(model, False)])
 
 
 def _smoothed(shares: Floats, targets: Ints, sources: Ints) -> Floats:

@@ -10,7 +10,6 @@ from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.solve.offsets import debiased
 from kinetic._engine.solve.solve import solve
 from kinetic._engine.spread.run import run_search
 from kinetic._families.latent.part import Part, Stage
@@ -19,6 +18,7 @@ from kinetic._progress import Advance
 
 _ROUNDS_PER_RUN = 4
 _TOLERANCE = 1.0  # log-likelihood per row: the next draw moves the optimum by more
+_OPTIMUM_TOLERANCE = 1e-3
 _MOST_FIRMING = 4.0  # of the ridge
 
 
@@ -32,21 +32,29 @@ class Rounds:
         self.advance: Advance = lambda _: None
         self.pose()
         self.model = self.problem.independent_start()
-        self._unbiased: tuple[Model, Model] | None = None
+
+    @property
+    def as_drawn(self) -> Problem:
+        """The problem under the sample's own offsets, where `problem` would fit them anew."""
+        if not self.problem.design.fits_offsets:
+            return self.problem
+        return replace(self.problem, design=self.problem.design.with_offsets(self.sample.offsets))
 
     @property
     def residuals(self) -> Residuals:
-        return all_residuals(self.problem, self.model)
+        return all_residuals(self.as_drawn, self.model)
 
     @property
-    def unbiased(self) -> Model:
-        """The model under which to draw. It is `model`, unless fitted offsets have biased that."""
-        if self._unbiased is None or self._unbiased[0] is not self.model:
-            self._unbiased = self.model, debiased(self.problem, self.model)
-        return self._unbiased[1]
+    def optimum(self) -> Model:
+        """The model of `problem`."""
+        if not self.problem.design.fits_offsets:
+            return self.model
+        return solve(self.problem, self.model, tolerance=_OPTIMUM_TOLERANCE)
 
-    def draw_under(self, model: Model) -> None:
-        self.model, self._unbiased = model, (model, model)
+    @property
+    def unexplained(self) -> Residuals:
+        """The residuals in which to look for what the model lacks."""
+        return all_residuals(self.problem, self.optimum)
 
     @property
     def draws_spins(self) -> bool:
@@ -56,11 +64,8 @@ class Rounds:
         return any(keyword == part.KEYWORD for part in self.parts)
 
     def redraw(self, stage: Stage = Stage.SEARCH) -> None:
-        model = self.unbiased
-        for part in self.parts:
-            part.prepare(self)
         if self.draws_spins:
-            self.sample.redraw_spins(model)
+            self.sample.redraw_spins(self.model)
             self.pose()
         for part in self.parts:
             part.redraw(self, stage)
@@ -68,7 +73,7 @@ class Rounds:
         self.advance(1)
 
     def refit(self) -> None:
-        self.model = solve(self.problem, self.model, tolerance=_TOLERANCE)
+        self.model = solve(self.as_drawn, self.model, tolerance=_TOLERANCE)
 
     def run(self) -> float:
         """Redraw and refit a few times; return the share by which the couplings' size changed."""
@@ -84,6 +89,8 @@ class Rounds:
         problem = replace(self.problem, strictness=strictness)
         problem = problem.with_settings(self_couplings=settings.self_couplings and self_couplings)
         self.model = run_search(problem, earlier=self.model)
+        if self.problem.design.fits_offsets:
+            self.refit()
         self.firm_ridge()
         return len(np.setxor1d(before, self.model.couplings, assume_unique=True))
 

@@ -1,6 +1,7 @@
 """Run a fit's steps, with a progress bar and a checkpoint."""
 
 import json
+import os
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -70,7 +71,7 @@ def infer_latent(
     rounds.model = plain or rounds.model
     if checkpoint is not None:
         check_writable(checkpoint)
-        if plain is None and (holds(checkpoint, "plan") or holds(checkpoint, "weights")):
+        if plain is None and os.path.exists(checkpoint):
             plan = read_checkpoint(checkpoint, identity, partial(_restore, rounds))
     bar = progress_bar(options.progress, "infer", None, "rounds")
     with bar as rounds.advance, serial_blas(scipy=True):

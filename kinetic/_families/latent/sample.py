@@ -17,7 +17,7 @@ from kinetic._engine.check.residuals import ENTRY_BYTES, Singles, fitted_to
 from kinetic._engine.design.contexts import Contexts, distinct_rows
 from kinetic._engine.design.covariates import standardise
 from kinetic._engine.design.design import Design, build_design
-from kinetic._engine.design.time_fields import Offsets
+from kinetic._engine.design.time_fields import offsets_under
 from kinetic._engine.design.windows import source_steps, target_ranges
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
@@ -38,8 +38,8 @@ class Observed(NamedTuple):
 class Sample:
     """Spins are (spins, steps), the hidden ones last. Parts fill in the rest.
 
-    `signals` are more covariates, and `offsets` add to the fields in each transition's slot. With
-    `precisions`, rows fit offsets of their own: under the first prior, and predict with the second.
+    `signals` are more covariates, and `offsets` add to the fields in each transition's slot. If
+    they have `precisions`, a search ignores them, and lets each row fit its own.
     """
 
     def __init__(self, observed: Observed, settings: Settings, seed: int) -> None:
@@ -77,8 +77,7 @@ class Sample:
         """Return the regression that is fitted to this draw."""
         design = self._as_drawn()
         if self.precisions is not None:
-            wide, narrow = np.ascontiguousarray(self.precisions.T)
-            design = replace(design, offsets=Offsets(design.n_slots, None, wide, narrow))
+            design = replace(design, offsets=offsets_under(self.precisions[:, 0], design.n_slots))
         return design if self.left_out is None else design.leaving_out(self.left_out)
 
     def along_time(self, model: Model) -> AlongTime:

@@ -63,6 +63,8 @@ def begin(rounds: Rounds, plan: Plan, new: list[Part]) -> str:
     """Keep only the strongest couplings, and start to allow for new parts."""
     _start(rounds, [part for part in new if not part.STARTS_LATE])
     rounds.search(_FIRST_STRICTNESS, _allows_self_couplings(rounds, _FIRST_STRICTNESS))
+    if rounds.has("time"):  # whose offsets have stood in for those couplings
+        rounds.run()
     _start(rounds, [part for part in new if part.STARTS_LATE])
     for part in rounds.parts:
         part.before_search(rounds, is_first=True)
@@ -115,7 +117,7 @@ def diagnose(rounds: Rounds, plan: Plan) -> str:
     is_settled = plan.settling.is_finished
     if not is_settled and (rounds.has("hidden") or rounds.has("drift")):
         return "settle"
-    causes = causes_of(thorough_check(rounds.residuals))
+    causes = causes_of(thorough_check(rounds.unexplained))
     cause = next((cause for cause in causes if cause not in plan.tried), None)
     if cause is None or not (is_settled or _is_plain_early(cause, causes)):
         return "average" if is_settled else "settle"
@@ -135,7 +137,7 @@ def _start(rounds: Rounds, parts: list[Part]) -> None:
     rounds.parts = in_order([*rounds.parts, *parts])
     for part in parts:
         part.start(rounds)
-    rounds.pose()
+        rounds.pose()
 
 
 def _allows_self_couplings(rounds: Rounds, strictness: float) -> bool:

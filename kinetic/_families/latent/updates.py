@@ -33,7 +33,6 @@ class Updates(Part):
     def start(self, rounds: Rounds) -> None:
         targets, sources = rounds.model.space.ends(rounds.model.keys)
         rounds.model = rounds.model.keeping(targets != sources)  # which have stood in for it
-        rounds.draw_under(rounds.model)
         for _ in range(1 if self.is_fixed else _FIRST_STEPS):
             self.redraw(rounds, Stage.SEARCH)
 
@@ -43,7 +42,7 @@ class Updates(Part):
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         """Draw which unchanged spins were skipped; take a Newton step to the likeliest chance."""
         sample, chance = rounds.sample, self.chance
-        along_time = sample.along_time(rounds.unbiased)
+        along_time = sample.along_time(rounds.model)
         sample.left_out, terms = along_time.draw_skipped(chance, sample.seed, sample.next_stream())
         if not self.is_fixed and stage != Stage.HOLD:
             flips, total, squares = terms.sum(axis=0) + np.finfo(float).eps

@@ -117,7 +117,8 @@ def test_a_pynapple_group_keeps_to_its_epochs():
 
 
 def test_a_windowed_fit_simulates_its_delays():
-    fit = kinetic.infer_spikes(synapse(), common_input=False)
+    with pytest.warns(kinetic.KineticWarning, match="windowed model"):
+        fit = kinetic.infer_spikes(synapse(), common_input=False)
     again = kinetic.infer(
         fit.simulate(300, trials=200, initial=[0] * 4, seed=0), windows=fit.windows
     )

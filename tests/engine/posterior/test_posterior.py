@@ -192,15 +192,30 @@ def test_synapses_have_probabilities_also_when_loaded(tmp_path):
     assert posterior.edges()[["source", "target"]].tolist() == [(1, 2)]
     assert posterior.mean[2, 1] == pytest.approx(fit.J[2, 1])
     assert posterior.std[2, 1] == pytest.approx(fit.stderr[2, 1])
-    with pytest.raises(ValueError, match="synapse model"):
-        posterior.score(trains)
+    assert posterior.score(trains) == pytest.approx(fit.score(trains), rel=1e-3)
 
 
-def test_what_it_does_not_cover_is_refused_by_name(small, tmp_path):
-    with pytest.raises(ValueError, match="windows"):
-        kinetic.infer(small[1], windows=[(1, 2)]).posterior()
-    with pytest.raises(ValueError, match="noise"):
-        kinetic.infer(small[1], noise=0.01).posterior()
+@pytest.mark.parametrize("trials", [10, 25])
+def test_time_fields_of_few_trials_leave_no_stimulus_in_the_posterior(trials):
+    J = networks.erdos_renyi(30, 2, symmetric=False, scale=0.4, seed=0).toarray()
+    steps = 12_000 // trials
+    stimulus = np.outer(np.sin(np.arange(steps) / 5), np.random.default_rng(0).normal(0, 0.9, 30))
+    spins = kinetic.simulate(J, steps, trials=trials, h=stimulus, seed=0)
+    edges = kinetic.infer(spins, fields="time").posterior().edges(fdr=0.05)
+    assert (J[edges["target"], edges["source"]] != 0).sum() == np.count_nonzero(J)
+    assert len(edges) < 1.12 * np.count_nonzero(J)
+
+
+def test_a_pair_with_windows_is_listed_once_with_its_delay():
+    rng = np.random.default_rng(0)
+    spins = np.where(rng.random((4000, 5)) < 0.3, 1, -1)
+    spins[3:, 1] = np.where(rng.random(3997) < 0.3, spins[:-3, 0], spins[3:, 1])
+    posterior = kinetic.infer(spins, windows=[(1, 1), (2, 2), (3, 3)]).posterior()
+    assert posterior.edges()[["source", "target", "delay"]].tolist() == [(0, 1, 3)]
+    assert posterior.mean[1, 0] == pytest.approx(0.33, abs=0.05)
+
+
+def test_a_loaded_fit_asks_for_its_data(small, tmp_path):
     kinetic.infer(small[1]).save(tmp_path / "fit.npz")
     with pytest.raises(ValueError, match="loaded fit"):
         kinetic.load(tmp_path / "fit.npz").posterior()

@@ -172,8 +172,6 @@ def test_a_saved_fit_keeps_what_was_found(tmp_path):
     for name in ("drive", "h"):
         assert_array_equal(getattr(loaded, name), getattr(fit, name))
     assert_array_equal(loaded.edges(), fit.edges())
-    with pytest.raises(ValueError, match="cannot simulate"):
-        loaded.simulate(5)
 
 
 def test_a_file_with_gaps_is_read_for_infer(tmp_path):
@@ -193,8 +191,6 @@ def test_a_file_with_gaps_is_read_for_infer(tmp_path):
         ({"drive": -1}, "drive"),
         ({"drive": N}, "drive"),
         ({"update": "sequential"}, "Sequential"),
-        ({"noise": True, "windows": [(1, 2)]}, "windows"),
-        ({"robust": True, "checkpoint": "unused"}, "checkpoint"),
     ],
 )
 def test_what_is_not_supported_is_named(keywords, message):

@@ -11,12 +11,17 @@ from spike_trains import connect, fitted, renewal
 import kinetic
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import runs_of
-from kinetic._families.synapse.forecast import chances, events_of, log_likelihoods, simulate_bins
+from kinetic._families.fitted import Run
+from kinetic._families.synapse.forecast import Firing, events_of
 from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.network import Candidates, Network
 from kinetic._families.synapse.target import age_slots, rounded
 
 BIN = 0.001
+
+
+def chances(network, recording):
+    return Firing(network).chances(recording, None)
 
 
 def made_up(rng, step, beat=1.0, onset=2.0, weight=3.0):
@@ -120,7 +125,7 @@ def test_a_synapse_that_acts_within_the_bin_is_counted():
     brief = np.outer([6, 0, 0], network.lags.centres == 0.5).astype(float)
     network = replace(network, candidates=network.candidates._replace(log_odds=brief))
     # With a step to a bin, a simulation shows the step of each spike.
-    by_step = simulate_bins(replace(network, beat=4.0), np.zeros((40, 3), bool), 12_000, rng)
+    by_step = Firing(replace(network, beat=4.0)).simulate(Run(12_000, 40, None, None, rng, 1)) > 0
     trials, steps, units = np.nonzero(by_step)
     recording = kinetic.bin_spikes((steps + 0.5) * BIN / 4, units, trials=trials, epochs=[(0, 3)])
     found = chances(network, recording)
@@ -139,7 +144,9 @@ def test_chances_agree_with_the_likelihood_of_the_steps():
     of_bins = np.log(np.where(fired, found, 1 - found)).sum(axis=0)
     # The steps also say in which quarter of its bin each spike lies.
     timing = fired.sum(axis=0) * np.log(network.step)
-    assert_allclose(of_bins + timing, log_likelihoods(network, events), rtol=0.005)
+    assert_allclose(
+        of_bins + timing, Firing(network).log_likelihoods(recording, None, 1)[0], rtol=0.005
+    )
 
 
 def test_a_prediction_too_large_for_the_memory_is_refused(monkeypatch):

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from spike_trains import connect, fitted, modulated, renewal
+from spike_trains import connect, modulated, renewal
 
 import kinetic
-from kinetic._families.synapse.check import check_synapses
 
 pytestmark = pytest.mark.filterwarnings("ignore::kinetic.KineticWarning")
 
@@ -14,7 +13,7 @@ SLOW, TOGETHER = "rates change slowly", "fire together"
 
 
 def check(trains, **options):
-    return check_synapses(*fitted(kinetic.infer_spikes(trains, threads=1, **options)))
+    return kinetic.infer_spikes(trains, threads=1, **options).check()
 
 
 def check_of_null(kind, rng):

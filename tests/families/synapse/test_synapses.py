@@ -142,7 +142,8 @@ def test_masks_beta_and_gamma_apply(circuit):
     "options", [{"common_input": True}, {"windows": [(1, 2), (3, 5)]}, {"symmetric": True}]
 )
 def test_options_of_the_windowed_model_choose_it(circuit, options):
-    fit = kinetic.infer_spikes([train[train < 30] for train in circuit[0]], **options)
+    with pytest.warns(kinetic.KineticWarning, match="windowed model is fitted"):
+        fit = kinetic.infer_spikes([train[train < 30] for train in circuit[0]], **options)
     assert "windowed model" in repr(fit)
     assert fit.common_input_weights.shape == (6, 4)
 
