@@ -21,6 +21,7 @@ plugins:
             docstring_style: numpy
             force_inspection: true  # the estimators get their shared options at import
             filters: ["!^_"]
+            inherited_members: true
             heading_level: 3
             members_order: source
             separate_signature: true

@@ -55,7 +55,7 @@ def public_functions():
     for module in (kinetic, kinetic.metrics, kinetic.networks, kinetic.plot):
         for name in module.__all__:
             thing = getattr(module, name)
-            members = vars(thing) if inspect.isclass(thing) else {name: thing}
+            members = dict(inspect.getmembers(thing)) if inspect.isclass(thing) else {name: thing}
             yield from (f for key, f in members.items() if inspect.isfunction(f) and key[0] != "_")
 
 

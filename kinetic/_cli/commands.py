@@ -72,7 +72,8 @@ def show(
         _refuse(reading, "a fit without --data")
         _report(fit, None, edges, plot, top, posterior)
         return
-    recording = kinetic.read(data, **{"missing": fitted_of(fit).missing} | reading)
+    reading.setdefault("missing", fitted_of(fit).missing)
+    recording = kinetic.read(data, **reading)
     fit = kinetic.Fit(fitted_of(fit).with_data(recording, None))
     _report(fit, recording, edges, plot, top, posterior)
     _print_check(fit)

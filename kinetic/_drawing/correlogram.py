@@ -32,7 +32,7 @@ def draw(fit: Fit, source: int | str, target: int | str, ax: canvas.Axes | None)
     j, i = _index(fit, "source", source), _index(fit, "target", target)
     if i == j:
         raise ValueError("source and target are the same unit; name two")
-    network, pair = synapses.network, candidate_of(synapses.network, synapses.problem, j, i)
+    network, pair = synapses.network, candidate_of(synapses.network, synapses.data, j, i)
     lags, (per_bin, unit) = network.lags, canvas.time_unit(fit.bin_size)
     per_beat = per_bin * network.beat
     edges, centres = per_beat * lags.step * (lags.edges - 0.5), per_beat * lags.centres

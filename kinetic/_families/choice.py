@@ -32,15 +32,15 @@ def infer_any(
     request = Request.of("infer", data, _for_the_regression(options, data, robust, drifts))
     recording = request.recording
     flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
-    parts = parts_for(flaws, recording.n_spins)
-    named = [_SPELLINGS.get(part.KEYWORD, part.KEYWORD) for part in parts] + ["robust"] * robust
+    flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts_for(flaws, recording.n_spins)}
+    named = [_SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * bool(robust)
     others = {"executor": executor is not None, "common_input": request.settings.common_input}
     refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
 
     if _is_for_synapses(request, named, checkpoint):
         return infer_synapses(request, executor, checkpoint)
     if named:
-        return infer_latent(request, parts, robust, seed, checkpoint)
+        return infer_latent(request, flaws, robust, seed, checkpoint)
     return infer_ising(request, executor, checkpoint)
 
 

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from kinetic._warnings import counted
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a fit comes from, as plain values that a file can hold."""
+    """Where a fit comes from, as plain values. Files hold them by name."""
 
     method: str
     settings: Settings
@@ -81,14 +81,9 @@ class Fitted(ABC):
     converged: bool
     mask: Ints | None
     statistics: Known | Measured
+    data: Any = field(default=None, kw_only=True)  # in the family's own form
 
-    @property
-    @abstractmethod
-    def has_data(self) -> bool: ...
-
-    @property
-    def posterior_needs_data(self) -> bool:
-        return True
+    POSTERIOR_NEEDS_DATA: ClassVar[bool] = True
 
     @abstractmethod
     def with_data(self, recording: Recording, covariates: Any) -> Self:
@@ -121,11 +116,11 @@ class Fitted(ABC):
     @property
     def phrases(self) -> list[str]:
         """What the model has besides couplings and constant fields, in words."""
-        field, covariates, common_input, by_time = (block.shape[1] for block in self.regressors)
+        fields, covariates, common_input, by_time = (block.shape[1] for block in self.regressors)
         n_windows = len(self.origin.settings.windows)
         blocks = {
             counted(n_windows, "window"): self.name == "windowed",
-            "no fields": not field,
+            "no fields": not fields,
             "time fields": by_time,
             counted(covariates, "covariate"): covariates,
             "common input": common_input,

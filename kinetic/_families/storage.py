@@ -1,10 +1,11 @@
 """The saved form of a fit; docs/interface.md describes it.
 
-The names in quotes are the file format, and stay as they are when a class's fields change. Released
-files must open in every later release: add entries freely, but to change one, raise VERSION and
-convert the older form in `read_fitted`.
+The names in quotes are the file format, like those of the fields of `Origin`. Released files must
+open in every later release: add entries freely, but to change one, raise VERSION and convert the
+older form in `read_fitted`.
 """
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from kinetic._engine.model.saved import (
     model_from_arrays,
     model_to_arrays,
     settings_from_json,
-    settings_to_json,
 )
 from kinetic._engine.select.evidence import Evidence
 from kinetic._engine.select.path import FitPath, Place, Supports, supports_of
@@ -29,12 +29,13 @@ from kinetic._families.synapse.fitted import SynapseFit
 from kinetic._families.synapse.saved import network_from_arrays
 
 KIND, VERSION = "kinetic fit", 3  # a family writes the lowest that it can, for older releases
+_OF_PATH = "n_couplings", "log_likelihood", "tilted", "ebic", "lam"
 
 
 def write_fitted(path: FilePath, fitted: Fitted) -> None:
     statistics, (version, own) = fitted.statistics, fitted.saved()
     header = {
-        "origin": _origin_to_json(fitted.origin),
+        "origin": asdict(fitted.origin),
         "log_likelihood": fitted.log_likelihood,
         "independent": statistics.independent,
         "converged": fitted.converged,
@@ -58,8 +59,12 @@ def write_fitted(path: FilePath, fitted: Fitted) -> None:
 
 def read_fitted(path: FilePath) -> Fitted:
     with read_archive(path, KIND, VERSION) as (header, arrays):
-        origin = _origin_from_json(header["origin"])
-        settings, reals, n = origin.settings, arrays["reals"], len(origin.names)
+        settings, names = (
+            settings_from_json(header["origin"]["settings"]),
+            header["origin"]["names"],
+        )
+        origin = Origin(**header["origin"] | {"settings": settings, "names": tuple(names)})
+        reals, n = arrays["reals"], len(names)
         space = KeySpace(n, reals.shape[1], len(settings.windows), settings.symmetric)
         model = model_from_arrays(space, arrays, "model_")
         if not len(model.rows) == len(reals) == len(arrays["offsets"]) == n:
@@ -80,55 +85,15 @@ def read_fitted(path: FilePath) -> Fitted:
         return IsingFit(**common)
 
 
-def _origin_to_json(origin: Origin) -> dict[str, Any]:
-    return {
-        "method": origin.method,
-        "settings": settings_to_json(origin.settings),
-        "names": origin.names,
-        "named": origin.named,
-        "bin_size": origin.bin_size,
-        "transitions": origin.transitions,
-        "skipped": origin.skipped,
-        "penalty": origin.penalty,
-        "refit": origin.refit,
-    }
-
-
-def _origin_from_json(values: dict[str, Any]) -> Origin:
-    return Origin(
-        method=values["method"],
-        settings=settings_from_json(values["settings"]),
-        names=tuple(values["names"]),
-        named=values["named"],
-        bin_size=values["bin_size"],
-        transitions=values["transitions"],
-        skipped=values["skipped"],
-        penalty=values["penalty"],
-        refit=values["refit"],
-    )
-
-
 def _path_to_arrays(path: FitPath) -> Arrays:
-    arrays: Arrays = {
-        "path_n_couplings": path.n_couplings,
-        "path_log_likelihood": path.log_likelihood,
-        "path_tilted": path.tilted,
-        "path_ebic": path.ebic,
-        "path_changes": supports_of(path).changes,
-        "path_ends": supports_of(path).ends,
-    }
-    return arrays if path.lam is None else arrays | {"path_lam": path.lam}
+    arrays = {name: getattr(path, name) for name in _OF_PATH} | supports_of(path)._asdict()
+    return {f"path_{name}": array for name, array in arrays.items() if array is not None}
 
 
 def _path_from_arrays(arrays: Arrays) -> FitPath:
-    return FitPath(
-        n_couplings=arrays["path_n_couplings"],
-        log_likelihood=arrays["path_log_likelihood"],
-        tilted=arrays["path_tilted"],
-        ebic=arrays["path_ebic"],
-        lam=arrays.get("path_lam"),
-        _supports=Supports(arrays["path_changes"], arrays["path_ends"]),
-    )
+    supports = Supports(arrays["path_changes"], arrays["path_ends"])
+    sizes, values, tilted, ebic = (arrays[f"path_{name}"] for name in _OF_PATH[:-1])
+    return FitPath(sizes, values, tilted, ebic, arrays.get("path_lam"), _supports=supports)
 
 
 def _statistics(model: Model, header: dict[str, Any], arrays: Arrays) -> Known:

@@ -12,18 +12,20 @@ from kinetic._checks import Bools, Floats, Seed, whole_number
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data
 from kinetic._engine.check.findings import Check
+from kinetic._engine.design.covariates import covariates_by_step
 from kinetic._engine.design.windows import Windows
 from kinetic._engine.select.path import FitPath, Place
-from kinetic._families.fitted import Fitted
+from kinetic._families.fitted import Fitted, Run
 from kinetic._families.storage import read_fitted, write_fitted
-from kinetic._result import export, forecast, pairs, summary
+from kinetic._result import export, pairs, summary
+from kinetic._result.forecast import Forecasts, checked_covariates
 from kinetic._result.posterior import Posterior
 from kinetic._simulation import Spins
 
 _EDGES_IN_A_NOTEBOOK = 10
 
 
-class Fit:
+class Fit(Forecasts):
     """An inferred network. Made by the estimators and by `load`, not directly.
 
     `stderr`, `evidence` and `separated`, and the `path` of `infer`, are worked out on first use,
@@ -186,7 +188,7 @@ class Fit:
         if place.step == self.step and not is_off_path:
             return self
         fitted = self._with_data(
-            "select", None if self._fitted.has_data else data, covariates, time_axis
+            "select", None if self._fitted.data else data, covariates, time_axis
         )
         if not is_off_path:
             return Fit(fitted.refitted(place.couplings, place))
@@ -228,7 +230,7 @@ class Fit:
             return fitted.with_data(
                 fitted.recording_of(data, time_axis, fitted.missing), covariates
             )
-        if not fitted.has_data and (operation != "posterior" or fitted.posterior_needs_data):
+        if fitted.data is None and (operation != "posterior" or fitted.POSTERIOR_NEEDS_DATA):
             raise ValueError(
                 f"{operation} needs the data, which a loaded fit lacks; pass them again as data="
             )
@@ -329,82 +331,6 @@ class Fit:
         seed = whole_number("seed", seed)
         return Posterior(self._with_data("posterior", data, covariates, time_axis), seed)
 
-    def predict(
-        self,
-        data: Data,
-        *,
-        covariates: Any = None,
-        time_axis: int | None = None,
-        missing: str = "error",
-    ) -> Floats:
-        """Return the probability that each spin is recorded as up next, given the data so far.
-
-        Whatever was not recorded, such as a drive, is judged from the past of `data` alone.
-
-        Parameters
-        ----------
-        data, covariates, time_axis
-            As for the estimators. A fit of spike times also takes a list of spike trains.
-        missing : {"error", "skip", "infer"}, default "error"
-            With "infer", the forecast goes on through missing entries. That is also the default
-            of a fit that filled in its own.
-
-        Returns
-        -------
-        ndarray
-            (transitions, N), in which row t is for step t + 1. Several trials of one length give
-            (trials, transitions, N), and others lie end to end. A step whose history is not all
-            known, as at a gap or within the first `windows`, has no row.
-
-        Examples
-        --------
-        >>> import kinetic
-        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
-        >>> fit = kinetic.infer(spins)
-        >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
-        [[0.5, 0.7], [0.5, 0.3]]
-        """
-        other = forecast.Other(data, covariates, time_axis, missing)
-        return forecast.predict(self._fitted, self._fitted.forecaster, other)
-
-    def score(
-        self,
-        data: Data,
-        *,
-        by: str | None = None,
-        covariates: Any = None,
-        time_axis: int | None = None,
-        missing: str = "error",
-        threads: int | None = None,
-    ) -> Any:
-        """Return the mean log-likelihood per spin and transition, such as of held-out data.
-
-        Parameters
-        ----------
-        data, covariates, time_axis, missing
-            As in `predict`, whose probabilities are what is scored. Missing entries do not count.
-            The synapse model also scores when a spike falls within its bin.
-        threads : int, optional
-        by : "spin", optional
-            Give each spin its own score.
-
-        Returns
-        -------
-        float, or (N,) ndarray with ``by="spin"``
-            Higher is better; guessing scores -ln 2.
-
-        Examples
-        --------
-        >>> import kinetic
-        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
-        >>> fit = kinetic.infer(spins)
-        >>> unseen = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=1)
-        >>> fit.score(unseen, by="spin").round(1).tolist()
-        [-0.7, -0.6]
-        """
-        other = forecast.Other(data, covariates, time_axis, missing)
-        return forecast.score(self._fitted, self._fitted.forecaster, other, by, threads)
-
     def simulate(
         self,
         steps: int | None = None,
@@ -440,15 +366,17 @@ class Fit:
         >>> fit.simulate(100, trials=3, seed=0).shape
         (3, 101, 2)
         """
-        return forecast.simulate(
-            self._fitted,
-            steps,
-            covariates,
-            trials=trials,
-            initial=initial,
-            seed=seed,
-            threads=threads,
-        )
+        fitted, most = self._fitted, self._fitted.regressors.by_time.shape[1]
+        refuse_conflicts({"simulate", *fitted.features})
+        if steps is None and not most:
+            raise TypeError('steps is required, unless the fit has fields="time"')
+        steps = whole_number("steps", most if steps is None else steps)
+        if most and steps > most:
+            raise ValueError(f"the fit has fields for {most} steps, not {steps}")
+        if covariates is not None:
+            covariates = covariates_by_step(covariates, (steps + 1,))[:steps]
+        covariates = checked_covariates(fitted, covariates)
+        return self._forecaster.simulate(Run(steps, trials, initial, covariates, seed, threads))
 
     def to_networkx(self) -> Any:
         """Return `edges` as a graph from source to target.

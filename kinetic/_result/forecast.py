@@ -1,65 +1,116 @@
-"""Check what is given to `score`, `predict` and `simulate`, and hand it to a `Forecaster`."""
+"""`predict` and `score`, which a fit and its posterior share."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from kinetic._checks import Floats, whole_number
+from kinetic._checks import Floats
 from kinetic._combinations import refuse_conflicts
-from kinetic._data.recording import Data, Recording, is_named, spikes_of
-from kinetic._engine.design.covariates import covariates_by_step
-from kinetic._families.fitted import Fitted, Forecaster, Run
-from kinetic._simulation import Spins
+from kinetic._data.recording import Data, Recording, is_named
+from kinetic._engine.design.covariates import covariates_for
+from kinetic._families.fitted import Fitted, Forecaster
 
 
-class Other(NamedTuple):
-    """Data to forecast, as the user gave them."""
+class Forecasts:
+    _fitted: Fitted
 
-    data: Data
-    covariates: Any
-    time_axis: int | None
-    missing: str
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        return self._fitted.forecaster
+
+    def predict(
+        self,
+        data: Data,
+        *,
+        covariates: Any = None,
+        time_axis: int | None = None,
+        missing: str = "error",
+    ) -> Floats:
+        """Return the probability that each spin is recorded as up next, given the data so far.
+
+        Whatever was not recorded, such as a drive, is judged from the past of `data` alone.
+
+        Parameters
+        ----------
+        data, covariates, time_axis
+            As for the estimators. A fit of spike times also takes a list of spike trains.
+        missing : {"error", "skip", "infer"}, default "error"
+            With "infer", the forecast goes on through missing entries. That is also the default
+            of a fit that filled in its own.
+
+        Returns
+        -------
+        ndarray
+            (transitions, N), in which row t is for step t + 1. Several trials of one length give
+            (trials, transitions, N), and others lie end to end. A step whose history is not all
+            known, as at a gap or within the first `windows`, has no row.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
+        [[0.5, 0.7], [0.5, 0.3]]
+        """
+        recording = _accepted(self._fitted, "predict", data, time_axis, missing)
+        covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
+        chances, trials = self._forecaster.chances(recording, covariates), len(recording.lengths)
+        is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
+        return chances.reshape(trials, -1, recording.n_spins) if is_stack else chances
+
+    def score(
+        self,
+        data: Data,
+        *,
+        by: str | None = None,
+        covariates: Any = None,
+        time_axis: int | None = None,
+        missing: str = "error",
+        threads: int | None = None,
+    ) -> Any:
+        """Return the mean log-likelihood per spin and transition, such as of held-out data.
+
+        Parameters
+        ----------
+        data, covariates, time_axis, missing
+            As in `predict`, whose probabilities are what is scored. Missing entries do not count.
+            The synapse model also scores when a spike falls within its bin.
+        threads : int, optional
+        by : "spin", optional
+            Give each spin its own score.
+
+        Returns
+        -------
+        float, or (N,) ndarray with ``by="spin"``
+            Higher is better; guessing scores -ln 2.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> fit = kinetic.infer(spins)
+        >>> unseen = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=1)
+        >>> fit.score(unseen, by="spin").round(1).tolist()
+        [-0.7, -0.6]
+        """
+        if by not in (None, "spin"):
+            raise ValueError(f'by must be "spin" or None, not {by!r}')
+        recording = _accepted(self._fitted, "score", data, time_axis, missing)
+        covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
+        totals, counts = self._forecaster.log_likelihoods(recording, covariates, threads)
+        if not counts.any():
+            raise ValueError("every entry that could be scored is missing; pass other data")
+        with np.errstate(invalid="ignore"):  # a spin that was never seen has no score
+            return totals / counts if by else float(totals.sum() / counts.sum())
 
 
-def score(
-    fitted: Fitted, forecaster: Forecaster, other: Other, by: str | None, threads: int | None
-) -> Any:
-    """Return the mean log-likelihood of a transition: of all spins, or of each."""
-    refuse_conflicts({"score", *fitted.features})
-    if by not in (None, "spin"):
-        raise ValueError(f'by must be "spin" or None, not {by!r}')
-    totals, counts = forecaster.log_likelihoods(*_accepted(fitted, other), threads)
-    if not counts.any():
-        raise ValueError("every entry that could be scored is missing; pass other data")
-    with np.errstate(invalid="ignore"):  # a spin that was never seen has no score
-        return totals / counts if by else float(totals.sum() / counts.sum())
-
-
-def predict(fitted: Fitted, forecaster: Forecaster, other: Other) -> Floats:
-    refuse_conflicts({"predict", *fitted.features})
-    recording, covariates = _accepted(fitted, other)
-    chances, trials = forecaster.chances(recording, covariates), len(recording.lengths)
-    is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
-    return chances.reshape(trials, -1, recording.n_spins) if is_stack else chances
-
-
-def simulate(fitted: Fitted, steps: int | None, covariates: Any, **running: Any) -> Spins:
-    refuse_conflicts({"simulate", *fitted.features})
-    most = fitted.regressors.by_time.shape[1]
-    if steps is None and not most:
-        raise TypeError('steps is required, unless the fit has fields="time"')
-    steps = whole_number("steps", most if steps is None else steps)
-    if most and steps > most:
-        raise ValueError(f"the fit has fields for {most} steps, not {steps}")
-    if covariates is not None:
-        covariates = covariates_by_step(covariates, (steps + 1,))[:steps]
-    _check_count(fitted, covariates)
-    return fitted.forecaster.simulate(Run(steps, covariates=covariates, **running))
-
-
-def _accepted(fitted: Fitted, other: Other) -> tuple[Recording, Floats | None]:
-    """Accept data if they are of the fit's spins and bins. Also return covariates by step."""
-    data, covariates, time_axis, missing = other
+def _accepted(
+    fitted: Fitted, operation: str, data: Data, time_axis: int | None, missing: str
+) -> Recording:
+    """Accept data if they are of the fit's spins and bins."""
+    refuse_conflicts({operation, *fitted.features})
     origin, most = fitted.origin, fitted.regressors.by_time.shape[1]
     if missing == "error" and fitted.missing == "infer":
         missing = "infer"
@@ -74,13 +125,11 @@ def _accepted(fitted: Fitted, other: Other) -> tuple[Recording, Floats | None]:
         )
     if most and (longest := max(recording.lengths)) > most + 1:
         raise ValueError(f"the fit has fields for trials of {most + 1} steps, not {longest}")
-    if covariates is not None:
-        covariates = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
-    _check_count(fitted, covariates)
-    return recording, covariates
+    return recording
 
 
-def _check_count(fitted: Fitted, covariates: Floats | None) -> None:
+def checked_covariates(fitted: Fitted, covariates: Floats | None) -> Floats | None:
     given = 0 if covariates is None else covariates.shape[1]
     if given != (count := fitted.regressors.covariates.shape[1]):
         raise ValueError(f"the fit has {count} covariates, but covariates= gives {given}")
+    return covariates

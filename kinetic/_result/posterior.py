@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kinetic._checks import Floats, real_number
-from kinetic._data.recording import Data
+from kinetic._checks import real_number
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.keys import KeySpace
 from kinetic._engine.posterior.sampling import Beliefs
 from kinetic._families.fitted import Fitted, Forecaster
-from kinetic._result import forecast, pairs
+from kinetic._result import pairs
+from kinetic._result.forecast import Forecasts
 from kinetic._warnings import counted
 
 # Hundreds of certain edges would otherwise leave room under `fdr` for dozens of hopeless ones.
@@ -22,12 +22,13 @@ _SURE_DECIMALS = 9  # beyond which probabilities tie, and the larger coupling go
 _TIE = 10.0 ** -(_SURE_DECIMALS + 2)
 
 
-class Posterior:
+class Posterior(Forecasts):
     """How likely each coupling is, and its size averaged over networks. See `Fit.posterior`.
 
     The matrices are sparse and N × N, like `Fit.J`. They hold each row's candidates; any other
     coupling is less likely than those, and is given as zero. With several windows, a pair's
-    probability is that of any of them, and its mean is that of the likeliest.
+    probability is that of any of them, and its mean is that of the likeliest. `predict` and `score`
+    use the mean couplings.
 
     Attributes
     ----------
@@ -87,71 +88,8 @@ class Posterior:
             columns |= self._fitted.delays(keys[order])
         return pairs.edge_table(self._fitted, keys[order], columns)
 
-    def predict(
-        self,
-        data: Data,
-        *,
-        covariates: Any = None,
-        time_axis: int | None = None,
-        missing: str = "error",
-    ) -> Floats:
-        """Return the probability that each spin is up next, under the mean couplings.
-
-        Parameters
-        ----------
-        data, covariates, time_axis, missing
-            As in `Fit.predict`.
-
-        Returns
-        -------
-        ndarray
-            As in `Fit.predict`.
-
-        Examples
-        --------
-        >>> import kinetic
-        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)[0]
-        >>> kinetic.infer(spins).posterior().predict(spins[:11]).shape
-        (10, 2)
-        """
-        other = forecast.Other(data, covariates, time_axis, missing)
-        return forecast.predict(self._fitted, self._mean, other)
-
-    def score(
-        self,
-        data: Data,
-        *,
-        by: str | None = None,
-        covariates: Any = None,
-        time_axis: int | None = None,
-        missing: str = "error",
-        threads: int | None = None,
-    ) -> Any:
-        """Return the mean log-likelihood per spin and transition, under the mean couplings.
-
-        Parameters
-        ----------
-        data, by, covariates, time_axis, missing, threads
-            As in `Fit.score`.
-
-        Returns
-        -------
-        float, or (N,) ndarray with ``by="spin"``
-
-        Examples
-        --------
-        >>> import kinetic
-        >>> J = kinetic.networks.erdos_renyi(50, 5, symmetric=False, scale=0.1, seed=0)
-        >>> seen, unseen = kinetic.simulate(J, 1500, trials=2, seed=0)
-        >>> fit = kinetic.infer(seen)
-        >>> fit.posterior().score(unseen) > fit.score(unseen)
-        True
-        """
-        other = forecast.Other(data, covariates, time_axis, missing)
-        return forecast.score(self._fitted, self._mean, other, by, threads)
-
     @cached_property
-    def _mean(self) -> Forecaster:
+    def _forecaster(self) -> Forecaster:
         return self._make_mean()
 
     def __repr__(self) -> str:

@@ -245,7 +245,7 @@ def fitted_residuals(transitions, **options):
     fields = spins[:-1] @ fit.J.T + fit.h
     if options:
         fields += options["covariates"] @ fit.covariate_weights.T
-    return all_residuals(fit._fitted.measured.problem, fit._fitted.model), spins.T, fields.T
+    return all_residuals(fit._fitted.data.problem, fit._fitted.model), spins.T, fields.T
 
 
 @pytest.mark.parametrize("transitions", [300, 1024, 2500])

@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 
 from kinetic._checks import Floats, Ints, finite_array
+from kinetic._data.recording import Recording, spikes_of
 from kinetic._data.spike_times import SpikeTimes
+
+
+def covariates_for(covariates: Any, recording: Recording) -> Floats | None:
+    if covariates is None:
+        return None
+    return covariates_by_step(covariates, recording.lengths, spikes_of(recording))
 
 
 def covariates_by_step(

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from kinetic._checks import Floats, Ints
 from kinetic._core.bits import count_bits
 from kinetic._data.packing import Bits, all_ones
-from kinetic._data.recording import Recording, spikes_of
+from kinetic._data.recording import Recording
 from kinetic._engine.design.common_input import split_by_activity
 from kinetic._engine.design.contexts import Contexts, distinct_rows
-from kinetic._engine.design.covariates import covariates_by_step, standardise
+from kinetic._engine.design.covariates import covariates_for, standardise
 from kinetic._engine.design.time_fields import (
     Offsets,
     fitted_offsets,
@@ -192,7 +192,6 @@ def _slots_and_covariates(
     recording: Recording, ranges: Ints, covariates: Any, time_fields: bool
 ) -> Floats:
     """Return a row per transition: its slot, or 0 if there are none, and its covariates."""
-    steps, lengths, spikes = source_steps(ranges), recording.lengths, spikes_of(recording)
-    slots = steps_within_trials(steps, lengths) if time_fields else np.zeros(len(steps))
-    given = [] if covariates is None else [covariates_by_step(covariates, lengths, spikes)[steps]]
-    return np.column_stack([slots.astype(float), *given])
+    steps, by_step = source_steps(ranges), covariates_for(covariates, recording)
+    slots = steps_within_trials(steps, recording.lengths) if time_fields else np.zeros(len(steps))
+    return np.column_stack([slots.astype(float), *([] if by_step is None else [by_step[steps]])])

@@ -82,7 +82,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Settings:
-    """The options that define a model, checked, as plain values that a file can hold."""
+    """The options that define a model, checked, as plain values. Files hold them by name."""
 
     beta: float
     symmetric: bool

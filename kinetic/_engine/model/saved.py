@@ -1,8 +1,9 @@
 """Models and settings as saved fits and checkpoints hold them.
 
-The names in quotes are the file format. They stay as they are when a class's fields change.
+The names in quotes are the file format, like those of the fields of `Settings`.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,32 +14,9 @@ from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
 
 
-def settings_to_json(settings: Settings) -> dict[str, Any]:
-    return {
-        "beta": settings.beta,
-        "symmetric": settings.symmetric,
-        "fields": settings.fields,
-        "self_couplings": settings.self_couplings,
-        "ridge": settings.ridge,
-        "gamma": settings.gamma,
-        "windows": settings.windows,
-        "common_input": settings.common_input,
-        "max_iter": settings.max_iter,
-    }
-
-
 def settings_from_json(values: dict[str, Any]) -> Settings:
-    return Settings(
-        beta=values["beta"],
-        symmetric=values["symmetric"],
-        fields=values["fields"],
-        self_couplings=values["self_couplings"],
-        ridge=values["ridge"],
-        gamma=values["gamma"],
-        windows=tuple((int(first), int(last)) for first, last in values["windows"]),
-        common_input=values["common_input"],
-        max_iter=values["max_iter"],
-    )
+    windows = tuple((int(first), int(last)) for first, last in values["windows"])
+    return replace(Settings(**values), windows=windows)
 
 
 def model_to_arrays(model: Model, prefix: str = "") -> Arrays:

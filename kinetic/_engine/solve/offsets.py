@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinetic._checks import Floats
+from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model, join
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.directed import newton_rows
-from kinetic._engine.solve.solve import TOLERANCE, sharing
+from kinetic._engine.solve.solve import TOLERANCE, appraise, sharing
 
 
 def debiased(problem: Problem, model: Model) -> Model:
@@ -33,10 +33,19 @@ def predictive(problem: Problem) -> Problem:
     return replace(problem, design=replace(problem.design, offsets=narrow))
 
 
-def without_prior(problem: Problem, log_likelihoods: Floats, offsets: Floats) -> Floats:
-    """Take the prior of all rows' fitted offsets out of their log-likelihoods."""
-    precision = problem.design.first_offsets(np.arange(len(offsets)))[1]
-    return log_likelihoods + precision * (offsets**2).sum(axis=1) / 2
+def as_predicted(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:
+    """Appraise all rows under the offsets that predict best, and without those offsets' prior."""
+    narrow = predictive(problem)
+    values, never_wrong, offsets = appraise(narrow, model)
+    precision = narrow.design.first_offsets(model.rows)[1]
+    return values + precision * (offsets**2).sum(axis=1) / 2, never_wrong, offsets
+
+
+def time_offsets(problem: Problem, model: Model) -> Floats:
+    """Return the offsets that predict best, (N, steps), with no columns if none are fitted."""
+    if not problem.design.fits_offsets:
+        return np.empty((len(model.rows), 0))
+    return as_predicted(problem, model)[2]
 
 
 def with_refitted_reals(problem: Problem, model: Model) -> Model:

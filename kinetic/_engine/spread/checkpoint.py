@@ -4,6 +4,7 @@ import hashlib
 import os
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from typing import TypeVar
 
@@ -14,13 +15,13 @@ from kinetic._checks import Ints
 from kinetic._engine.model.model import Ending, Model, join
 from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.model.saved import model_from_arrays, model_to_arrays, settings_to_json
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
 from kinetic._engine.solve.solve import sharing
 
 T = TypeVar("T")
 
 KIND = "kinetic checkpoint"
-_VERSION, SYNAPSE_VERSION, ROUNDS_VERSION = 1, 2, 3  # the second also for a sketch
+_VERSION, SYNAPSE_VERSION, _NEWEST = 1, 2, 3  # the second also for a sketch
 _WRITING_SHARE = 0.05  # of the run's time, at most
 
 
@@ -89,14 +90,14 @@ def identity_of(
     fingerprint: str, settings: Settings, mask: Ints | None, **more: object
 ) -> dict[str, str]:
     """Leave out what cannot change a converged search: the unit and the iteration limit."""
-    values = settings_to_json(settings) | {"beta": 1.0, "max_iter": 0} | more
+    values = asdict(settings) | {"beta": 1.0, "max_iter": 0} | more
     allowed = b"" if mask is None else mask.astype("<i8").tobytes()
     options = hashlib.sha256(repr(sorted(values.items())).encode() + allowed).hexdigest()
     return {"data": fingerprint, "options": options}
 
 
 def read_checkpoint(path: FilePath, identity: dict[str, str], read: Callable[[Arrays], T]) -> T:
-    with read_archive(path, KIND, ROUNDS_VERSION) as (header, arrays):
+    with read_archive(path, KIND, _NEWEST) as (header, arrays):
         foreign = [what for what, digest in identity.items() if header[what] != digest]
         if not foreign:
             return read(arrays)
@@ -110,5 +111,5 @@ def holds(path: FilePath | None, entry: str) -> bool:
     """Tell the kinds of checkpoint apart, by an entry that only some have."""
     if path is None or not os.path.exists(path):
         return False
-    with read_archive(path, KIND, ROUNDS_VERSION) as (_, arrays):
+    with read_archive(path, KIND, _NEWEST) as (_, arrays):
         return entry in arrays

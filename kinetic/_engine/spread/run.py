@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,59 +43,49 @@ def run_search(
     search = _search_symmetric if problem.space.symmetric else _search_directed
     try:
         with team as spread:
-            return search(problem, earlier, spread, size, saved, progress)
+            return search(problem, earlier, _Work(spread, size, saved, progress))
     finally:
         saved.write()
 
 
-def _search_directed(
-    problem: Problem,
-    earlier: Model | None,
-    spread: Spread,
-    size: int,
-    saved: Checkpoint,
-    progress: bool | None,
-) -> Model:
+class _Work(NamedTuple):
+    spread: Spread
+    size: int  # of a batch
+    saved: Checkpoint
+    progress: bool | None
+
+    def remaining(self, task: Task, start: Model) -> Iterator[Any]:
+        """Run a task on the rows that are not saved; the caller saves each result."""
+        for finished in self.saved.models:
+            start = start.take(~among(start.rows, finished.rows))
+        bar = progress_bar(self.progress, "infer", start.space.n_spins, "spins")
+        with bar as advance, closing(self.spread(task, start.batches(self.size))) as results:
+            advance(done := start.space.n_spins - len(start.rows))
+            for result in results:
+                yield result
+                before, done = done, sum(len(model.rows) for model in self.saved.models)
+                advance(done - before)
+
+
+def _search_directed(problem: Problem, earlier: Model | None, work: _Work) -> Model:
     start = problem.independent_start() if earlier is None else problem.start_from(earlier)
-    for finished in _remaining(search_rows, start, spread, size, saved, progress):
-        saved.update([*saved.models, finished])
-    return join(saved.models)
+    for finished in work.remaining(search_rows, start):
+        work.saved.update([*work.saved.models, finished])
+    return join(work.saved.models)
 
 
-def _remaining(
-    task: Task, start: Model, spread: Spread, size: int, saved: Checkpoint, progress: bool | None
-) -> Iterator[Any]:
-    """Run a task on the rows that are not saved; the caller saves each result."""
-    for finished in saved.models:
-        start = start.take(~among(start.rows, finished.rows))
-    bar = progress_bar(progress, "infer", start.space.n_spins, "spins")
-    with bar as advance, closing(spread(task, start.batches(size))) as results:
-        advance(done := start.space.n_spins - len(start.rows))
-        for result in results:
-            yield result
-            before, done = done, sum(len(model.rows) for model in saved.models)
-            advance(done - before)
-
-
-def _search_symmetric(
-    problem: Problem,
-    earlier: Model | None,
-    spread: Spread,
-    size: int,
-    saved: Checkpoint,
-    progress: bool | None,
-) -> Model:
+def _search_symmetric(problem: Problem, earlier: Model | None, work: _Work) -> Model:
     def screen(model: Model) -> Ints:
-        return np.concatenate(list(spread(shortlist, model.batches(size))))
+        return np.concatenate(list(work.spread(shortlist, model.batches(work.size))))
 
+    saved = work.saved
     if earlier is not None and len(earlier.couplings):
         saved.update([problem.start_from(earlier)])
     elif not saved.models or saved.runners_up is not None:
-        rows = problem.independent_start()
-        for model, keys in _remaining(sketch_rows, rows, spread, size, saved, progress):
+        for model, keys in work.remaining(sketch_rows, problem.independent_start()):
             known = [] if saved.runners_up is None else [saved.runners_up]
             saved.update([*saved.models, model], np.concatenate([*known, keys]))
-    with progress_bar(progress, "infer", None, "rounds") as advance:
+    with progress_bar(work.progress, "infer", None, "rounds") as advance:
         for model in search_pairs(problem, join(saved.models), saved.runners_up, screen):
             saved.update([model])
             advance(1)

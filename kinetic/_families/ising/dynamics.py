@@ -21,7 +21,7 @@ from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
-from kinetic._engine.solve.offsets import predictive, with_refitted_reals
+from kinetic._engine.solve.offsets import predictive, time_offsets, with_refitted_reals
 from kinetic._engine.solve.solve import appraise
 from kinetic._families.fitted import Run
 from kinetic._families.ising.filtering import Channel, Filter, Wandering, spins_by_step
@@ -112,11 +112,8 @@ class Dynamics:
 
 def with_mean_couplings(fitted: Dynamics, problem: Problem, mean: Model) -> Dynamics:
     """Put a posterior's couplings in place of the fit's, and let the fields follow them."""
-    problem, space = predictive(problem), fitted.model.space
-    mean, by_time = with_refitted_reals(problem, mean), fitted.regressors.by_time
-    if problem.design.fits_offsets:
-        by_time = appraise(problem, mean)[2]
-    regressors = problem.regressors(mean, by_time, space.n_reals)
+    mean, space = with_refitted_reals(predictive(problem), mean), fitted.model.space
+    regressors = problem.regressors(mean, time_offsets(problem, mean), space.n_reals)
     return replace(fitted, model=mean.within(space), regressors=regressors)
 
 

@@ -17,7 +17,7 @@ from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networks
 from kinetic._engine.select.lasso import lasso
 from kinetic._engine.select.path import Place
-from kinetic._engine.solve.offsets import debiased, predictive, without_prior
+from kinetic._engine.solve.offsets import as_predicted, debiased
 from kinetic._engine.solve.solve import appraise, solve
 from kinetic._engine.spread.run import run_search
 from kinetic._families.diagnosis import warn_of_ending, warn_of_misfit, warn_of_separation
@@ -32,33 +32,24 @@ _SURE_LOSS = 10
 
 @dataclass(frozen=True, eq=False)
 class IsingFit(Fitted):
-    measured: Measured | None = None
-
-    @property
-    def has_data(self) -> bool:
-        return self.measured is not None
-
-    @property
-    def _live(self) -> Measured:
-        assert self.measured is not None
-        return self.measured
+    """Its `data` are a `Measured`."""
 
     def with_data(self, recording: Recording, covariates: Any) -> "IsingFit":
         problem = pose(recording, self.origin.settings, covariates, self.mask)
         require_same(problem.design.fingerprint() == self.statistics.fingerprint)
-        return replace(self, measured=Measured(problem, self.model, self.origin.refit))
+        return replace(self, data=Measured(problem, self.model, self.origin.refit))
 
     def refitted(self, couplings: Ints, place: Place | None) -> "IsingFit":
         origin = self.origin if place else replace(self.origin, refit=True)
-        return fit_couplings(self._live.problem, origin, self.model, couplings, place)
+        return fit_couplings(self.data.problem, origin, self.model, couplings, place)
 
     @cached_property
     def check(self) -> Check:
-        return thorough_check(all_residuals(self._live.problem, self._live.optimum))
+        return thorough_check(all_residuals(self.data.problem, self.data.optimum))
 
     def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
-        problem = self._live.problem
-        averaged = average_networks(Complete(problem), self._live.optimum, seed)
+        problem = self.data.problem
+        averaged = average_networks(Complete(problem), self.data.optimum, seed)
         mean = partial(with_mean_couplings, self.forecaster, problem, averaged.model)
         return averaged.beliefs(self.model.space), mean
 
@@ -101,9 +92,8 @@ def conclude(
     """Finish a solved model, and warn of what the user should know."""
     if problem.design.fits_offsets:
         # The model keeps the log-likelihoods on which it was chosen, so that EBIC matches the path.
-        model, narrow = debiased(problem, model) if origin.refit else model, predictive(problem)
-        with_prior, never_wrong, by_time = appraise(narrow, model)
-        values = without_prior(narrow, with_prior, by_time)
+        model = debiased(problem, model) if origin.refit else model
+        values, never_wrong, by_time = as_predicted(problem, model)
     else:
         # Look only at the rows that could be never wrong; a cut-off may have changed any.
         values, never_wrong = model.log_likelihoods.copy(), np.zeros(len(model.rows), bool)
@@ -125,5 +115,5 @@ def conclude(
         converged=ending == Ending.CONVERGED,
         mask=problem.mask,
         statistics=measured,
-        measured=measured,
+        data=measured,
     )

@@ -4,8 +4,8 @@ import numpy as np
 
 from kinetic._archive import Arrays
 from kinetic._checks import Bools, Floats
-from kinetic._engine.solve.offsets import debiased, predictive
-from kinetic._engine.solve.solve import appraise, sharing
+from kinetic._engine.solve.offsets import debiased, time_offsets
+from kinetic._engine.solve.solve import sharing
 from kinetic._families.latent.part import Stage
 from kinetic._families.latent.parts import parts_to_arrays
 from kinetic._families.latent.rounds import Rounds
@@ -70,14 +70,11 @@ def _prune(rounds: Rounds, means: Arrays, kept: Bools) -> None:
 def _latest(rounds: Rounds) -> Arrays:
     """Return the last round's model, with its reals in the user's units, and its parts' numbers."""
     problem, model = rounds.problem, debiased(rounds.problem, rounds.optimum)
-    by_time = np.empty((len(model.rows), 0))
-    if problem.design.fits_offsets:
-        by_time = appraise(predictive(problem), model)[2]
     learned = parts_to_arrays(rounds.parts)
     return {
         "weights": model.weights,
         "reals": model.reals @ problem.design.to_raw,
-        "by_time": by_time,
+        "by_time": time_offsets(problem, model),
         **{name: value for name, value in learned.items() if value.dtype == float},
     }
 

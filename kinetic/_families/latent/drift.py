@@ -1,12 +1,12 @@
 """A slowly wandering field for each spin: a first-order autoregression over short slots of time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._families.ising.dynamics import Dynamics
+from kinetic._families.ising.filtering import Wandering
 from kinetic._families.latent.chains import Drawn, draw_chain, simulate_chain
 from kinetic._families.latent.part import Part, Stage, nothing
 from kinetic._families.latent.rounds import Rounds
@@ -92,8 +92,9 @@ class Drift(Part):
         """Of one step."""
         return float(np.exp(-1 / (_SLOT * self.time)))
 
-    def acting_on(self, dynamics: Dynamics) -> Dynamics:
-        return replace(dynamics, wandering=(*dynamics.wandering, self))
+    @property
+    def wandering(self) -> list[Wandering]:
+        return [self]
 
     def tracker(self, lanes: int) -> "_Kalman":
         return _Kalman(self, lanes)

@@ -1,6 +1,6 @@
 """Signals that many spins share: a first-order autoregression, drawn given the residuals."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from kinetic._checks import Bools, Floats, whole_number
 from kinetic._engine.check.findings import drive_signals, least_drive
 from kinetic._engine.check.residuals import Singles
-from kinetic._families.ising.dynamics import Dynamics
+from kinetic._families.ising.filtering import Wandering
 from kinetic._families.latent.chains import draw_chain, simulate_chain
 from kinetic._families.latent.part import Part, Stage, nothing
 from kinetic._families.latent.rounds import Rounds
@@ -119,8 +119,9 @@ class Drive(Part):
     def innovation(self) -> Floats:
         return np.eye(self.count) - self.memory @ self.memory.T
 
-    def acting_on(self, dynamics: Dynamics) -> Dynamics:
-        return replace(dynamics, wandering=(*dynamics.wandering, self)) if self.count else dynamics
+    @property
+    def wandering(self) -> list[Wandering]:
+        return [self] if self.count else []
 
     def tracker(self, lanes: int) -> "_Kalman":
         return _Kalman(self, lanes)

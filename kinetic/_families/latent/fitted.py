@@ -16,10 +16,10 @@ import numpy as np
 from kinetic._archive import Arrays
 from kinetic._checks import Floats, Ints
 from kinetic._combinations import OLD_HIDDEN
-from kinetic._data.recording import Recording, spikes_of, unknown_of
+from kinetic._data.recording import Recording, unknown_of
 from kinetic._engine.check.findings import Check, thorough_check
 from kinetic._engine.check.residuals import all_residuals
-from kinetic._engine.design.covariates import covariates_by_step
+from kinetic._engine.design.covariates import covariates_for
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
@@ -32,14 +32,14 @@ from kinetic._engine.select.evidence import (
     weigh_evidence,
 )
 from kinetic._engine.select.path import Place
-from kinetic._engine.solve.offsets import debiased, predictive, without_prior
+from kinetic._engine.solve.offsets import as_predicted, debiased
 from kinetic._engine.solve.separation import diverging
 from kinetic._engine.solve.solve import appraise, fit_empty, sharing, solve
 from kinetic._families.diagnosis import warn_of_ending
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.latent.average import average_rounds
-from kinetic._families.latent.part import Part, Stage
+from kinetic._families.latent.part import Part, Stage, channel_of
 from kinetic._families.latent.parts import parts_from_arrays, parts_to_arrays
 from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
@@ -55,25 +55,18 @@ _MOST_RUNS = 8  # of rounds, in which a fit on other couplings settles
 
 @dataclass(frozen=True, eq=False)
 class LatentFit(Fitted):
+    """Its `data` are `Observed`."""
+
     parts: list[Part]
     whole: Dynamics  # with any hidden spins, before the parts act on it
     seed: int
-    observed: Observed | None = None
-
-    @property
-    def has_data(self) -> bool:
-        return self.observed is not None
 
     def with_data(self, recording: Recording, covariates: Any) -> "LatentFit":
-        problem, space = pose(recording, self.origin.settings, covariates), self.model.space
-        require_same(
-            problem.space == space and problem.design.transitions == self.origin.transitions
-        )
-        # Files of format version 2 have no fingerprint.
+        problem = pose(recording, self.origin.settings, covariates)
+        shape = problem.space, problem.design.transitions
+        require_same(shape == (self.model.space, self.origin.transitions))  # all that version 2 has
         require_same(self.statistics.fingerprint in ("", fingerprint_of(problem, recording)))
-        if covariates is not None:
-            covariates = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
-        return replace(self, observed=Observed(recording, covariates, None))
+        return replace(self, data=Observed(recording, covariates_for(covariates, recording), None))
 
     def refitted(self, couplings: Ints, place: Place | None) -> "LatentFit":
         with self._resumed(self.seed) as rounds:
@@ -85,10 +78,8 @@ class LatentFit(Fitted):
             for _ in range(_MOST_RUNS):
                 if rounds.run() <= STEADY:
                     break
-            assert self.observed is not None
             means, fingerprint = average_rounds(rounds, price=0), self.statistics.fingerprint
-            fit = conclude_rounds(rounds, means, self.origin, self.observed, fingerprint, place)
-            return replace(fit, seed=self.seed)
+            return conclude_rounds(rounds, means, self.origin, self.data, fingerprint, place)
 
     @cached_property
     def check(self) -> Check:
@@ -107,8 +98,7 @@ class LatentFit(Fitted):
     @contextmanager
     def _resumed(self, seed: int) -> Iterator[Rounds]:
         """Yield rounds with a new sample, drawn under the fitted values."""
-        assert self.observed is not None
-        sample = Sample(self.observed, self.origin.settings, seed)
+        sample = Sample(self.data, self.origin.settings, seed)
         if n_hidden := self.whole.n_hidden:
             sample.add_hidden(sample.rng.normal(size=(n_hidden, len(sample.sources))))
         rounds = Rounds(sample, self.origin.settings, self.mask)
@@ -124,10 +114,8 @@ class LatentFit(Fitted):
 
     @property
     def forecaster(self) -> Dynamics:
-        dynamics = self.whole
-        for part in self.parts:
-            dynamics = part.acting_on(dynamics)
-        return dynamics
+        wandering = tuple(own for part in self.parts for own in part.wandering)
+        return replace(self.whole, channel=channel_of(self.parts), wandering=wandering)
 
     def saved(self) -> tuple[int, Arrays]:
         arrays = parts_to_arrays(self.parts) | {"seed": np.array(self.seed, np.uint64)}
@@ -186,8 +174,7 @@ def conclude_rounds(
     regressors = Regressors.from_columns(origin.settings, reals, by_time)
     values = last.log_likelihoods
     if problem.design.fits_offsets:
-        with_prior, _, offsets = appraise(predictive(problem), debiased(problem, last))
-        values = without_prior(predictive(problem), with_prior, offsets)
+        values = as_predicted(problem, debiased(problem, last))[0]
     warn_of_ending(origin.settings, model.ending)
     inflation = float(means["inflation"])
     return LatentFit(
@@ -201,7 +188,7 @@ def conclude_rounds(
         parts=parts_from_arrays(parts_to_arrays(rounds.parts) | means),
         whole=Dynamics(origin.settings, whole, regressors, sample.n_hidden),
         seed=sample.seed,
-        observed=observed,
+        data=observed,
     )
 
 

@@ -1,14 +1,12 @@
 """Entries that were misrecorded now and then, at rates that all spins share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._engine.check.residuals import Residuals, Singles
-from kinetic._families.ising.dynamics import Dynamics
-from kinetic._families.ising.filtering import Channel
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.rounds import Rounds
 from kinetic._link import mean_spin, odds_up
@@ -45,10 +43,10 @@ class Noise(Part):
     def start(self, rounds: Rounds) -> None:
         if not self.is_fixed:
             self._set_rates(*_first_rates(rounds.residuals))
-        self.resume(rounds)
 
-    def resume(self, rounds: Rounds) -> None:
-        rounds.sample.channel = self._added_to(rounds.sample.channel)
+    @property
+    def channel(self) -> dict[str, float]:
+        return {"false_up": self.false_up, "false_down": self.false_down}
 
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         if self.is_fixed or stage == Stage.HOLD:
@@ -60,19 +58,14 @@ class Noise(Part):
         right_down = np.count_nonzero(seen_down) - false_down
         downs, ups = false_up + right_down + 1, false_down + right_up + 1
         self._set_rates(false_up / downs, false_down / ups)
-        self.resume(rounds)
 
     def withdraw(self, rounds: Rounds) -> bool:
         if max(self.false_up, self.false_down) > _NO_NOISE:
             return False
         sample = rounds.sample
-        sample.channel = Noise()._added_to(sample.channel)
         np.copyto(sample.spins, sample.recorded, where=sample.recorded != 0)
         sample.pack_spins()
         return True
-
-    def acting_on(self, dynamics: Dynamics) -> Dynamics:
-        return replace(dynamics, channel=self._added_to(dynamics.channel))
 
     def is_sound(self, n_spins: int, transitions: int) -> bool:
         return self.false_up >= 0 and self.false_down >= 0 and self.false_up + self.false_down < 1
@@ -87,9 +80,6 @@ class Noise(Part):
 
     def _set_rates(self, *rates: float) -> None:
         self.false_up, self.false_down = (max(float(rate), _LEAST_RATE) for rate in rates)
-
-    def _added_to(self, channel: Channel) -> Channel:
-        return channel._replace(false_up=self.false_up, false_down=self.false_down)
 
 
 def _first_rates(residuals: Residuals) -> Floats:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from kinetic._checks import Floats
-from kinetic._families.ising.dynamics import Dynamics
+from kinetic._families.ising.filtering import Channel, Wandering
 
 if TYPE_CHECKING:
     from kinetic._families.latent.rounds import Rounds
@@ -53,6 +53,11 @@ class Part:
         """Make a first guess."""
         self.resume(rounds)
 
+    @property
+    def channel(self) -> dict[str, float]:
+        """The fields of the `Channel` that it sets."""
+        return {}
+
     def resume(self, rounds: "Rounds") -> None:
         """Put what has been learned into a new sample."""
 
@@ -81,9 +86,10 @@ class Part:
 
     # The result.
 
-    def acting_on(self, dynamics: Dynamics) -> Dynamics:
-        """Add the part to forecasts and simulations."""
-        return dynamics
+    @property
+    def wandering(self) -> list[Wandering]:
+        """The fields that it adds to forecasts and simulations."""
+        return []
 
     def with_own_fields(self, h: Floats, transitions: int) -> Floats:
         """Add what `Fit.h` shows of the part."""
@@ -101,3 +107,7 @@ class Part:
     def attributes(self) -> dict[str, Any]:
         """Those of the `Fit` that report it."""
         return {}
+
+
+def channel_of(parts: list[Part]) -> Channel:
+    return Channel(**{name: value for part in parts for name, value in part.channel.items()})

@@ -12,7 +12,7 @@ from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.solve import solve
 from kinetic._engine.spread.run import run_search
-from kinetic._families.latent.part import Part, Stage
+from kinetic._families.latent.part import Part, Stage, channel_of
 from kinetic._families.latent.sample import Sample
 from kinetic._progress import Advance
 
@@ -58,14 +58,14 @@ class Rounds:
 
     @property
     def draws_spins(self) -> bool:
-        return bool(any(self.sample.channel[1:]) or not self.sample.recorded.all())
+        return self.has("noise") or self.has("missing") or self.sample.n_hidden > 0
 
     def has(self, keyword: str) -> bool:
         return any(keyword == part.KEYWORD for part in self.parts)
 
     def redraw(self, stage: Stage = Stage.SEARCH) -> None:
         if self.draws_spins:
-            self.sample.redraw_spins(self.model)
+            self.sample.redraw_spins(self.model, channel_of(self.parts))
             self.pose()
         for part in self.parts:
             part.redraw(self, stage)

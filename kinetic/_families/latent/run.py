@@ -4,69 +4,52 @@ import json
 import os
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from kinetic._archive import Arrays, FilePath, check_writable
-from kinetic._data.recording import spikes_of
 from kinetic._engine.check.findings import causes_of
-from kinetic._engine.design.covariates import covariates_by_step
+from kinetic._engine.design.covariates import covariates_for
 from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
-from kinetic._engine.spread.checkpoint import (
-    ROUNDS_VERSION,
-    Writer,
-    holds,
-    identity_of,
-    read_checkpoint,
-)
+from kinetic._engine.spread.checkpoint import Writer, holds, identity_of, read_checkpoint
 from kinetic._engine.spread.run import run_search
 from kinetic._families.fitted import Fitted
 from kinetic._families.ising.fitted import conclude
 from kinetic._families.latent.fitted import conclude_rounds, fingerprint_of
 from kinetic._families.latent.part import Part
-from kinetic._families.latent.parts import (
-    KINDS,
-    in_order,
-    parts_from_arrays,
-    parts_to_arrays,
-)
+from kinetic._families.latent.parts import parts_for, parts_from_arrays, parts_to_arrays
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Observed, Sample
 from kinetic._families.latent.schedule import Plan, Settling, take_step
-from kinetic._families.latent.time_fields import TimeFields
 from kinetic._families.request import Request
 from kinetic._machine import serial_blas
 from kinetic._progress import progress_bar
 
+_VERSION = 3  # of the checkpoints
 _MEAN = "mean_"  # before the names of the answer's arrays
 
 
 def infer_latent(
-    request: Request, parts: list[Part], robust: bool, seed: int, checkpoint: FilePath | None
+    request: Request, flaws: dict[str, Any], robust: bool, seed: int, checkpoint: FilePath | None
 ) -> Fitted:
-    """Fit with these parts, and if `robust` with any others that the residuals ask for."""
+    """Fit with the parts that `flaws` ask for; if `robust`, also with those that the data do."""
     problem, origin = request.posed()
     recording, options = request.recording, request.options
-    given = [part.KEYWORD for part in parts]
-    asked = {name: array.tolist() for name, array in parts_to_arrays(parts, False).items()}
+    asked = {keyword: np.asarray(value).tolist() for keyword, value in flaws.items()}
+    asked |= {"robust": bool(robust), "seed": seed}
     fingerprint = fingerprint_of(problem, recording)
-    identity = identity_of(
-        fingerprint, request.settings, request.mask, **asked, seed=(robust, seed)
-    )
-    plan, plain = Plan(robust, given, tried=list(given)), None
-    if not parts and not holds(checkpoint, "plan"):  # the plain fit may be all that is needed
+    identity = identity_of(fingerprint, request.settings, request.mask, **asked)
+    plan, plain = Plan(bool(robust), given=list(flaws), tried=list(flaws)), None
+    if not flaws and not holds(checkpoint, "plan"):  # the plain fit may be all that is needed
         plain = run_search(problem, None, checkpoint, options.progress)
         fit = conclude(problem, origin, plain)
         if not (causes := causes_of(fit.check)):
             return fit
-        parts, plan.tried = [KINDS[causes[0]]()], causes[:1]
-    if problem.design.fits_offsets:
-        parts = in_order([*parts, TimeFields()])
+        flaws, plan.tried = {causes[0]: True}, causes[:1]
+    parts = parts_for(flaws | {"time": problem.design.fits_offsets}, recording.n_spins)
 
-    covariates = options.covariates
-    if covariates is not None:
-        covariates = covariates_by_step(covariates, recording.lengths, spikes_of(recording))
-    observed = Observed(recording, covariates, options.threads)
+    observed = Observed(recording, covariates_for(options.covariates, recording), options.threads)
     rounds = Rounds(Sample(observed, request.settings, seed), request.settings, request.mask)
     rounds.model = plain or rounds.model
     if checkpoint is not None:
@@ -89,11 +72,11 @@ def _run(
             if path is not None:
                 unwritten = _snapshot(rounds, plan)
                 if writer.is_due:
-                    writer.write(path, ROUNDS_VERSION, identity, unwritten)
+                    writer.write(path, _VERSION, identity, unwritten)
                     unwritten = None
     finally:
         if path is not None and unwritten is not None:
-            writer.write(path, ROUNDS_VERSION, identity, unwritten)
+            writer.write(path, _VERSION, identity, unwritten)
 
 
 def _snapshot(rounds: Rounds, plan: Plan) -> Arrays:

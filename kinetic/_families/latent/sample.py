@@ -61,7 +61,6 @@ class Sample:
         self.spins = self.recorded.copy()
         if (unknown := unknown_of(recording)) is not None:
             self.recorded[unpack(unknown, steps)] = 0
-        self.channel = Channel()
         self.slots = np.zeros(len(self.sources), np.int32)
         self.offsets = np.empty((recording.n_spins, 0))
         self.precisions: Floats | None = None
@@ -117,7 +116,7 @@ class Sample:
         self._streams += 1
         return self._streams
 
-    def redraw_spins(self, model: Model) -> None:
+    def redraw_spins(self, model: Model, channel: Channel) -> None:
         J, space = model.matrix(np.float32).tocoo(), model.space
         sources, windows = np.divmod(J.col.astype(np.int64), space.n_windows)
         order = np.argsort(sources, kind="stable")
@@ -126,7 +125,7 @@ class Sample:
         linked = np.zeros(self.spins.shape[1], np.uint8)
         linked[self._at_sources] = 1
         first_odds = ((self._binary.downs + 1) / (self._binary.ups + 1)).astype(np.float32)
-        update, false_up, false_down = self.channel
+        update, false_up, false_down = channel
         redraw(
             *(self.spins, self.recorded, linked, self._base_odds(model), first_odds),
             *(by_source, self.windows, (false_up, false_down), (1 - update) / update),
@@ -170,14 +169,14 @@ class Sample:
         """Return all that `restore` needs. The names are the checkpoints' format."""
         arrays = {name: getattr(self, name) for name in ("signals", "slots", *_BY_SPIN)}
         random = json.dumps([self.rng.bit_generator.state, self._streams])
-        arrays |= {"spins": packed(self.spins > 0), "channel": self.channel, "random": random}
+        arrays |= {"spins": packed(self.spins > 0), "random": random}
         return {name: np.asarray(array) for name, array in arrays.items() if array is not None}
 
     def restore(self, arrays: Arrays) -> None:
         self.spins = 2 * unpack(arrays["spins"], self.spins.shape[1]).view(np.int8) - 1
         self.recorded = np.pad(self.recorded, ((0, self.n_hidden), (0, 0)))
         self.rng.bit_generator.state, self._streams = json.loads(str(arrays["random"]))
-        self.channel, self.slots = Channel(*arrays["channel"].tolist()), arrays["slots"]
+        self.slots = arrays["slots"]
         for name in _BY_SPIN:
             setattr(self, name, arrays.get(name))
         if not (

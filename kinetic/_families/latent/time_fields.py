@@ -12,9 +12,9 @@ from scipy import sparse
 
 from kinetic._checks import Floats
 from kinetic._data.packing import unpack
+from kinetic._engine.check.residuals import Singles
 from kinetic._engine.design.time_fields import LEAST_SPREAD, fitted_offsets, steps_within_trials
-from kinetic._engine.solve.offsets import predictive
-from kinetic._engine.solve.solve import appraise
+from kinetic._engine.solve.offsets import time_offsets
 from kinetic._families.latent.part import Part, Stage, nothing
 from kinetic._families.latent.rounds import Rounds
 from kinetic._link import log_chance_up, mean_spin
@@ -38,7 +38,7 @@ class TimeFields(Part):
         sample.precisions = self.precisions
         sample.set_offsets(slots, n_slots)
         rounds.pose()
-        sample.offsets = appraise(predictive(rounds.problem), rounds.model)[2]
+        sample.offsets = time_offsets(rounds.problem, rounds.model)
 
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         sample = rounds.sample
@@ -56,14 +56,14 @@ def _metropolis_step(rounds: Rounds) -> Floats:
     sample, model, left_out = rounds.sample, rounds.model, rounds.sample.left_out
     slots, present, precisions = sample.slots, sample.offsets, sample.precisions
     assert precisions is not None
-    best = appraise(predictive(rounds.problem), model)[2]
+    best = time_offsets(rounds.problem, model)
     fields = sample.along_time(model).fields(model.rows, len(slots))
     spins = sample.spins[:, sample.sources + 1]
     is_used = True if left_out is None else ~unpack(left_out, len(slots))
     entries = np.ones(len(slots), np.float32), (np.arange(len(slots)), slots)
     to_slots = sparse.csr_array(entries, shape=(len(slots), present.shape[1]))
 
-    def fields_under(offsets: Floats) -> Floats:
+    def fields_under(offsets: Floats) -> Singles:
         return fields + (offsets - present).astype(np.float32)[:, slots]
 
     curvature = ((1 - mean_spin(fields_under(best)) ** 2) * is_used) @ to_slots

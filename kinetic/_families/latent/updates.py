@@ -1,12 +1,11 @@
 """Steps that redraw each spin only with some chance. A row leaves out those that skipped it."""
 
 import numbers
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from kinetic._families.ising.dynamics import Dynamics
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.rounds import Rounds
 
@@ -36,8 +35,9 @@ class Updates(Part):
         for _ in range(1 if self.is_fixed else _FIRST_STEPS):
             self.redraw(rounds, Stage.SEARCH)
 
-    def resume(self, rounds: Rounds) -> None:
-        rounds.sample.channel = rounds.sample.channel._replace(update=self.chance)
+    @property
+    def channel(self) -> dict[str, float]:
+        return {"update": self.chance}
 
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         """Draw which unchanged spins were skipped; take a Newton step to the likeliest chance."""
@@ -48,17 +48,11 @@ class Updates(Part):
             flips, total, squares = terms.sum(axis=0) + np.finfo(float).eps
             better = chance + (flips - chance * total) / (total + chance * squares)
             self.chance = float(np.clip(better, chance / 2, min((1 + chance) / 2, _HIGHEST)))
-        self.resume(rounds)
 
     def withdraw(self, rounds: Rounds) -> bool:
-        if self.chance < _ALWAYS:
-            return False
-        sample = rounds.sample
-        sample.left_out, sample.channel = None, sample.channel._replace(update=1.0)
-        return True
-
-    def acting_on(self, dynamics: Dynamics) -> Dynamics:
-        return replace(dynamics, channel=dynamics.channel._replace(update=self.chance))
+        if self.chance >= _ALWAYS:
+            rounds.sample.left_out = None
+        return self.chance >= _ALWAYS
 
     def is_sound(self, n_spins: int, transitions: int) -> bool:
         return 0 < self.chance <= 1
@@ -69,4 +63,4 @@ class Updates(Part):
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {"update": self.chance}
+        return self.channel

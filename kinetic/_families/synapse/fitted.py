@@ -47,28 +47,22 @@ _DELAY_DECIMALS = 2  # of a bin, far finer than a step
 
 @dataclass(frozen=True, eq=False)
 class SynapseFit(Fitted):
+    """Its `data` are a `SpikeProblem`."""
+
     network: Network
-    problem: SpikeProblem | None = None
 
-    @property
-    def has_data(self) -> bool:
-        return self.problem is not None
-
-    @property
-    def posterior_needs_data(self) -> bool:
-        return False
+    POSTERIOR_NEEDS_DATA = False
 
     def with_data(self, recording: Recording, covariates: Any) -> "SynapseFit":
         if (spikes := spikes_of(recording)) is None:
             raise ValueError("these are not the data that the fit was made from; pass spike times")
         events = build_events(spikes, runs_of(recording))
         require_same(events.fingerprint() == self.statistics.fingerprint)
-        return replace(self, problem=SpikeProblem(events, self.origin.settings, self.mask))
+        return replace(self, data=SpikeProblem(events, self.origin.settings, self.mask))
 
     def refitted(self, couplings: Ints, place: Place | None) -> "SynapseFit":
         """Keep these synapses, and refit the histories under them."""
-        problem, nothing = self.problem, np.empty(0, np.int64)
-        assert problem is not None
+        problem, nothing = self.data, np.empty(0, np.int64)
         network = replace(self.network, kept=among(self._keys, np.sort(couplings)))
         rows = [
             fit_row(problem, Row(target, network.pulses(target), network.history(target), nothing))
@@ -80,8 +74,7 @@ class SynapseFit(Fitted):
 
     @cached_property
     def check(self) -> Check:
-        assert self.problem is not None
-        return check_synapses(self.network, self.problem.events)
+        return check_synapses(self.network, self.data.events)
 
     def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
         """Report how the search weighed each pair, under the prior that it learned."""
@@ -206,7 +199,7 @@ def _conclude(
         mask=problem.mask,
         statistics=statistics,
         network=network,
-        problem=problem,
+        data=problem,
     )
 
 

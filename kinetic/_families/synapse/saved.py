@@ -1,4 +1,4 @@
-"""What the synapse model adds to a saved fit. The names in quotes are the file format."""
+"""What the synapse model adds to a saved fit. These names and `Candidates`' are a format."""
 
 import numpy as np
 
@@ -11,7 +11,6 @@ VERSION = 2
 
 
 def network_to_arrays(network: Network) -> Arrays:
-    candidates = network.candidates
     return {
         "synapse_scale": np.array([network.step, network.beat]),
         "synapse_edges": network.lags.edges,
@@ -19,26 +18,12 @@ def network_to_arrays(network: Network) -> Arrays:
         "history_offsets": network.offsets,
         "history_slots": age_slots(network.step),
         "synapse_kept": network.kept,
-        "synapse_pairs": candidates.pairs,
-        "synapse_log_odds": candidates.log_odds,
-        "synapse_stderr": candidates.stderr,
-        "synapse_observed": candidates.observed,
-        "synapse_background": candidates.background,
-        "synapse_fitted": candidates.fitted,
-        "synapse_source_spikes": candidates.source_spikes,
+        **{f"synapse_{name}": array for name, array in network.candidates._asdict().items()},
     }
 
 
 def network_from_arrays(arrays: Arrays) -> Network:
-    candidates = Candidates(
-        pairs=arrays["synapse_pairs"],
-        log_odds=arrays["synapse_log_odds"],
-        stderr=arrays["synapse_stderr"],
-        observed=arrays["synapse_observed"],
-        background=arrays["synapse_background"],
-        fitted=arrays["synapse_fitted"],
-        source_spikes=arrays["synapse_source_spikes"],
-    )
+    candidates = Candidates(*(arrays[f"synapse_{name}"] for name in Candidates._fields))
     step, beat = arrays["synapse_scale"].tolist()
     if not 1 / (2 * STEPS_PER_BIN) <= step <= 1 <= beat:
         raise ValueError("its steps are out of range")

@@ -195,15 +195,18 @@ def test_synapses_have_probabilities_also_when_loaded(tmp_path):
     assert posterior.score(trains) == pytest.approx(fit.score(trains), rel=1e-3)
 
 
-@pytest.mark.parametrize("trials", [10, 25])
-def test_time_fields_of_few_trials_leave_no_stimulus_in_the_posterior(trials):
-    J = networks.erdos_renyi(30, 2, symmetric=False, scale=0.4, seed=0).toarray()
-    steps = 12_000 // trials
-    stimulus = np.outer(np.sin(np.arange(steps) / 5), np.random.default_rng(0).normal(0, 0.9, 30))
-    spins = kinetic.simulate(J, steps, trials=trials, h=stimulus, seed=0)
-    edges = kinetic.infer(spins, fields="time").posterior().edges(fdr=0.05)
-    assert (J[edges["target"], edges["source"]] != 0).sum() == np.count_nonzero(J)
-    assert len(edges) < 1.12 * np.count_nonzero(J)
+def test_time_fields_leave_little_of_a_strong_stimulus_in_the_posterior():
+    is_true, count = [], 0
+    for seed in range(8):
+        J = networks.erdos_renyi(30, 2, symmetric=False, scale=0.4, seed=seed).toarray()
+        sizes = np.random.default_rng(seed).normal(0, 0.9, 30)
+        h = np.outer(np.sin(np.arange(300) / 5), sizes)
+        fit = kinetic.infer(kinetic.simulate(J, 300, trials=40, h=h, seed=seed), fields="time")
+        edges = fit.posterior().edges(fdr=0.05)
+        is_true += list(J[edges["target"], edges["source"]] != 0)
+        count += np.count_nonzero(J)
+    assert sum(is_true) == count
+    assert np.mean(is_true) > 0.9
 
 
 def test_a_pair_with_windows_is_listed_once_with_its_delay():

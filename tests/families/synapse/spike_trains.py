@@ -8,7 +8,7 @@ from kinetic._result.fit import fitted_of
 def fitted(fit):
     """Return a fit's network, and the events that it was fitted to."""
     synapses = fitted_of(fit)
-    return synapses.network, synapses.problem.events
+    return synapses.network, synapses.data.events
 
 
 def renewal(rng, rates, seconds, dead=0.0, order=1):
