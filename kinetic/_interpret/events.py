@@ -49,7 +49,7 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
         clock, tick = dated, 1.0
     else:
         sheet.keep([time]).require_numbers()
-    trials = [at for at in _named(sheet, _names_trials) if at not in columns]
+    trials = [at for at in _named(sheet, names.is_trial_or_day) if at not in columns]
     known = np.asarray(~sheet.keep([*columns, *trials]).absent(missing).any(axis=1))
     times, units = clock[known], sheet.labels(unit)[known]
 
@@ -62,7 +62,7 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
         parts += [chosen.labels(at)[known] for at in range(len(chosen.columns))]
     populations = _joined(parts)
 
-    labels = [rest.labels(at)[known] for at in _named(rest, _names_trials)]
+    labels = [rest.labels(at)[known] for at in _named(rest, names.is_trial_or_day)]
     labels += _unnamed_trials(rest, known, times, _combined([units, *parts, *labels]))
     spikes = from_flat(times, units, _combined(labels) if labels else None, populations)
     if labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
@@ -74,10 +74,6 @@ def _timestamps(cells: list[str]) -> Floats | None:
     """Read dates with times, if the year comes first and so leaves no doubt of the month."""
     seconds = moments(cells) if all(cell[:4].isdecimal() for cell in cells) else None
     return seconds if seconds is not None and np.isfinite(seconds).all() else None
-
-
-def _names_trials(name: str) -> bool:
-    return names.is_trial(name) or names.is_day(name)
 
 
 def _named(sheet: Sheet, test: Any) -> list[int]:
@@ -141,7 +137,7 @@ def _event_columns(sheet: Sheet) -> tuple[int, int] | None:
         units = [at for at in units if not names.is_channel(sheet.names[at])]
     if len(times) == len(units) == 1:
         return times[0], units[0]
-    others = _named(sheet, lambda name: not (_names_trials(name) or names.is_population(name)))
+    others = _named(sheet, lambda name: not names.groups_spikes(name))
     pair = [0, 1] if len(sheet.columns) == 2 else others
     if len(pair) != 2:
         return None

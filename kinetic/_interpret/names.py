@@ -1,6 +1,7 @@
 """What the name of a column, variable or axis says about its meaning."""
 
 import re
+from collections.abc import Callable
 
 from kinetic._interpret.seconds import named_unit
 
@@ -10,23 +11,29 @@ _RELATIVE_TIME = re.compile(
     r"(trial|sweep|event|rel|relative|aligned) ?(spike ?)?times?( in)?"
     r"|(spike ?)?times? (in|within|since|from|rel|relative)\b.*"
 )
-_UNIT = re.compile(
-    rf"(spike ?)?((unit|neuron|cell|cluster|channel|electrode|sender|node|roi|spin){_NUMBERED}"
-    r"|g?ids?)"
-)
-_CHANNEL = re.compile(rf"(channel|electrode){_NUMBERED}")
-_POPULATION = re.compile(
-    rf"(brain |cell |node )?(population|pop|area|region|layer|group|probe|tetrode|shank|well)"
-    rf"{_NUMBERED}"
-)
+_UNITS = "unit|neuron|cell|cluster|channel|electrode|sender|node|roi|spin"
+_POPULATIONS = "population|pop|area|region|layer|group|probe|tetrode|shank|well"
 _SUBJECTS = "subject|subj|participant|patient|animal|mouse|rat"
 _TRIALS = "trial|sweep|segment|repeat|repetition|rep|presentation|episode|epoch|session|block|run"
-_SUBJECT = re.compile(rf"({_SUBJECTS}){_NUMBERED}")
-_TRIAL = re.compile(rf"((stim|stimulus|recording|i|k|n|id|idx) ?)?({_TRIALS}){_NUMBERED}")
-_DAY = re.compile(rf"(recording )?(day|date){_NUMBERED}")
-_COUNTER = re.compile(r"|unnamed 0|index|idx|row")
-_CLOCK = re.compile(r"(step|frame|bin|time ?(step|bin|point)|date ?time)s?")
-_INTERVAL = re.compile(r"sweep (start|stop)|start ?stop|all ?file( \w+)?")
+_TRIAL_PREFIX = r"((stim|stimulus|recording|i|k|n|id|idx) ?)?"
+
+
+def _spelled(pattern: str) -> Callable[[str], bool]:
+    """Make a test for the names whose words, in lower case, match the pattern."""
+    compiled = re.compile(pattern)
+    return lambda name: bool(compiled.fullmatch(_words(name)))
+
+
+is_unit = _spelled(rf"(spike ?)?(({_UNITS}){_NUMBERED}|g?ids?)")
+is_channel = _spelled(rf"(channel|electrode){_NUMBERED}")
+is_population = _spelled(rf"(brain |cell |node )?({_POPULATIONS}){_NUMBERED}")
+is_subject = _spelled(rf"({_SUBJECTS}){_NUMBERED}")
+is_trial = _spelled(rf"({_SUBJECTS}|{_TRIAL_PREFIX}({_TRIALS})){_NUMBERED}")
+is_day = _spelled(rf"(recording )?(day|date){_NUMBERED}")
+is_counter = _spelled(r"|unnamed 0|index|idx|row")  # row numbers, which need not follow time
+_is_step = _spelled(r"(step|frame|bin|time ?(step|bin|point)|date ?time)s?")
+# The markers that NeuroExplorer exports beside the channels.
+is_interval = _spelled(r"sweep (start|stop)|start ?stop|all ?file( \w+)?")
 
 
 def is_time(name: str) -> bool:
@@ -37,47 +44,20 @@ def is_relative_time(name: str) -> bool:
     return bool(_RELATIVE_TIME.fullmatch(_without_unit(name)))
 
 
-def is_unit(name: str) -> bool:
-    return bool(_UNIT.fullmatch(_words(name)))
+def is_trial_or_day(name: str) -> bool:
+    return is_trial(name) or is_day(name)
 
 
-def is_channel(name: str) -> bool:
-    return bool(_CHANNEL.fullmatch(_words(name)))
-
-
-def is_population(name: str) -> bool:
-    return bool(_POPULATION.fullmatch(_words(name)))
-
-
-def is_subject(name: str) -> bool:
-    return bool(_SUBJECT.fullmatch(_words(name)))
-
-
-def is_trial(name: str) -> bool:
-    return is_subject(name) or bool(_TRIAL.fullmatch(_words(name)))
-
-
-def is_day(name: str) -> bool:
-    return bool(_DAY.fullmatch(_words(name)))
-
-
-def is_counter(name: str) -> bool:
-    """Recognise row numbers, which need not follow time."""
-    return bool(_COUNTER.fullmatch(_words(name)))
+def groups_spikes(name: str) -> bool:
+    return is_trial_or_day(name) or is_population(name)
 
 
 def is_clock(name: str) -> bool:
-    named = is_time(name) or is_relative_time(name) or is_day(name)
-    return named or bool(_CLOCK.fullmatch(_words(name)))
+    return is_time(name) or is_relative_time(name) or is_day(name) or _is_step(name)
 
 
 def may_label(name: str) -> bool:
     return is_trial(name) or is_clock(name) or is_counter(name)
-
-
-def is_interval(name: str) -> bool:
-    """Recognise the markers that NeuroExplorer exports beside the channels."""
-    return bool(_INTERVAL.fullmatch(_words(name)))
 
 
 def stated_tick(name: str) -> float | None:

@@ -32,7 +32,7 @@ def labels_rows(name: str, values: NDArray[Any]) -> bool:
     if values.dtype.kind not in "biuf":
         return True
     is_binary = first_non_binary(values) is None
-    if names.is_trial(name) or names.is_day(name):
+    if names.is_trial_or_day(name):
         if is_binary:  # two trials, or a spin such as "day" or "run"
             return bool(np.count_nonzero(_changes(values)) <= 1 and np.isfinite(values).all())
         return names.is_day(name) or _repeats(values) or not (values[np.isfinite(values)] % 1).any()
@@ -49,7 +49,7 @@ def divided(values: Any, labels: Sequence[Label]) -> list[Any]:
     begins = np.zeros(max(len(values) - 1, 0), bool)
     clocks = []
     for label in labels:
-        if (names.is_trial(label.name) or names.is_day(label.name)) and _repeats(label.values):
+        if names.is_trial_or_day(label.name) and _repeats(label.values):
             begins |= _changes(label.values)
         else:
             clocks.append(label)

@@ -89,8 +89,7 @@ def _from_xarray(array: Any) -> Series | None:
     dims = {str(dim): dim for dim in array.dims}
     times = [name for name in dims if names.is_clock(name) and not names.is_day(name)]
     times = times or list(filter(names.is_day, dims))
-    trials = [name for name in dims if names.is_trial(name) or names.is_day(name)]
-    trials = [name for name in trials if name not in times]
+    trials = [name for name in dims if names.is_trial_or_day(name) and name not in times]
     rest = [name for name in dims if name not in times + trials]
     units = list(filter(names.is_unit, rest)) or rest[-1:]
     rest = [name for name in rest if name not in units]

@@ -32,7 +32,7 @@ def event_sheet(chosen: list[str], neighbours: Neighbours) -> Sheet:
     """Make columns of these vectors, with any labels of the same length behind them."""
     columns = {name: as_column(neighbours.loaded[name]) for name in chosen}
     shapes = {column.shape for column in columns.values() if column is not None}
-    for name, value in neighbours.beside(chosen[0], _may_label):
+    for name, value in neighbours.beside(chosen[0], names.groups_spikes):
         if (column := as_column(value)) is not None and column.shape in shapes:
             columns.setdefault(name, column)
     whole = sheet_of([(field_of(name), column) for name, column in columns.items()])
@@ -41,10 +41,6 @@ def event_sheet(chosen: list[str], neighbours: Neighbours) -> Sheet:
     }
     whole = replace(whole, ticks=stated)
     return replace(whole.keep(range(len(chosen))), whole=whole)
-
-
-def _may_label(name: str) -> bool:
-    return names.is_trial(name) or names.is_day(name) or names.is_population(name)
 
 
 def in_trials(series: Series, name: str, neighbours: Neighbours, time_axis: int | None) -> Series:
