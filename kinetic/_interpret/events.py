@@ -49,20 +49,20 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
         clock, tick = dated, 1.0
     else:
         sheet.keep([time]).require_numbers()
-    trials = [at for at in _named(sheet, names.is_trial_or_day) if at not in columns]
+    trials = [at for at in sheet.named(names.is_trial_or_day) if at not in columns]
     known = np.asarray(~sheet.keep([*columns, *trials]).absent(missing).any(axis=1))
     times, units = clock[known], sheet.labels(unit)[known]
 
     whole = sheet.whole or sheet
     taken = {sheet.columns[at] for at in columns}
     rest = whole.keep([at for at, column in enumerate(whole.columns) if column not in taken])
-    chosen = sheet.keep([at for at in _named(sheet, names.is_channel) if at not in columns])
-    parts = [rest.labels(at)[known] for at in _named(rest, names.is_population)]
+    parts = [rest.labels(at)[known] for at in rest.named(names.is_population)]
     if sheet.whole:
-        parts += [chosen.labels(at)[known] for at in range(len(chosen.columns))]
+        channels = [at for at in sheet.named(names.is_channel) if at not in columns]
+        parts += [sheet.labels(at)[known] for at in channels]
     populations = _joined(parts)
 
-    labels = [rest.labels(at)[known] for at in _named(rest, names.is_trial_or_day)]
+    labels = [rest.labels(at)[known] for at in rest.named(names.is_trial_or_day)]
     labels += _unnamed_trials(rest, known, times, _combined([units, *parts, *labels]))
     spikes = from_flat(times, units, _combined(labels) if labels else None, populations)
     if labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
@@ -74,10 +74,6 @@ def _timestamps(cells: list[str]) -> Floats | None:
     """Read dates with times, if the year comes first and so leaves no doubt of the month."""
     seconds = moments(cells) if all(cell[:4].isdecimal() for cell in cells) else None
     return seconds if seconds is not None and np.isfinite(seconds).all() else None
-
-
-def _named(sheet: Sheet, test: Any) -> list[int]:
-    return [at for at, name in enumerate(sheet.names) if test(name)]
 
 
 def _combined(columns: list[NDArray[Any]]) -> Ints:
@@ -102,14 +98,13 @@ def _unnamed_trials(rest: Sheet, known: Bools, times: NDArray[Any], trains: Ints
     order = np.argsort(trains, kind="stable")
     same = np.diff(trains[order]) == 0
     backward = same & (times[order][1:] < times[order][:-1])
+    forward = same & ~backward
     if 2 * len(np.unique(trains[order][1:][backward])) <= trains.max(initial=0):
         return []
     for at, name in enumerate(rest.names):
         labels = rest.labels(at)[known]
         changes = labels[order][1:] != labels[order][:-1]
-        if changes[backward].all() and 2 * changes[same & ~backward].sum() < np.sum(
-            same & ~backward
-        ):
+        if changes[backward].all() and 2 * changes[forward].sum() < forward.sum():
             warn(
                 f"the spike times restart where {name or 'a column'} changes, so that is read as "
                 "the trial; if it is the units' ids that restart, name the column population"
@@ -132,12 +127,13 @@ def _time_columns(headings: list[str]) -> list[int]:
 
 def _event_columns(sheet: Sheet) -> tuple[int, int] | None:
     """Tell the times from the units, by their names or else by their values."""
-    times, units = _time_columns(sheet.names) or _named_by_type(sheet), _named(sheet, names.is_unit)
+    typed = [at for at, column in enumerate(sheet.columns) if column in sheet.ticks]
+    times, units = _time_columns(sheet.names) or typed, sheet.named(names.is_unit)
     if sheet.whole and len(units) == 2:  # the caller has asked for both
         units = [at for at in units if not names.is_channel(sheet.names[at])]
     if len(times) == len(units) == 1:
         return times[0], units[0]
-    others = _named(sheet, lambda name: not names.groups_spikes(name))
+    others = sheet.named(lambda name: not names.groups_spikes(name))
     pair = [0, 1] if len(sheet.columns) == 2 else others
     if len(pair) != 2:
         return None
@@ -151,10 +147,6 @@ def _event_columns(sheet: Sheet) -> tuple[int, int] | None:
             return None
         time = pair[scores.index(max(scores))]
     return time, sum(pair) - time
-
-
-def _named_by_type(sheet: Sheet) -> list[int]:
-    return [at for at, column in enumerate(sheet.columns) if column in sheet.ticks]
 
 
 def _time_likeness(column: NDArray[Any]) -> tuple[bool, bool, int]:

@@ -32,7 +32,7 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
     spins = np.delete(sheet.values, index_columns(sheet), axis=1)
     if spins.size and first_non_binary(spins) is None:
         return "matrix"
-    core = [at for at, name in enumerate(sheet.names) if not names.is_trial(name)]
+    core = sheet.named(lambda name: not names.is_trial(name))
     if len(core) == 2 < len(sheet.columns) and any(map(names.is_time, sheet.names)):
         return "events"
     return "events" if is_events(sheet) else "trains" if is_trains(sheet) else "matrix"

@@ -21,10 +21,10 @@ def to_series(sheet: Sheet, options: ReadOptions) -> Series:
     spins = spins.without_remarks()
     spins.require_numbers()
     if options.binarize is None:
-        require_binary(spins.values, spins.place)
+        require_binary(spins.values, lambda at: spins.place(*at))
     if options.missing == "error" and (at := first_true(np.isnan(spins.values))):
         raise ValueError(
-            f"{spins.place(at)} has no value ({np.isnan(spins.values).sum():,} missing in all); "
+            f"{spins.place(*at)} has no value ({np.isnan(spins.values).sum():,} missing in all); "
             'missing="skip" drops the transitions that touch one, and missing="infer" fills them in'
         )
     if options.time_axis in (1, -1):
@@ -70,15 +70,11 @@ def _labels(sheet: Sheet) -> list[Label]:
         values, is_chosen = whole.labels(column), whole.columns[column] in sheet.columns
         first, last = (str(cell) for cell in values[[0, -1]])
         if values.dtype.kind == "U" and DATE.match(first) and not DATE.match(last):
-            place = whole.place((len(values) - 1, column))
+            place = whole.place(len(values) - 1, column)
             raise ValueError(f"{place} holds {last[:40]!r} and no date; remove any totals")
         name = whole.names[column] or "time" * (whole.columns[column] in whole.ticks)
-        labels.append(Label(name, values, partial(_place, whole, column), is_chosen))
+        labels.append(Label(name, values, partial(whole.place, column=column), is_chosen))
     return labels
-
-
-def _place(sheet: Sheet, column: int, row: int) -> str:
-    return sheet.place((row, column))
 
 
 def _gaps(sheet: Sheet, options: ReadOptions) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Ints
-from kinetic._interpret.contents import Index, first_true
+from kinetic._interpret.contents import first_true
 from kinetic._interpret.names import stated_tick
 from kinetic._interpret.seconds import in_seconds, states_unit
 from kinetic._interpret.spikes import spelling
@@ -46,6 +46,9 @@ class Sheet:
     def names(self) -> list[str]:
         return [self.header[column] if self.header else "" for column in self.columns]
 
+    def named(self, test: Callable[[str], bool]) -> list[int]:
+        return [at for at, name in enumerate(self.names) if test(name)]
+
     def keep(self, columns: Sequence[int]) -> Self:
         kept = [self.columns[column] for column in columns]
         return replace(self, values=self.values[:, list(columns)], columns=kept)
@@ -69,14 +72,13 @@ class Sheet:
         if (at := first_true(absent)) is not None:
             if missing == "error":
                 remedy = 'missing="skip" drops' if self.source else "drop"
-                raise ValueError(f"{self.place(at)} has no value; {remedy} such spikes")
+                raise ValueError(f"{self.place(*at)} has no value; {remedy} such spikes")
             warn(
-                f"skipped spikes with {absent.sum()} missing values, the first at {self.place(at)}"
+                f"skipped spikes with {absent.sum()} missing values, the first at {self.place(*at)}"
             )
         return absent
 
-    def place(self, at: Index) -> str:
-        row, column = at
+    def place(self, row: int, column: int) -> str:
         name = f" ({self.names[column]})" if self.names[column] else ""
         if self.source is None:
             return f"row {row}, column {self.columns[column]}{name}"
@@ -100,7 +102,7 @@ class Sheet:
     def require_numbers(self) -> None:
         if (at := first_true(np.isinf(self.values))) is not None:
             raise ValueError(
-                f"{self.place(at)} holds {self.text(at[1])[at[0]][:40]!r}, which is not a finite "
+                f"{self.place(*at)} holds {self.text(at[1])[at[0]][:40]!r}, which is not a finite "
                 'number; correct it, or choose the columns with variable="a,b,c"'
             )
 

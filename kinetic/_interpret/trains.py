@@ -22,7 +22,8 @@ def is_trains(sheet: Sheet) -> bool:
 
 
 def from_trains(sheet: Sheet, missing: str) -> Spikes:
-    sheet = sheet.keep([at for at, name in enumerate(sheet.names) if _is_channel(sheet, name)])
+    if sheet.header is not None:
+        sheet = sheet.keep(sheet.named(lambda name: name != "" and not names.is_interval(name)))
     if not sheet.columns:
         raise ValueError("no column is the spike train of a unit")
     sheet = sheet.without_remarks()
@@ -41,12 +42,7 @@ def from_trains(sheet: Sheet, missing: str) -> Spikes:
     return Spikes(trains, labels, ticks.pop() if len(ticks) == 1 else None)
 
 
-def _is_channel(sheet: Sheet, name: str) -> bool:
-    return sheet.header is None or (name != "" and not names.is_interval(name))
-
-
 def _spiking(values: NDArray[Any]) -> Bools:
     """Mark each column down to its last spike; below that, blanks or zeros are padding."""
     filled = ~np.isnan(values) & (values != 0)
-    spiking: Bools = np.logical_or.accumulate(filled[::-1], axis=0)[::-1]
-    return spiking
+    return np.logical_or.accumulate(filled[::-1], axis=0)[::-1]

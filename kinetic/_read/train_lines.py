@@ -145,7 +145,7 @@ def _one_train(path: Path, options: ReadOptions) -> tuple[Floats, str]:
     ):
         return np.empty(0), ""
     sheet = parse_sheet(lines, options.decimal)
-    timed_columns = [at for at, name in enumerate(sheet.names) if names.is_time(name)]
+    timed_columns = sheet.named(names.is_time)
     if len(sheet.columns) == 2 and sheet.header and not sheet.names[0]:  # pandas' row numbers
         timed_columns = [1]
     sheet = sheet.keep(timed_columns[:1]) if timed_columns else sheet
