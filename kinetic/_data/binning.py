@@ -9,14 +9,7 @@ from kinetic._checks import Floats, Ints, finite_array, real_number
 from kinetic._data.recording import MAX_STEPS, Recording
 from kinetic._data.spike_times import SpikeTimes, bin_index, moved
 from kinetic._interpret.epochs import contains
-from kinetic._interpret.observed import (
-    UNLIKELY_SPIKES,
-    Extent,
-    doubt_silences,
-    extent_of,
-    narrowed,
-    open_ends,
-)
+from kinetic._interpret.observed import UNLIKELY_SPIKES, Extent, doubt_silences, extent_of, narrowed
 from kinetic._interpret.spikes import Spikes, Train
 from kinetic._warnings import warn
 
@@ -97,7 +90,8 @@ def _runs_of_trials(spikes: Spikes, extent: Extent, size: float) -> list[Ints]:
     """Return the (start, stop) bins of each trial's epochs, on its own clock."""
     kind = np.result_type(*spikes.trains)  # which says how a spike at an open end was rounded
     runs = []
-    for own, start, stop, last in zip(spikes.epochs, *open_ends(extent), extent.lasts, strict=True):
+    starts, stops = extent.open_ends()
+    for own, start, stop, last in zip(spikes.epochs, starts, stops, extent.lasts, strict=True):
         edges = np.where(np.isinf(own), [start, stop], own)
         is_real = np.isfinite(edges).all(axis=1) & (edges[:, 0] <= edges[:, 1])
         edges, is_open = edges[is_real], np.isinf(own[is_real])

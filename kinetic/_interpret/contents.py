@@ -1,7 +1,7 @@
 """The two things a file can hold, series and spikes, and the options that apply to each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,15 +36,14 @@ def as_spins(contents: Series, options: ReadOptions) -> Series:
     options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
     options.refuse("epochs", because="the file holds time steps, not spike times")
     values = contents.values
-    if options.time_axis is None:
-        options = replace(options, time_axis=contents.time_axis)
+    time_axis = contents.time_axis if options.time_axis is None else options.time_axis
     if options.trial_axis is not None:
-        values, options = _trials_first(values, options)
-    elif options.time_axis is None and contents.names is None:
+        values, time_axis = _trials_first(values, options), 1
+    elif time_axis is None and contents.names is None:
         _require_time_first(values)
     if options.binarize is not None:
-        values = _binarize(values, options.binarize, options.time_axis)
-    return Series(values, contents.names, options.time_axis)
+        values = _binarize(values, options.binarize, time_axis)
+    return Series(values, contents.names, time_axis)
 
 
 def first_non_binary(values: Matrix) -> Index | None:
@@ -74,7 +73,7 @@ def require_binary(values: Matrix, place: Callable[[Index], str]) -> None:
         )
 
 
-def _trials_first(values: Any, options: ReadOptions) -> tuple[Matrix, ReadOptions]:
+def _trials_first(values: Any, options: ReadOptions) -> Matrix:
     axes = options.trial_axis, options.time_axis
     if getattr(values, "ndim", 0) != 3:
         options.refuse("trial_axis", because="the data are not a 3-D array")
@@ -84,7 +83,7 @@ def _trials_first(values: Any, options: ReadOptions) -> tuple[Matrix, ReadOption
             f"trial_axis={axes[0]} needs another axis of shape {values.shape} for time, such as "
             "time_axis=1"
         )
-    return np.moveaxis(values, (trial, time), (0, 1)), replace(options, time_axis=1)
+    return np.moveaxis(values, (trial, time), (0, 1))
 
 
 def _require_time_first(values: Matrix | list[Matrix]) -> None:

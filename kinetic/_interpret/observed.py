@@ -31,6 +31,19 @@ class Extent(NamedTuple):
         order = np.argsort(self.firsts)[: np.count_nonzero(self.counts)]
         return len(order) > 1 and bool((self.firsts[order[1:]] >= self.lasts[order[:-1]]).all())
 
+    def open_ends(self) -> tuple[Floats, Floats]:
+        """Return where each trial starts and stops if nobody says.
+
+        Trials that restart the clock share both, but one whose spikes end too early stops there.
+        """
+        firsts, lasts, counts = self
+        if self.is_one_clock:
+            return firsts, lasts
+        first, last = firsts.min(), lasts.max()
+        start = 0.0 if 0 <= first <= _LATE_START else first
+        is_shorter = counts * (last - lasts.clip(start)) > UNLIKELY_SPIKES * (lasts - start).clip(0)
+        return np.full(len(counts), start), np.where(is_shorter, lasts, last)
+
 
 def extent_of(spikes: Spikes) -> Extent:
     count = len(spikes.epochs)
@@ -52,20 +65,6 @@ def narrowed(stated: list[Floats], given: Floats, extent: Extent) -> list[Floats
         spans = np.column_stack([extent.firsts, np.nextafter(extent.lasts, np.inf)])
         stated = [intersection(own, span[None]) for own, span in zip(stated, spans, strict=True)]
     return [intersection(own, given) for own in stated]
-
-
-def open_ends(extent: Extent) -> tuple[Floats, Floats]:
-    """Return where each trial starts and stops if nobody says.
-
-    Trials that restart the clock share both, but one whose spikes end too early stops there.
-    """
-    firsts, lasts, counts = extent
-    if extent.is_one_clock:
-        return firsts, lasts
-    first, last = firsts.min(), lasts.max()
-    start = 0.0 if 0 <= first <= _LATE_START else first
-    is_shorter = counts * (last - lasts.clip(start)) > UNLIKELY_SPIKES * (lasts - start).clip(0)
-    return np.full(len(counts), start), np.where(is_shorter, lasts, last)
 
 
 def doubt_silences(times: Floats, runs: Floats) -> None:

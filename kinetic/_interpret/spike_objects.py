@@ -48,8 +48,7 @@ def _from_object(data: Any) -> Spikes:
     if (spikes := _from_table_of_trains(data)) is not None:
         return spikes
     if (columns := _event_columns(data)) is not None:
-        spikes = _from_columns(columns)
-        return replace(spikes, epochs=[_support(data)]) if hasattr(data, "time_support") else spikes
+        return _on_support(_from_columns(columns), data)
     if hasattr(data, "columns"):
         return _in_seconds(from_trains(sheet_of(_frame_columns(data)), "error"))
     if hasattr(data, "get_unit_spike_train"):
@@ -103,14 +102,14 @@ def _from_mapping(group: Mapping[Any, Any]) -> Spikes:
     keys = sorted(group)
     if not hasattr(group, "time_support") and any(_is_trial(group[key]) for key in keys):
         return as_trials([_from_object(group[key]) for key in keys])
-    spikes = _from_trains([group[key] for key in keys], keys)
-    if hasattr(group, "time_support"):
-        return replace(spikes, epochs=[_support(group)])
-    return spikes
+    return _on_support(_from_trains([group[key] for key in keys], keys), group)
 
 
-def _support(data: Any) -> Floats:
-    return closed(np.asarray(data.time_support.values))
+def _on_support(spikes: Spikes, data: Any) -> Spikes:
+    """Take the observed time from an object of pynapple's."""
+    if not hasattr(data, "time_support"):
+        return spikes
+    return replace(spikes, epochs=[closed(np.asarray(data.time_support.values))])
 
 
 def _from_trains(items: Sequence[Any], labels: Sequence[object] | None) -> Spikes:
