@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import zip_longest
@@ -75,22 +75,3 @@ def is_number(cell: str) -> bool:
 @lru_cache(maxsize=1024)
 def is_word(cell: str) -> bool:
     return all(math.isinf(number(cell, decimal)) for decimal in ".,")
-
-
-def decimal_mark(rows: Iterable[Row], delimiter: str) -> str:
-    """Find the first number that can be read only one way; 1,234 can be read in two."""
-    doubt = None
-    for line, cells in rows:
-        joined = "".join(cells)
-        if "," not in joined and "." not in joined:
-            continue
-        for cell in cells:
-            point, comma = number(cell, "."), number(cell, ",")
-            if math.isfinite(point) != math.isfinite(comma):
-                return "." if math.isfinite(point) else ","
-            # Points group thousands only in the countries that separate with semicolons.
-            if math.isfinite(point) and point != comma and ("," in cell or delimiter == ";"):
-                doubt = doubt or f"{cell.strip()} on line {line} could be {point:g} or {comma:g}"
-    if doubt:
-        raise ValueError(f'{doubt}; pass decimal="." for the first or decimal="," for the second')
-    return "."

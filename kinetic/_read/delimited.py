@@ -1,6 +1,7 @@
 """Lines of text to a Sheet: find the delimiter, split the lines and convert the cells."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache, partial
@@ -10,17 +11,7 @@ import numpy as np
 
 from kinetic._checks import Floats, Ints
 from kinetic._interpret.sheet import Sheet, Source
-from kinetic._read.cells import (
-    COMMENT,
-    Row,
-    columns,
-    decimal_mark,
-    filled,
-    is_number,
-    is_word,
-    number,
-    numbers,
-)
+from kinetic._read.cells import COMMENT, Row, columns, filled, is_number, is_word, number, numbers
 from kinetic._read.damage import check_memory
 from kinetic._read.header import find_header, first_data_row
 
@@ -47,7 +38,7 @@ def parse_sheet(lines: list[str], decimal: str | None) -> Sheet:
     header = header or _commented_header(lines[:preamble], width, delimiter)
     width = len(header) if header else max(len(data[0]), width)
     check_memory("the table", 16 * width * (len(body) - body.count("")))
-    decimal = decimal or _decimal(body, delimiter)
+    decimal = decimal or _decimal_mark(body, delimiter)
     converted = _convert_regular(body, data, width, delimiter, decimal)
     values, line_numbers, empty_rows = converted or _convert(
         _split(body, delimiter), width, decimal
@@ -101,12 +92,27 @@ def _delimiter(lines: list[str]) -> str:
     return max(likely, key=clean.__getitem__, default="\t")
 
 
-def _decimal(lines: list[str], delimiter: str) -> str:
-    """Find the decimal mark, without a second pass where it can only be a point."""
+def _decimal_mark(lines: list[str], delimiter: str) -> str:
+    """Find the first number that can be read only one way; 1,234 can be read in two."""
     text = "".join(lines)
     commas = "," in text and (delimiter != "," or '"' in text)
-    in_doubt = commas or (delimiter == ";" and "." in text)
-    return decimal_mark(_split(lines, delimiter), delimiter) if in_doubt else "."
+    if not (commas or (delimiter == ";" and "." in text)):
+        return "."  # it can only be a point, which saves a second pass
+    doubt = None
+    for line, cells in _split(lines, delimiter):
+        joined = "".join(cells)
+        if "," not in joined and "." not in joined:
+            continue
+        for cell in cells:
+            point, comma = number(cell, "."), number(cell, ",")
+            if math.isfinite(point) != math.isfinite(comma):
+                return "." if math.isfinite(point) else ","
+            # Points group thousands only in the countries that separate with semicolons.
+            if math.isfinite(point) and point != comma and ("," in cell or delimiter == ";"):
+                doubt = doubt or f"{cell.strip()} on line {line} could be {point:g} or {comma:g}"
+    if doubt:
+        raise ValueError(f'{doubt}; pass decimal="." for the first or decimal="," for the second')
+    return "."
 
 
 def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str] | None:
