@@ -62,14 +62,10 @@ def hdf5_ticks(file: Node, names: Iterable[str]) -> dict[str, float]:
         for name in names:
             attributes = getattr(file.get(name.replace(".", "/")), "attrs", {})
             for key in {"unit", "units", "Unit", "Units"} & set(attributes):
-                stated = np.ravel(attributes[key])[:1].tolist() or [""]
-                word = (
-                    stated[0].decode(errors="replace")
-                    if isinstance(stated[0], bytes)
-                    else stated[0]
-                )
-                if tick := named_unit(str(word)):
-                    ticks[name] = tick
+                for stated in np.ravel(attributes[key])[:1].tolist():
+                    word = stated.decode(errors="replace") if isinstance(stated, bytes) else stated
+                    if tick := named_unit(str(word)):
+                        ticks[name] = tick
     return ticks
 
 

@@ -79,9 +79,8 @@ def _load_sparse(path: Path, members: list[str]) -> Value:
 def _load(file: IO[bytes], what: str, size: int) -> Value:
     header = np.lib.format
     short = header.read_magic(file) == (1, 0)
-    shape, _, dtype = (header.read_array_header_1_0 if short else header.read_array_header_2_0)(
-        file
-    )
+    read_header = header.read_array_header_1_0 if short else header.read_array_header_2_0
+    shape, _, dtype = read_header(file)
     if dtype.hasobject:
         return _PICKLED
     claimed = math.prod(shape) * max(dtype.itemsize, 1)

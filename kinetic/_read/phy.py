@@ -74,8 +74,7 @@ def _sample_rate(params: Path, options: ReadOptions) -> float:
     if not 0 < rate < np.inf:
         raise ValueError(
             "params.py is missing or gives no sample_rate as a plain positive number; pass the "
-            "seconds per sample, such as "
-            'time_unit="1/30000" for 30 kHz'
+            'seconds per sample, such as time_unit="1/30000" for 30 kHz'
         )
     return rate
 

@@ -109,16 +109,13 @@ def read(
 
     Examples
     --------
-    >>> recording = read("prices.csv", binarize="sign")  # doctest: +SKIP
-    >>> recording = read("sorted/", variable="good")  # doctest: +SKIP
-
-    Examples
-    --------
     >>> import numpy as np
     >>> import kinetic
     >>> np.savetxt("cells.csv", [[0, 1], [1, 1], [0, 0]], fmt="%d", delimiter=",", header="a,b")
     >>> kinetic.read("cells.csv")
     <Recording: 2 spins (a, b), 3 steps; ...>
+    >>> recording = kinetic.read("prices.csv", binarize="sign")  # doctest: +SKIP
+    >>> recording = kinetic.read("sorted/", variable="good")  # doctest: +SKIP
     """
     options = ReadOptions(
         variable,

@@ -17,6 +17,7 @@ from kinetic._read.delimited import parse_sheet
 from kinetic._read.mat import mat_variables
 from kinetic._read.npy import load_vector
 from kinetic._read.text import read_lines
+from kinetic._read.values import field_of
 
 _LEAST_LONGEST = 4  # spikes; a shorter line may be one event
 _GLANCE, _MOST_SPARSE = 5, 1000  # lines
@@ -51,9 +52,8 @@ def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
     if longest < least or len(trains) < 2 or not all(map(_rises, trains)):
         return None
     firsts = [train[0] for train in trains if len(train)]
-    if max(train.max(initial=0) for train in trains) <= 1 and not np.any(
-        np.concatenate(trains) % 1
-    ):
+    times = np.concatenate(trains)
+    if times.max() <= 1 and not (times % 1).any():
         return None  # spins
     if longest <= len(trains) and _rises(np.array(firsts)):
         return None  # the columns rise too, and are the longer
@@ -135,7 +135,7 @@ def _one_train(path: Path, options: ReadOptions) -> tuple[Floats, str]:
     if path.suffix.lower() == ".mat":
         loaded = {name: load() for name, load in mat_variables(path).items()}
         vectors = {name: own for name, own in loaded.items() if min(np.shape(own) or [2]) <= 1}
-        timed = [name for name in vectors if names.is_time(name.rpartition(".")[2])] or [*vectors]
+        timed = [name for name in vectors if names.is_time(field_of(name))] or [*vectors]
         if len(timed) != 1:
             raise ValueError("needs one vector of spike times, or one that is named times")
         return np.ravel(vectors[timed[0]]), timed[0]

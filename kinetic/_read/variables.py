@@ -143,20 +143,18 @@ def _is_network(value: Value, values: dict[str, Value]) -> bool:
 
 def _has_asdf_twin(value: Value, values: dict[str, Value]) -> bool:
     """Test whether an ASDF variable holds the same trains, and with them their unit of time."""
-    return isinstance(value, list) and any(
+    return is_train_list(value) and any(
         _is_asdf(other)
         and len(other) == len(value) + 2
         and all(np.array_equal(a.ravel(), b.ravel()) for a, b in zip(value, other, strict=False))
         for other in values.values()
-        if all(map(is_scalar_or_vector, value))
     )
 
 
 def _is_asdf(value: Value) -> bool:
     """Recognise trains followed by two cells: the bin width in ms, and [units, duration]."""
     return (
-        isinstance(value, list)
-        and all(map(is_scalar_or_vector, value))
+        is_train_list(value)
         and [cell.size for cell in value[-2:]] == [1, 2]
         and value[-1].flat[0] == len(value) - 2
         and value[-2].flat[0] > 0
