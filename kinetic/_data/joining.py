@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kinetic._checks import Ints
 from kinetic._data.packing import Bits, empty_bits, pack_into, unpack
 from kinetic._data.recording import (
     MAX_STEPS,
@@ -40,9 +41,9 @@ def join_recordings(parts: Sequence[Recording]) -> Recording:
         ]
         store = replace(times[0], trains=as_trials(shifted).trains, first_bin=0)
     else:
-        store = _joined_bits(parts, names, [bits_of(part) for part in parts])
+        store = _joined_bits(parts, names, starts, [bits_of(part) for part in parts])
         if any(unknown_of(part) is not None for part in parts):
-            unknown = _joined_bits(parts, names, [unknown_of(part) for part in parts])
+            unknown = _joined_bits(parts, names, starts, [unknown_of(part) for part in parts])
     return Recording(
         store,
         [length for part in parts for length in part.lengths],
@@ -55,20 +56,19 @@ def join_recordings(parts: Sequence[Recording]) -> Recording:
 
 
 def _joined_bits(
-    parts: Sequence[Recording], names: list[str] | None, rows: Sequence[Bits | None]
+    parts: Sequence[Recording], names: list[str] | None, starts: Ints, rows: Sequence[Bits | None]
 ) -> Bits:
-    joined = empty_bits(parts[0].n_spins, sum(sum(part.lengths) for part in parts))
-    start = 0
+    joined = empty_bits(parts[0].n_spins, starts[-1])
     for trial, (part, bits) in enumerate(zip(parts, rows, strict=True)):
         if names and (lacking := set(names) - set(part.names)):
             raise ValueError(
                 f"recording {trial} lacks the spin {min(lacking)!r}; all need the same"
             )
+        if bits is None:
+            continue
         places = {name: at for at, name in enumerate(part.names)}
         order, length = [places[name] for name in names or part.names], sum(part.lengths)
-        for at in range(0, length, _PIECE) if bits is not None else []:
-            assert bits is not None
+        for at in range(0, length, _PIECE):
             piece = unpack(bits[order, at // 8 : (at + _PIECE) // 8], min(_PIECE, length - at))
-            pack_into(joined, piece.T, start + at)
-        start += length
+            pack_into(joined, piece.T, starts[trial] + at)
     return joined

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from kinetic._checks import Ints
+from kinetic._checks import Bools, Ints
 from kinetic._core.bits import count_bits
 from kinetic._data import cutting
-from kinetic._data.packing import Bits, empty_bits, pack_into, set_bits, unpack
+from kinetic._data.packing import Bits, packed, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._interpret.spikes import spelling
 from kinetic._warnings import duration, listing, warn
@@ -97,7 +97,11 @@ class Recording:
         >>> kinetic.bin_spikes([[0.5], [1.5, 2.5]], bin_size=1).to_array().tolist()
         [[1, -1], [-1, 1], [-1, 1]]
         """
-        spins = self._steps(0, sum(self.lengths))
+        steps = sum(self.lengths)
+        spins = np.ascontiguousarray(unpack(self._bits, steps).T).view(np.int8) * 2 - 1
+        spins[~self._observed()] = 0
+        if self._unknown is not None:
+            spins[unpack(self._unknown, steps).T] = 0
         if len(self.lengths) > 1 and len(set(self.lengths)) == 1:
             return spins.reshape(len(self.lengths), self.lengths[0], self.n_spins)
         return spins
@@ -142,14 +146,10 @@ class Recording:
             unknown=unknown if unknown is not None and unknown.any() else None,
         )
 
-    def _steps(self, start: int, stop: int) -> NDArray[np.int8]:
-        up = unpack(self._bits[:, start // 8 :], stop - start // 8 * 8)[:, start % 8 :]
-        spins: NDArray[np.int8] = np.ascontiguousarray(up.T).view(np.int8) * 2 - 1
-        edges_passed = np.searchsorted(self._runs.ravel(), np.arange(start, stop), "right")
-        spins[edges_passed % 2 == 0] = 0
-        if self._unknown is not None:
-            spins[unpack(self._unknown, stop)[:, start:].T] = 0
-        return spins
+    def _observed(self) -> Bools:
+        """Mark the steps that lie in a run."""
+        edges = np.r_[0, self._runs.ravel(), sum(self.lengths)]
+        return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.to_array(), dtype=dtype)
@@ -240,10 +240,7 @@ def _up_counts(recording: Recording) -> Ints:
     """Count each spin's spikes, or its observed steps up."""
     if recording._spikes is not None:
         return np.array([len(train) for train in recording._spikes.trains])
-    runs = recording._runs
-    observed = empty_bits(1, sum(recording.lengths))
-    is_observed = np.repeat(np.arange(runs.size) % 2 == 1, np.diff(runs.ravel(), prepend=0))
-    pack_into(observed, is_observed[:, None], 0)
+    observed = packed(recording._observed()[None])
     return np.concatenate([count_bits(row & observed) for row in recording._bits])
 
 

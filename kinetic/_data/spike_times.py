@@ -50,5 +50,4 @@ def bin_index(times: Train, size: float) -> Ints:
     slack = _EDGE_SLACK + 4 * np.finfo(np.float64).eps * np.abs(quotient)
     if times.dtype.kind == "f" and times.itemsize < 8:
         slack += np.spacing(np.abs(times)).astype(np.float64) / (2 * size)
-    index: Ints = np.floor(quotient + slack).astype(np.int64)
-    return index
+    return np.floor(quotient + slack).astype(np.int64)
