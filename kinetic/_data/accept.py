@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinetic._checks import one_of, real_number
-from kinetic._data.arrays import pack_series
 from kinetic._data.binning import BIN_SIZE, bin_trains
 from kinetic._data.joining import join_recordings
-from kinetic._data.recording import Data, Recording, unknown_of, without_unknowns
+from kinetic._data.packing import pack_trials
+from kinetic._data.recording import MAX_STEPS, Data, Recording, unknown_of, without_unknowns
+from kinetic._interpret.arrays import split_into_trials
 from kinetic._interpret.contents import Contents, Series, as_seconds, as_spins
 from kinetic._interpret.options import MISSING, ReadOptions
 from kinetic._interpret.seconds import as_epochs, in_seconds, states_unit
 from kinetic._interpret.series_objects import to_series
 from kinetic._interpret.spike_objects import is_spike_object, to_spikes
+from kinetic._warnings import warn
 
 
 def bin_spikes(
@@ -85,7 +87,7 @@ def spike_recording(
 def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "error") -> Recording:
     """Check and pack `data`, in any form that an estimator takes."""
     one_of("missing", missing, MISSING)
-    is_timed = isinstance(data, Recording) or _are_recordings(data) or _holds_spikes(data)
+    is_timed = isinstance(data, Recording) or _are_recordings(data) or is_spike_object(data)
     if is_timed and time_axis is not None:
         raise ValueError("a Recording knows its time axis, as spikes do; leave out time_axis")
     if isinstance(data, list | tuple) and not is_timed and Recording in map(type, data):
@@ -93,7 +95,7 @@ def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "er
     if is_timed:
         recording = _timed(data)
     else:
-        recording = pack_series(to_series(data, time_axis), missing != "error")
+        recording = _pack_series(to_series(data, time_axis), missing != "error")
     if missing == "skip":
         return without_unknowns(recording)
     if unknown_of(recording) is not None and missing == "error":
@@ -103,7 +105,7 @@ def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "er
 
 def file_recording(contents: Contents, options: ReadOptions) -> Recording:
     if isinstance(contents, Series):
-        recording = pack_series(as_spins(contents, options), options.missing != "error")
+        recording = _pack_series(as_spins(contents, options), options.missing != "error")
         return without_unknowns(recording) if options.missing == "skip" else recording
     epochs = None if options.epochs is None else as_epochs(options.epochs)
     return bin_trains(as_seconds(contents, options), options.bin_size, epochs)
@@ -113,10 +115,6 @@ def _are_recordings(data: Any) -> bool:
     return isinstance(data, list | tuple) and {type(item) for item in data} == {Recording}
 
 
-def _holds_spikes(data: Any) -> bool:
-    return type(data) is not np.ndarray and is_spike_object(data)
-
-
 def _timed(data: Any) -> Recording:
     if isinstance(data, Recording):
         return data
@@ -124,3 +122,37 @@ def _timed(data: Any) -> Recording:
         return join_recordings(data)
     spikes = to_spikes(data)
     return bin_trains(spikes, spikes.bin_size or None)
+
+
+def _pack_series(series: Series, allow_missing: bool) -> Recording:
+    trials, names = split_into_trials(series.values, series.time_axis), series.names
+    lengths = [trial.shape[0] for trial in trials]
+    shape = sum(lengths), trials[0].shape[1]
+    _check_shape(*shape, axis_given=series.time_axis is not None)
+    starts = np.cumsum([0, *lengths])
+
+    def locate(step: int, spin: int) -> str:
+        trial = int(np.searchsorted(starts, step, "right")) - 1
+        place = f"step {step - starts[trial]}, spin {spin}"
+        place += f" ({names[spin]})" if names and spin < len(names) else ""
+        return f"trial {trial}, {place}" if len(lengths) > 1 else place
+
+    bits, unknown = pack_trials(trials, shape, locate, allow_missing)
+    runs = np.column_stack([starts[:-1], starts[1:]])[np.diff(starts) > 0].astype(np.int64)
+    return Recording(bits, lengths, names, runs=runs, unknown=unknown)
+
+
+def _check_shape(steps: int, n_spins: int, axis_given: bool) -> None:
+    if n_spins == 0:
+        raise ValueError("data hold no spins")
+    if steps > MAX_STEPS:
+        raise ValueError(f"data have {steps:,} steps, and the limit is {MAX_STEPS:,}")
+    if axis_given or n_spins <= steps or steps == 0:
+        return
+    doubt = (
+        f"data have {n_spins:,} spins but only {steps:,} time steps; pass time_axis=-1 if time is "
+        "the last axis, or time_axis=-2 if the shape is as meant"
+    )
+    if n_spins > max(1000, 100 * steps):
+        raise ValueError(doubt)
+    warn(doubt)
