@@ -25,7 +25,8 @@ _LETTERS = "abcd"
 def couplings_by_method(records: Records) -> Figure:
     figure = blank_figure(9, 6)
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-    for letter, ax, (key, rows) in zip(_LETTERS, panels, _curves(records).items(), strict=True):
+    curves = groups(records, "method", "rule")
+    for letter, ax, (key, rows) in zip(_LETTERS, panels, curves.items(), strict=True):
         rows = sorted(rows, key=lambda row: row["true"])
         true, inferred = column(rows, "true"), column(rows, "inferred")
         ax.plot(true, "o", color=BLUE, markerfacecolor="none", markersize=6, label="true")
@@ -117,10 +118,8 @@ def _roc(ax: Axes, records: Records) -> None:
             errors = f"{row['false_positives']} false, {row['false_negatives']} missed"
             point = row["true_negatives"], row["true_positives"]
             ax.plot(*point, label=f"{_label(method, rule)}: {errors}", **_stop(method, rule))
-    absent, present = (
-        column(records, "true_negatives").max(),
-        column(records, "true_positives").max(),
-    )
+    absent = column(records, "true_negatives").max()
+    present = column(records, "true_positives").max()
     ax.set(title="(b) ROC, near the perfect corner", xlabel="true negatives")
     ax.set(ylabel="true positives", xlim=(0.8 * absent, 1.01 * absent))
     ax.set_ylim(0.7 * present, 1.02 * present)
@@ -128,7 +127,7 @@ def _roc(ax: Axes, records: Records) -> None:
 
 
 def _sweep(ax: Axes, records: Records, measure: str) -> None:
-    curves = _curves(records)
+    curves = groups(records, "method", "rule")
     # Side by side, so that equal values do not hide each other.
     shifts = np.linspace(-0.05, 0.05, len(curves))
     for shift, ((method, rule), rows) in zip(shifts, curves.items(), strict=True):
@@ -145,14 +144,6 @@ def _log_scale(ax: Axes) -> None:
     ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
-
-
-def _curves(records: Records) -> dict[tuple[str, str], Records]:
-    return {
-        (method, rule): rows
-        for method, part in groups(records, "method").items()
-        for rule, rows in groups(part, "rule").items()
-    }
 
 
 def _stops(rows: Records) -> dict[str, dict[str, Any]]:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from kinetic import metrics
-from kinetic._checks import Floats
 from kinetic._engine.select.path import Place
 from kinetic._estimators import decimate, fit_l1
 from kinetic._paper.systems import Instance
@@ -27,7 +26,8 @@ def l1(instance: Instance) -> dict[str, Fit]:
     """
     fit = fit_l1(instance.spins, **instance.options)
     while True:
-        false, missed = _error_rates(confusions(instance.J, fit))
+        tp, fp, fn, tn = np.transpose(confusions(instance.J, fit))
+        false, missed = fp / (fp + tn), fn / (fn + tp)
         distances = np.hypot(false, missed)
         lams = np.asarray(fit.path.lam)
         if false[-1] >= distances.min() or lams[-1] < 1e-4 * lams[0]:
@@ -63,8 +63,3 @@ def confusions(true: sparse.csr_array, fit: Fit) -> list[metrics.Confusion]:
         support = sparse.csr_array((np.ones(len(keys)), space.split(keys)), true.shape)
         counts.append(metrics.confusion(true, support))
     return counts
-
-
-def _error_rates(counts: list[metrics.Confusion]) -> tuple[Floats, Floats]:
-    tp, fp, fn, tn = np.transpose(counts)
-    return fp / (fp + tn), fn / (fn + tp)

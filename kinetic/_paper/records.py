@@ -2,6 +2,7 @@
 
 import csv
 import io
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,11 @@ def column(records: Records, name: str) -> NDArray[Any]:
     return np.array([row[name] for row in records])
 
 
-def groups(records: Records, name: str) -> dict[Any, Records]:
-    """Split the rows by their value in one column, in order of first appearance."""
+def groups(records: Records, *names: str) -> dict[Any, Records]:
+    """Split the rows by their values in these columns, in order of first appearance."""
     parts: dict[Any, Records] = {}
     for row in records:
-        parts.setdefault(row[name], []).append(row)
+        parts.setdefault(itemgetter(*names)(row), []).append(row)
     return parts
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from kinetic._archive import FilePath, atomic_write, check_writable
 from kinetic._machine import serial_blas, thread_count
 from kinetic._paper import experiments, figures, systems
-from kinetic._paper.records import Records, write_records
+from kinetic._paper.records import write_records
 from kinetic._progress import progress_bar
 from kinetic._warnings import KineticWarning
 
@@ -55,7 +55,10 @@ def reproduce(
                 for future in futures:
                     records += future.result()
                     advance(1)
-                _write(name, records, *files[name])
+                numbers, picture = files[name]
+                write_records(numbers, records)
+                with atomic_write(picture) as file:
+                    figures.DRAW[name](records).savefig(file, format="png", dpi=100)
         finally:
             pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for every instance
     return written
@@ -67,9 +70,3 @@ def _prepare(folder: Path, files: list[Path]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for file in files:
         check_writable(file)
-
-
-def _write(name: str, records: Records, numbers: Path, picture: Path) -> None:
-    write_records(numbers, records)
-    with atomic_write(picture) as file:
-        figures.DRAW[name](records).savefig(file, format="png", dpi=100)

@@ -64,7 +64,7 @@ def test_full_run_has_the_set_ups_of_the_paper():
 
 
 def test_figure_1_states_the_error_of_its_couplings(tables):
-    for rows in figures._curves(tables["figure1"]).values():
+    for rows in groups(tables["figure1"], "method", "rule").values():
         true, inferred = column(rows, "true"), column(rows, "inferred")
         assert (len(rows), np.abs(true).sum()) == (120, 32)
         error = np.linalg.norm(inferred - true) / np.linalg.norm(true)
@@ -105,7 +105,7 @@ def test_a_row_is_what_the_public_functions_give(tables):
     fit = kinetic.decimate(
         spins, beta=0.5, symmetric=True, fields=False, self_couplings=False, stop="ebic"
     )
-    row = figures._curves(tables["figure4"])["decimation", "ebic"][1]
+    row = groups(tables["figure4"], "method", "rule")["decimation", "ebic"][1]
     assert row["relative_error"] == pytest.approx(kinetic.metrics.relative_error(J, fit.J), 1e-3)
 
 
