@@ -457,15 +457,14 @@ def _delays(fit: _Fit, ax: _Axes) -> None:
     scale, unit = _canvas.time_unit(fit.bin_size)
     if "transmission" in (edges.dtype.names or ()):
         delays = scale * edges["delay"]
-        ax.hist(
-            delays, bins=20, range=(0, max(delays.max(initial=0), 5 * scale)), color=_canvas.BLUE
-        )
-        ax.set(xlabel=f"delay ({unit})", ylabel="synapses", ylim=(0, None))
-        _canvas.count_on(ax.yaxis)
-        return
-    found = edges[edges["source"] != edges["target"]][["delay_min", "delay_max"]].tolist()
-    labels = ["–".join(f"{lag * scale:g}" for lag in sorted({*window})) for window in fit.windows]
-    ax.bar(labels, [found.count(window) for window in fit.windows], color=_canvas.BLUE)
-    ax.set(xlabel=f"delay ({unit})", ylabel="couplings between spins", ylim=(0, None))
-    ax.tick_params("x", labelrotation=90 if len(labels) > 5 else 0)
+        longest = max(delays.max(initial=0), 5 * scale)
+        ax.hist(delays, bins=20, range=(0, longest), color=_canvas.BLUE)
+        counted = "synapses"
+    else:
+        found = edges[edges["source"] != edges["target"]][["delay_min", "delay_max"]].tolist()
+        labels = ["–".join(f"{lag * scale:g}" for lag in sorted({*own})) for own in fit.windows]
+        ax.bar(labels, [found.count(window) for window in fit.windows], color=_canvas.BLUE)
+        ax.tick_params("x", labelrotation=90 if len(labels) > 5 else 0)
+        counted = "couplings between spins"
+    ax.set(xlabel=f"delay ({unit})", ylabel=counted, ylim=(0, None))
     _canvas.count_on(ax.yaxis)
