@@ -13,11 +13,12 @@ from kinetic._data.packing import unpack
 from kinetic._engine.design.design import Design
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.solve.solve import appraise
+from kinetic._engine.solve.solve import appraise, solve
 from kinetic._machine import thread_count
 
 Singles = NDArray[np.float32]
 ENTRY_BYTES = 32  # a spin at a step, with its residuals and their copies
+_LOOSER = 10  # a prior on time fields, or what it leaves of a stimulus would look like a flaw
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,11 @@ def fitted_to(design: Design, model: Model, threads: int | None) -> AlongTime:
 
 
 def all_residuals(problem: Problem, model: Model) -> Residuals:
-    design = problem.design
-    if design.fits_offsets:
+    design, has_time_fields = problem.design, problem.design.fits_offsets
+    if design.offsets and design.offsets.precision is not None:
+        loose = replace(design.offsets, precision=design.offsets.precision / _LOOSER)
+        problem = replace(problem, design=replace(design, offsets=loose))
+        model = solve(problem, model)
         design = design.with_offsets(appraise(problem, model)[2])
     fitted = fitted_to(design, model, problem.threads)
-    return Residuals(
-        design, model, fitted, model.rows, design.transitions, problem.design.fits_offsets
-    )
+    return Residuals(design, model, fitted, model.rows, design.transitions, has_time_fields)

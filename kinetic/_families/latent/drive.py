@@ -7,7 +7,7 @@ import numpy as np
 
 from kinetic._checks import Bools, Floats, whole_number
 from kinetic._engine.check.findings import drive_signals, least_drive
-from kinetic._engine.check.residuals import Singles
+from kinetic._engine.check.residuals import Singles, all_residuals
 from kinetic._families.ising.filtering import Wandering
 from kinetic._families.latent.chains import draw_chain, simulate_chain
 from kinetic._families.latent.part import Part, Stage, nothing
@@ -93,7 +93,9 @@ class Drive(Part):
         room = self.most - self.count
         if room <= 0 or (is_first and rounds.has("drift")):  # until drawn, that looks like drives
             return False
-        new = drive_signals(rounds.unexplained, room if self.is_fixed else None)[:, :room]
+        new = drive_signals(
+            all_residuals(rounds.problem, rounds.model), room if self.is_fixed else None
+        )[:, :room]
         if new.size:
             self.restart(rounds, np.hstack([rounds.sample.signals, new]))
         return bool(new.size)

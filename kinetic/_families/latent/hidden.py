@@ -9,7 +9,7 @@ from scipy import sparse
 from kinetic._checks import Bools, whole_number
 from kinetic._engine.check import signs
 from kinetic._engine.check.findings import least_pair_z
-from kinetic._engine.check.residuals import Residuals, Singles
+from kinetic._engine.check.residuals import Residuals, Singles, all_residuals
 from kinetic._engine.model.model import Model
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.rounds import Rounds
@@ -37,7 +37,10 @@ class Hidden(Part):
         self.tidy(rounds)
         n = rounds.sample.recording.n_spins
         room = (self.most if self.is_fixed else n // 2) - rounds.sample.n_hidden
-        residuals, J = replace(rounds.unexplained, rows=np.arange(n)), _sizes(rounds.model)
+        residuals, J = (
+            replace(all_residuals(rounds.problem, rounds.model), rows=np.arange(n)),
+            _sizes(rounds.model),
+        )
         children, inputs = _main(J[:n, n:].toarray()), _main(J[n:, :n].toarray().T)
         # A parent that is still being learned leaves a trace too. A second one would only add
         # noise, and all weights of those rows would grow to match it.

@@ -52,11 +52,6 @@ class Rounds:
         return solve(self.problem, self.model, tolerance=_OPTIMUM_TOLERANCE)
 
     @property
-    def unexplained(self) -> Residuals:
-        """The residuals in which to look for what the model lacks."""
-        return all_residuals(self.problem, self.optimum)
-
-    @property
     def draws_spins(self) -> bool:
         return self.has("noise") or self.has("missing") or self.sample.n_hidden > 0
 
