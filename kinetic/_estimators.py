@@ -16,7 +16,7 @@ from kinetic._engine.model.options import parse_options, takes_options
 from kinetic._engine.model.problem import Problem, pairs_of
 from kinetic._engine.select.decimation import ORDERS, decimation
 from kinetic._engine.select.lasso import lasso_path
-from kinetic._engine.select.path import RULES, Place, Recorder
+from kinetic._engine.select.path import RULES, PathLog, Place
 from kinetic._engine.select.schedule import Schedule, planned_sizes
 from kinetic._engine.solve.solve import SOLVERS, fit_empty, solve
 from kinetic._families.choice import flaw_keywords, infer_any
@@ -195,12 +195,10 @@ def decimate(
     bar = progress_bar(options.get("progress"), "decimate", total, "cuts")
     with bar as advance:
         full = solve(problem, start, solver)
-        recorder = Recorder(
-            decimation(problem, full, sizes, order, solver, schedule is None, advance)
-        )
-    path = recorder.path(recorder.values[-1], problem.penalty)
+        log = PathLog(decimation(problem, full, sizes, order, solver, schedule is None, advance))
+    path = log.path(log.values[-1], problem.penalty)
     place = Place(path, path.best(stop))
-    return Fit(fit_couplings(problem, origin, full, place.couplings, place, recorder.ending))
+    return Fit(fit_couplings(problem, origin, full, place.couplings, place, log.ending))
 
 
 @takes_options
@@ -248,7 +246,7 @@ def fit_ml(
     bar = progress_bar(options.get("progress"), "fit_ml", len(empty.rows), "spins")
     with bar as advance:
         model = solve(problem, start, solver, advance=advance)
-    path = Recorder([model]).path(empty.log_likelihood, problem.penalty)
+    path = PathLog([model]).path(empty.log_likelihood, problem.penalty)
     return Fit(conclude(problem, origin, model, Place(path, 0)))
 
 
@@ -296,18 +294,18 @@ def fit_l1(
     problem, origin = _prepare("fit_l1", data, options)
     problem.require_dense("fit_l1", problem.mask, joint=True)
     least = real_number("cutoff", cutoff) * origin.settings.beta
-    empty, recorder, used = fit_empty(problem), Recorder(), []
+    empty, log, used = fit_empty(problem), PathLog(), []
     with progress_bar(
         options.get("progress"), "fit_l1", None if lams is None else len(lams), "values of λ"
     ) as advance:
         for value, refitted in lasso_path(problem, empty, lams, least):
             used.append(value)
-            recorder.add(refitted)
+            log.add(refitted)
             advance(1)
-    path = recorder.path(empty.log_likelihood, problem.penalty, np.array(used))
+    path = log.path(empty.log_likelihood, problem.penalty, np.array(used))
     origin = replace(origin, refit=bool(refit))
     place = Place(path, path.best("ebic"))
-    return Fit(fit_couplings(problem, origin, empty, place.couplings, place, recorder.ending))
+    return Fit(fit_couplings(problem, origin, empty, place.couplings, place, log.ending))
 
 
 def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:

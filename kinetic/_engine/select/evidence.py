@@ -10,7 +10,7 @@ from kinetic._engine.model.keys import rank_in_row
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.candidates import gains, shortlist
-from kinetic._engine.select.path import FitPath, Place, Recorder, Supports, ebic, tilted
+from kinetic._engine.select.path import FitPath, PathLog, Place, Supports, ebic, tilted
 from kinetic._engine.select.tuning import REJECTED
 from kinetic._engine.solve.solve import move, sharing
 
@@ -73,7 +73,7 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
             reach *= 2
 
     models = [*reversed(list(walk(len(ranked)))), model, *walk(0)]
-    return Place.of_size(Recorder(models).path(empty, problem.penalty), len(kept))
+    return Place.of_size(PathLog(models).path(empty, problem.penalty), len(kept))
 
 
 def path_without_refits(

@@ -105,7 +105,7 @@ def ebic(n_couplings: Ints, log_likelihood: Floats, penalty: float) -> Floats:
     return log_likelihood - penalty * n_couplings
 
 
-class Recorder:
+class PathLog:
     """Records a path, holding only the last model and the changes from step to step."""
 
     def __init__(self, models: Iterable[Model] = ()) -> None:
