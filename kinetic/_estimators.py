@@ -18,13 +18,15 @@ from kinetic._engine.select.decimation import ORDERS, decimation
 from kinetic._engine.select.lasso import lasso_path
 from kinetic._engine.select.path import RULES, PathLog, Place
 from kinetic._engine.select.schedule import Schedule, planned_sizes
-from kinetic._engine.solve.solve import SOLVERS, fit_empty, solve
+from kinetic._engine.solve.solve import SOLVERS, fit_empty
+from kinetic._engine.solve.wide import AnyWidth
 from kinetic._families.choice import flaw_keywords, infer_any
-from kinetic._families.fitted import Origin
+from kinetic._families.fitted import Fitted, Origin
 from kinetic._families.ising.fitted import conclude, fit_couplings
 from kinetic._families.request import Request
+from kinetic._families.start import starting_model
 from kinetic._progress import progress_bar
-from kinetic._result.fit import Fit
+from kinetic._result.fit import Fit, fitted_of
 
 
 @takes_options
@@ -39,6 +41,7 @@ def infer(
     update: bool | float = False,
     robust: bool = False,
     seed: int = 0,
+    start: Fit | None = None,
     **options: Any,
 ) -> Fit:
     """Find the sparse network behind binary time series, with nothing to tune.
@@ -69,6 +72,8 @@ def infer(
         values, unless `missing` is "skip".
     seed : int, default 0
         Of the draws of what was not recorded. A plain fit draws nothing.
+    start : Fit, optional
+        An earlier fit of the same spins and options to begin from, as when the data have grown.
 
     Returns
     -------
@@ -85,7 +90,8 @@ def infer(
     """
     flaws = {"noise": noise, "drive": drive, "hidden": hidden, "update": update}
     seed = whole_number("seed", seed)
-    return Fit(infer_any(data, options, flaws, robust, seed, executor, checkpoint))
+    earlier = _earlier(start)
+    return Fit(infer_any(data, options, flaws, robust, seed, executor, checkpoint, earlier))
 
 
 @takes_options
@@ -170,6 +176,7 @@ def decimate(
         goes back to cut them singly around the peak of each rule.
     solver : {"lbfgs", "newton"}, default "lbfgs"
         SciPy's L-BFGS-B, or the compiled and faster Newton's method; the optimum is the same.
+        Rows with dozens of couplings or more always begin with L-BFGS-B, on the dense kernel.
 
     Returns
     -------
@@ -194,8 +201,9 @@ def decimate(
     total = None if schedule is None else len(sizes) - 1
     bar = progress_bar(options.get("progress"), "decimate", total, "cuts")
     with bar as advance:
-        full = solve(problem, start, solver)
-        log = PathLog(decimation(problem, full, sizes, order, solver, schedule is None, advance))
+        fitter = AnyWidth(problem, solver)
+        full = fitter.solve(start)
+        log = PathLog(decimation(fitter, full, sizes, order, schedule is None, advance))
     path = log.path(log.values[-1], problem.penalty)
     place = Place(path, path.best(stop))
     return Fit(fit_couplings(problem, origin, full, place.couplings, place, log.ending))
@@ -208,6 +216,7 @@ def fit_ml(
     support: Matrix | None = None,
     solver: str = "lbfgs",
     ridge: float = 0.0,
+    start: Fit | None = None,
     **options: Any,
 ) -> Fit:
     """Maximise the likelihood over all couplings, or over a given support.
@@ -222,6 +231,8 @@ def fit_ml(
         Nonzero where a coupling is fitted, if `mask` and `self_couplings` allow it too.
     solver : {"lbfgs", "newton"}, default "lbfgs"
         As in `decimate`.
+    start : Fit, optional
+        As in `infer`.
 
     Returns
     -------
@@ -242,12 +253,14 @@ def fit_ml(
         pairs = pairs_of("support", support, len(origin.names), origin.settings.symmetric)
     problem.require_dense("fit_ml", pairs)
     empty = fit_empty(problem)
-    start = empty.adding(problem.all_keys(empty.rows) if pairs is None else problem.keys_of(pairs))
+    first = starting_model(earlier, problem, origin) if (earlier := _earlier(start)) else empty
+    keys = problem.all_keys(empty.rows) if pairs is None else problem.keys_of(pairs)
+    first = first.on_support(keys) if earlier else first.adding(keys)
     bar = progress_bar(options.get("progress"), "fit_ml", len(empty.rows), "spins")
     with bar as advance:
-        model = solve(problem, start, solver, advance=advance)
+        model = (fitter := AnyWidth(problem, solver)).solve(first, advance=advance)
     path = PathLog([model]).path(empty.log_likelihood, problem.penalty)
-    return Fit(conclude(problem, origin, model, Place(path, 0)))
+    return Fit(conclude(problem, origin, model, Place(path, 0), solver=fitter))
 
 
 @takes_options
@@ -306,6 +319,12 @@ def fit_l1(
     origin = replace(origin, refit=bool(refit))
     place = Place(path, path.best("ebic"))
     return Fit(fit_couplings(problem, origin, empty, place.couplings, place, log.ending))
+
+
+def _earlier(start: Fit | None) -> Fitted | None:
+    if start is not None and not isinstance(start, Fit):
+        raise TypeError(f"start must be a Fit, as kinetic.load gives, not {type(start).__name__}")
+    return None if start is None else fitted_of(start)
 
 
 def _prepare(method: str, data: Data, keywords: dict[str, Any]) -> tuple[Problem, Origin]:

@@ -79,7 +79,8 @@ HELPER void fields_to_residuals(int64_t count, const uint8_t *targets, vec *fiel
     }
 }
 
-/* Rows `begin` to `end` - 1, which lie within the LANES rows from `first`. */
+/* Rows `begin` to `end` - 1, which lie within the LANES rows from `first`. Each lane's own value
+ * is left at the start of `scratch`. */
 KERNEL double dense_rows(const kinetic_likelihood *data, int64_t first, int64_t begin, int64_t end,
                          const double *J, const double *h, double beta, double *dJ, double *dh,
                          double *scratch) {
@@ -126,5 +127,6 @@ KERNEL double dense_rows(const kinetic_likelihood *data, int64_t first, int64_t 
         for (int64_t j = 0; dJ && j < n; j++)
             dJ[i * n + j] = 2 * beta * gradient[j * LANES + i - first];
     }
+    memcpy(scratch, value, sizeof value);
     return sum;
 }

@@ -1,7 +1,9 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Floats
+from kinetic._checks import Floats, Ints
 
 class DenseLikelihood:
     def __init__(
@@ -10,3 +12,6 @@ class DenseLikelihood:
     def evaluate(
         self, J: Floats, h: Floats, beta: float, threads: int
     ) -> tuple[float, Floats, Floats]: ...
+    def evaluate_rows(
+        self, targets: NDArray[np.uint8], rows: Ints, J: NDArray[Any], h: Floats, threads: int
+    ) -> tuple[Floats, Floats, Floats]: ...

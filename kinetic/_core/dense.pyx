@@ -8,8 +8,12 @@ from kinetic cimport capi
 from kinetic._core.c cimport kt_likelihood_from_bits, kt_work
 from kinetic._core.team cimport Job, Team, check
 
+cdef extern from "wide_rows.h" nogil:
+    enum: KT_WIDE_ROWS
+    void kt_evaluate_wide(kt_work *, const capi.Likelihood *, int count, const uint8_t **targets,
+                          const double *J, const double *h, double *values, double *dJ, double *dh)
+
 cdef enum:
-    ROWS = 8  # per task: the lanes of the widest instruction set
     WORTH_THREADS = 20_000  # spins times transitions
 
 
@@ -30,7 +34,7 @@ cdef class DenseLikelihood:
         capi.likelihood_destroy(self.data)
 
     def evaluate(self, J, h, double beta, int threads):
-        cdef int64_t tasks = (self.n + ROWS - 1) // ROWS
+        cdef int64_t tasks = (self.n + KT_WIDE_ROWS - 1) // KT_WIDE_ROWS
         cdef Evaluate job = Evaluate()
         job.data, job.J, job.h, job.beta = self.data, J, h, beta
         job.values = values = np.empty(tasks)
@@ -40,6 +44,18 @@ cdef class DenseLikelihood:
         Team(threads if self.n * self.transitions > WORTH_THREADS else 1, tasks).run(job, 0, tasks)
         check(statuses.max(), "the local fields exceed the range of float64; scale J, h or beta")
         return float(values.sum()), dJ, dh
+
+    def evaluate_rows(self, targets, rows, J, h, int threads):
+        """Explain these rows of other `targets`. Return each one's value, and the gradient."""
+        assert J.shape == (len(rows), self.n) and len(h) == len(rows)
+        cdef int64_t tasks = (len(rows) + KT_WIDE_ROWS - 1) // KT_WIDE_ROWS
+        cdef EvaluateRows job = EvaluateRows()
+        job.data, job.targets, job.rows, job.J, job.h = self.data, targets, rows, J, h
+        job.values = values = np.empty(len(rows))
+        job.dJ = dJ = np.empty_like(J)
+        job.dh = dh = np.empty(len(rows))
+        Team(threads, tasks).run(job, 0, tasks)
+        return values, dJ, dh
 
 
 cdef class Evaluate(Job):
@@ -52,7 +68,21 @@ cdef class Evaluate(Job):
     cdef int[::1] statuses
 
     cdef void do(self, int64_t task, kt_work *work) noexcept nogil:
-        cdef int64_t first = task * ROWS, stop = min(self.h.shape[0], first + ROWS)
+        cdef int64_t first = task * KT_WIDE_ROWS, stop = min(self.h.shape[0], first + KT_WIDE_ROWS)
         self.statuses[task] = capi.likelihood_evaluate(
             self.data, &self.J[0, 0], &self.h[0], self.beta, first, stop, &self.values[task],
             &self.dJ[0, 0], &self.dh[0])
+
+
+cdef class EvaluateRows(Evaluate):
+    cdef const uint8_t[:, ::1] targets
+    cdef const int64_t[::1] rows
+
+    cdef void do(self, int64_t task, kt_work *work) noexcept nogil:
+        cdef int64_t first = task * KT_WIDE_ROWS
+        cdef int r, count = <int>min(self.rows.shape[0] - first, <int64_t>KT_WIDE_ROWS)
+        cdef const uint8_t *targets[KT_WIDE_ROWS]
+        for r in range(count):
+            targets[r] = &self.targets[self.rows[first + r], 0]
+        kt_evaluate_wide(work, self.data, count, targets, &self.J[first, 0], &self.h[first],
+                         &self.values[first], &self.dJ[first, 0], &self.dh[first])

@@ -27,8 +27,8 @@ def redraw(int8_t[:, ::1] spins, const int8_t[:, ::1] recorded, const uint8_t[::
     cdef Redraw job = Redraw()
     job.model = kt_latent(spins.shape[0], spins.shape[1], &spins[0, 0], &recorded[0, 0], &linked[0],
                           &base_odds[0, 0], base_odds.shape[1] > 1, &starts[0], &targets[0],
-                          &factors[0], noise[0], noise[1], stay, lags.shape[0], &lags[0, 0],
-                          &window_of[0], &first_odds[0])
+                          &factors[0], noise[0], noise[1], stay, lags.shape[0],
+                          <const void *>&lags[0, 0], &window_of[0], &first_odds[0])
     job.sweeps, job.seed, job.round = sweeps, seed, round
     job.is_windowed = lags.shape[0] > 1 or lags[0, 1] > 1
     job.length = kt_windowed_stretch(&job.model) if job.is_windowed else KT_STRETCH

@@ -29,7 +29,8 @@ cdef class AlongTime:
         cdef const int64_t[:, ::1] windows = np.array(design.windows, np.int64)
         self.arrays, self.threads = (design, starts, inputs, weights, offsets, windows), threads
         self.model = kt_fitted(unwrap(design), &starts[0], &inputs[0], &weights[0], &offsets[0, 0],
-                               windows.shape[0], &windows[0, 0], unwrap(design.last_step or design))
+                               windows.shape[0], <const void *>&windows[0, 0],
+                               unwrap(design.last_step or design))
 
     def fields(self, spins, int64_t length):
         """Return (spins, length) fields."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from kinetic._archive import FilePath
-from kinetic._combinations import refuse_conflicts
+from kinetic._combinations import SYNAPSES, refuse_conflicts
 from kinetic._data.recording import Data, Recording, spikes_of, unknown_of, wants_spike_model
 from kinetic._engine.model.options import Options, parse_options
 from kinetic._engine.spread.checkpoint import holds
@@ -27,6 +27,7 @@ def infer_any(
     seed: int,
     executor: Any,
     checkpoint: FilePath | None,
+    start: Fitted | None,
 ) -> Fitted:
     options, drifts = parse_options(keywords), _SPELLINGS["drift"] in flaw_keywords(keywords)
     request = Request.of("infer", data, _for_the_regression(options, data, robust, drifts))
@@ -34,14 +35,19 @@ def infer_any(
     flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
     flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts_for(flaws, recording.n_spins)}
     named = [_SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * bool(robust)
-    others = {"executor": executor is not None, "common_input": request.settings.common_input}
+    others = {
+        "executor": executor is not None,
+        "start": start,
+        "common_input": request.settings.common_input,
+    }
     refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
 
     if _is_for_synapses(request, named, checkpoint):
+        refuse_conflicts([SYNAPSES] + ["start"] * (start is not None))
         return infer_synapses(request, executor, checkpoint)
     if named:
         return infer_latent(request, flaws, robust, seed, checkpoint)
-    return infer_ising(request, executor, checkpoint)
+    return infer_ising(request, executor, checkpoint, start)
 
 
 def flaw_keywords(keywords: dict[str, Any]) -> list[str]:

@@ -1,16 +1,17 @@
 """Decelle and Zhang's decimation: fit, cut the least important couplings, and fit again."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from kinetic._checks import Floats
-from kinetic._engine.model.keys import among
+from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.select.schedule import finer_sizes
-from kinetic._engine.solve.solve import refit, sharing
+from kinetic._engine.select.schedule import BROAD, finer_sizes
+from kinetic._engine.solve.solve import PATH_TOLERANCE, refit, sharing
+from kinetic._engine.solve.wide import AnyWidth
 from kinetic._progress import Advance
 
 
@@ -27,22 +28,23 @@ ORDERS = {"magnitude": magnitude, "second-order": second_order}
 
 
 def decimation(
-    problem: Problem,
+    solver: AnyWidth,
     full: Model,
     sizes: list[int],
     order: str,
-    solver: str,
     refine: bool,
     advance: Advance,
 ) -> Iterator[Model]:
     """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
+    problem, fit = solver.problem, partial(solver.solve, tolerance=PATH_TOLERANCE)
 
     def cut(model: Model, size: int) -> Model:
         entries = np.flatnonzero(model.space.counts_once(model.keys))
         importance = ORDERS[order](problem, model)[entries]
-        weakest = model.keys[entries[np.argsort(-importance, kind="stable")[size:]]]
-        smaller = model.keeping(~among(model.keys, model.space.with_twins(weakest)))
-        smaller = refit(problem, smaller, smaller.sizes < model.sizes, solver)
+        kept = np.ones(len(model.keys), bool)
+        kept[entries] = _largest(importance, size)
+        smaller = model.keeping(kept & kept[model.twins] if model.space.symmetric else kept)
+        smaller = refit(problem, smaller, smaller.sizes < model.sizes, fit)
         advance(1)
         return smaller
 
@@ -54,6 +56,13 @@ def decimation(
         yield (model := cut(model, size))
 
 
+def _largest(values: Floats, count: int) -> Bools:
+    """Mark so many values, the earlier ones among equals, without sorting them."""
+    least = np.partition(np.append(values, np.inf), len(values) - count)[len(values) - count]
+    is_above, is_tied = values > least, values == least
+    return is_above | (is_tied & (is_tied.cumsum() <= count - is_above.sum()))
+
+
 def _refined(
     full: Model, sizes: list[int], cut: Callable[[Model, int], Model], penalty: float
 ) -> list[Model]:
@@ -61,19 +70,23 @@ def _refined(
 
     The sizes fall geometrically, so all the models together are a few times the full one.
     """
-    models = {sizes[0]: full}
+    models, outdated, floor = {sizes[0]: full}, set(sizes[1:]), 0
     while True:
-        changed = False
         for above, size in pairwise(sizes):
-            if changed or size not in models:
+            if size in outdated and size >= floor:
                 old, models[size] = models.get(size), cut(models[above], size)
+                outdated.remove(size)
                 # Once the finer path meets the old one, the rest of that still holds.
-                changed = old is None or not np.array_equal(old.keys, models[size].keys)
+                if size and (old is None or not np.array_equal(old.keys, models[size].keys)):
+                    outdated.add(sizes[sizes.index(size) + 1])
         k, L = np.array(sizes), np.array([models[size].log_likelihood for size in sizes])
         # Each rule puts a price on a coupling. The lower one peaks earlier and goes first, since
         # going back there redoes what follows.
         low, high = sorted([penalty, (L[0] - L[-1]) / max(k[0], 1)])
         added = finer_sizes(k, L, low) or finer_sizes(k, L, high)
-        if not added:
+        if not added and not outdated:
             return [models[size] for size in sizes]
-        sizes = sorted({*sizes, *added}, reverse=True)
+        sizes, outdated = sorted({*sizes, *added}, reverse=True), outdated | added
+        # Until a broad peak is found, the costly steps that follow it can wait.
+        least = min(added, default=0)
+        floor = sizes[sizes.index(least) + 1] if least > BROAD else 0

@@ -18,6 +18,10 @@ _PIECES = 4  # into which it splits a cut that was too coarse
 _MARGIN = 3  # single cuts on each side of a stopping point
 _TIE = 1e-6  # scores this close differ only by the error of their fits
 
+# With so many couplings a peak is broad and smooth. Ruling out every other step would take
+# thousands of models, so only the cuts beside the best one are split.
+BROAD = 20_000
+
 
 def planned_sizes(schedule: Schedule | None, full: int) -> list[int]:
     """Return the number of couplings at each step, from `full` down to 0."""
@@ -43,6 +47,7 @@ def finer_sizes(sizes: Ints, log_likelihoods: Floats, price: float) -> set[int]:
     best = peak(scores)
     above, below = sizes[:-1], sizes[1:]
     could_beat = log_likelihoods[:-1] - price * (below + 1) > scores[best] + _TIE
+    could_beat &= below < BROAD
     near = (above > sizes[best] - _MARGIN) & (below < sizes[best] + _MARGIN)
     pieces = np.linspace(below, above, _PIECES + 1)[:, could_beat | near]
     return set(pieces.round().astype(int).ravel().tolist()) - set(sizes.tolist())

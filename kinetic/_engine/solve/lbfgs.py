@@ -1,4 +1,4 @@
-"""SciPy's L-BFGS-B: row by row for a directed model, over all pairs for a symmetric one.
+"""SciPy's L-BFGS-B: over a batch of rows of a directed model, or all pairs of a symmetric one.
 
 Each call costs more than the likelihood does, so the variables are scaled by the Hessian to save
 calls. L-BFGS-B restarts now and then with a fresh one, which also tells how much is left to gain.
@@ -6,8 +6,7 @@ calls. L-BFGS-B restarts now and then with a fresh one, which also tells how muc
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,57 +22,76 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 _ROW_RESTART = 10
 _JOINT_RESTART = 100
+_MEMORY = 10  # iterations that L-BFGS-B remembers
 _HANDOVER = 1e4  # tolerances from the optimum; rounding stalls L-BFGS-B, so a Newton step ends
 _TRUSTED = 0.1  # a Hessian still holds after the weights have moved this far
 _JOINT_MARGIN = 10  # the joint basis leaves couplings correlated, so a small slope says less
 _LEAST_CURVATURE = 1e-12  # of a coupling whose row is certain of every outcome
 
 
+class Basis(NamedTuple):
+    """A linear map from variables of about unit curvature to weights, and its transpose."""
+
+    to_weights: Callable[[Floats], Floats]
+    to_variables: Callable[[Floats], Floats]
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Basis":
+        return cls(matrix.dot, matrix.T.dot)
+
+
 def lbfgs_rows(problem: Problem, model: Model, tolerance: float, tables: Tables) -> Model:
-    goal = _HANDOVER * tolerance
-    weights, precision = model.weights.copy(), problem.precision(model.keys)
-    budget = np.full(len(model.rows), problem.settings.max_iter)
-    endings = np.full(len(model.rows), Ending.OUT_OF_STEPS, np.int8)
+    """Let one L-BFGS-B drive all the rows that are not finished, each scaled by its own Hessian."""
+    goal, budget = _HANDOVER * tolerance, problem.settings.max_iter
+    model = replace(model, endings=np.full(len(model.rows), Ending.OUT_OF_STEPS, np.int8))
     with serial_blas(scipy=True):
-        while (pending := (endings == Ending.OUT_OF_STEPS) & (budget > 0)).any():
-            part, entries = model.take(pending), pending.repeat(model.sizes)
+        while budget > 0 and (pending := model.endings == Ending.OUT_OF_STEPS).any():
+            part = model.take(pending)
             few = tables if part is model else problem.tables(part)
-            values, gradient, inverses = few.evaluate(weights[entries], hessian=True)
-            few.invert(inverses, precision[entries])
-            for at, row in enumerate(np.flatnonzero(pending).tolist()):
-                own, size = slice(*model.starts[row : row + 2]), model.sizes[row]
-                inverse = inverses[few.hessian_starts[at] :][: size * size].reshape(size, size)
-                objective = partial(_row_objective, tables, row, precision[own])
-                slope = gradient[part.starts[at] :][:size]
-                value, slope = _with_prior(values[at], slope, precision[own], weights[own])
-                most = min(_ROW_RESTART, budget[row])
-                weights[own], endings[row], spent = _improve_row(
-                    objective, weights[own], value, slope, inverse, most, goal
-                )
-                budget[row] -= spent
-    values = tables.evaluate(weights)[0]
-    return replace(model, weights=weights, log_likelihoods=values, endings=endings)
+            part, spent = _improve_rows(problem, part, few, min(_ROW_RESTART, budget), goal)
+            model, budget = model.updating(pending, part), budget - max(spent, 1)
+    return replace(model, log_likelihoods=tables.evaluate(model.weights)[0])
 
 
-def _improve_row(
-    objective: Objective,
-    start: Floats,
-    value: float,
-    slope: Floats,
-    inverse: Floats,
-    most: int,
-    goal: float,
-) -> tuple[Floats, Ending, int]:
-    """Climb with one Hessian. Return the point, how that ended, and the iterations spent."""
-    point, spent = start, 0
-    if not slope @ inverse @ slope / 2 <= goal:  # true of NaN too
-        point, slope, spent = _climb(objective, start, value, slope, _root(inverse), most, goal)
-        if spent == 0:
-            return point, Ending.STALLED, spent
-    step = inverse @ slope
-    if np.abs(point - start).max(initial=0) < _TRUSTED and step @ slope / 2 <= goal:
-        return point + step, Ending.CONVERGED, spent
-    return point, Ending.OUT_OF_STEPS, max(spent, 1)
+def _improve_rows(
+    problem: Problem, model: Model, tables: Tables, most: int, goal: float
+) -> tuple[Model, int]:
+    """Climb with one Hessian for each row. Also return the iterations spent."""
+    precision, start = problem.precision(model.keys), model.weights
+
+    def with_prior(weights: Floats, values: Floats, gradient: Floats) -> tuple[float, Floats]:
+        pull = precision * weights
+        return values.sum() - pull @ weights / 2, gradient - pull
+
+    def objective(weights: Floats) -> tuple[float, Floats]:
+        return with_prior(weights, *tables.evaluate(weights)[:2])
+
+    values, gradient, inverses = tables.evaluate(start, hessian=True)
+    tables.invert(inverses, precision)
+    basis, (value, slope) = _row_basis(model, inverses), with_prior(start, values, gradient)
+    point, spent, is_stuck = start, 0, False
+    if not (model.row_sums(basis.to_variables(slope) ** 2) / 2 <= goal).all():  # true of NaN too
+        point, _, slope, spent = climb(objective, start, value, slope, basis, most, goal)
+        is_stuck = spent == 0
+    whitened = basis.to_variables(slope)
+    is_near = model.row_sums(1.0 * ~(np.abs(point - start) < _TRUSTED)) == 0
+    is_done = is_near & (model.row_sums(whitened**2) / 2 <= goal)
+    point = np.where(is_done.repeat(model.sizes), point + basis.to_weights(whitened), point)
+    otherwise = Ending.STALLED if is_stuck else Ending.OUT_OF_STEPS
+    endings = np.where(is_done, Ending.CONVERGED, otherwise).astype(np.int8)
+    return replace(model, weights=point, endings=endings), spent
+
+
+def _row_basis(model: Model, inverses: Floats) -> Basis:
+    """Put the root of each row's inverse Hessian on a diagonal, factoring all of a size at once."""
+    sizes, columns = model.sizes, np.empty(len(inverses), np.int64)
+    firsts = np.cumsum(sizes**2) - sizes**2
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        places = firsts[sizes == size, None, None] + np.arange(size * size).reshape(size, size)
+        inverses[places] = _root(inverses[places])
+        columns[places] = model.starts[:-1][sizes == size, None, None] + np.arange(size)
+    starts = np.append(0, sizes.repeat(sizes).cumsum())
+    return Basis.of(sparse.csr_array((inverses, columns, starts), shape=(len(model.keys),) * 2))
 
 
 def lbfgs_joint(objective: JointObjective, tolerance: float, max_iter: int) -> Model:
@@ -87,67 +105,55 @@ def lbfgs_joint(objective: JointObjective, tolerance: float, max_iter: int) -> M
                 return objective.fitted(point + step, Ending.CONVERGED)
             if budget == 0:
                 return objective.fitted(point, Ending.OUT_OF_STEPS)
-            basis, most = (
-                _centred_basis(objective, hessians, diagonals),
-                min(_JOINT_RESTART, budget),
-            )
-            point, _, spent = _climb(
-                objective, point, value, gradient, basis, most, goal / _JOINT_MARGIN
-            )
+            basis = Basis.of(_centred_basis(objective, hessians, diagonals))
+            most, closer = min(_JOINT_RESTART, budget), goal / _JOINT_MARGIN
+            point, *_, spent = climb(objective, point, value, gradient, basis, most, closer)
             if spent == 0:
                 return objective.fitted(point, Ending.STALLED)
             budget -= spent
 
 
-def _climb(
+def climb(
     objective: Objective,
     start: Floats,
     value: float,
     gradient: Floats,
-    basis: Any,
+    basis: Basis,
     most: int,
     goal: float,
-) -> tuple[Floats, Floats, int]:
-    """Maximise over ``start + basis @ u`` until about `goal` is left to gain.
+    memory: int = _MEMORY,
+) -> tuple[Floats, float, Floats, int]:
+    """Maximise over ``start + basis.to_weights(u)`` until about `goal` is left to gain.
 
-    Return the point, its gradient and the number of iterations, which is 0 if it is stuck.
+    Return the point, its value and gradient, and the iterations spent: 0 if it is stuck.
     """
     from scipy.optimize import fmin_l_bfgs_b  # slow to import, and `infer` does without
 
-    # The first trial step of L-BFGS-B has length 1; make that the Newton step.
-    size = np.linalg.norm(basis.T @ gradient)
-    basis, origin = size * basis, np.zeros(len(start))
-    downhill, last = -basis.T, {origin.tobytes(): (value, gradient)}
+    slope = basis.to_variables(gradient)
+    size = np.linalg.norm(slope)  # the first trial step has length 1; make that the Newton step
+    if not 0 < size < np.inf:
+        return start, value, gradient, 0
+    last_u, last = np.zeros(len(start)), (start, value, gradient, slope)
 
-    def at(u: Floats) -> tuple[float, Floats]:  # SciPy's own cache takes longer than a row
-        if (key := u.tobytes()) not in last:
-            last.clear()
-            last[key] = objective(start + basis @ u)
-        return last[key]
+    def at(u: Floats) -> tuple[Floats, float, Floats, Floats]:
+        nonlocal last_u, last
+        if not np.array_equal(u, last_u):
+            point = start + basis.to_weights(size * u)
+            own_value, own_gradient = objective(point)
+            last_u, last = (
+                u.copy(),
+                (point, own_value, own_gradient, basis.to_variables(own_gradient)),
+            )
+        return last
 
-    slope = min(np.sqrt(2 * goal), size / 2) / np.sqrt(len(start))
-    found, _, report = fmin_l_bfgs_b(
-        lambda u: -at(u)[0],
-        origin,
-        fprime=lambda u: downhill @ at(u)[1],
-        maxiter=most,
-        factr=0.0,
-        pgtol=size * slope,
-    )
-    return start + basis @ found, at(found)[1], report["nit"]
+    def downhill(u: Floats) -> tuple[float, Floats]:
+        _, own_value, _, slope = at(u)
+        # L-BFGS-B would judge by the largest slope. What is left to gain is their sum of squares.
+        is_near = slope @ slope / 2 <= min(goal, size**2 / 8) and own_value >= value
+        return -own_value, -size * slope * (not is_near)
 
-
-def _row_objective(
-    tables: Tables, row: int, precision: Floats, weights: Floats
-) -> tuple[float, Floats]:
-    return _with_prior(*tables.evaluate_row(row, weights), precision, weights)
-
-
-def _with_prior(
-    value: float, gradient: Floats, precision: Floats, weights: Floats
-) -> tuple[float, Floats]:
-    pull = precision * weights
-    return value - float(pull @ weights) / 2, gradient - pull
+    found, _, report = fmin_l_bfgs_b(downhill, last_u, m=memory, maxiter=most, factr=0.0, pgtol=0.0)
+    return *at(found)[:3], report["nit"]
 
 
 def _root(inverse: Floats) -> Floats:

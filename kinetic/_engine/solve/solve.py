@@ -1,5 +1,6 @@
 """Maximise the likelihood, with its prior, on a given support."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from kinetic._progress import Advance
 
 SOLVERS = ("lbfgs", "newton")
 TOLERANCE = 1e-10  # log-likelihood that may be left ungained
-_PATH_TOLERANCE = 1e-7  # the step that is chosen is fitted again
+PATH_TOLERANCE = 1e-7  # the step that is chosen is fitted again
 _ROUGH_TOLERANCE = 1e-3  # from which single precision will do
 
 
@@ -77,24 +78,18 @@ def appraise(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:
 
 
 def move(
-    problem: Problem, fitted: Model, couplings: Ints, tolerance: float = _PATH_TOLERANCE
+    problem: Problem, fitted: Model, couplings: Ints, tolerance: float = PATH_TOLERANCE
 ) -> Model:
     """Refit a fitted model on other couplings."""
     model = fitted.on_support(couplings)
     added = model.space.row(model.keys[~among(model.keys, fitted.keys)])
     changed = (model.sizes != fitted.sizes) | among(model.rows, added)
-    return refit(problem, model, changed, tolerance=tolerance)
+    return refit(problem, model, changed, lambda rows: solve(problem, rows, tolerance=tolerance))
 
 
-def refit(
-    problem: Problem,
-    model: Model,
-    changed: Bools,
-    solver: str = "newton",
-    tolerance: float = _PATH_TOLERANCE,
-) -> Model:
+def refit(problem: Problem, model: Model, changed: Bools, fit: Callable[[Model], Model]) -> Model:
     """Fit a step of a path, sparing the rows that the changed ones cannot affect."""
     if not changed.any():
         return model
     rows = sharing(problem).affected(changed)
-    return model.updating(rows, solve(problem, model.take(rows), solver, tolerance))
+    return model.updating(rows, fit(model.take(rows)))

@@ -18,12 +18,15 @@ from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networ
 from kinetic._engine.select.lasso import lasso
 from kinetic._engine.select.path import Place
 from kinetic._engine.solve.offsets import as_predicted, debiased
-from kinetic._engine.solve.solve import appraise, solve
+from kinetic._engine.solve.separation import may_diverge
+from kinetic._engine.solve.solve import appraise
+from kinetic._engine.solve.wide import AnyWidth
 from kinetic._engine.spread.run import run_search
 from kinetic._families.diagnosis import warn_of_ending, warn_of_misfit, warn_of_separation
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.request import Request
+from kinetic._families.start import starting_model
 from kinetic._families.statistics import Measured
 
 # A row that is never wrong loses only what its ridge costs it: a few times ridge * sum(w²).
@@ -58,9 +61,12 @@ class IsingFit(Fitted):
         return Dynamics(self.origin.settings, self.model, self.regressors)
 
 
-def infer_ising(request: Request, executor: Any, checkpoint: FilePath | None) -> IsingFit:
+def infer_ising(
+    request: Request, executor: Any, checkpoint: FilePath | None, start: Fitted | None
+) -> IsingFit:
     problem, origin = request.posed()
-    model = run_search(problem, executor, checkpoint, request.options.progress)
+    earlier = start and starting_model(start, problem, origin)
+    model = run_search(problem, executor, checkpoint, request.options.progress, earlier)
     warn_of_misfit(problem, model)
     return conclude(problem, origin, model)
 
@@ -76,7 +82,7 @@ def fit_couplings(
     """Fit these couplings, starting from any other model."""
     start = start.on_support(couplings)
     if origin.refit or place is None or place.path.lam is None:
-        model = solve(problem, start)
+        model = AnyWidth(problem, "newton").solve(start)
     else:
         model = lasso(problem, start, place.path.lam[place.step]).on_support(couplings)
     return conclude(problem, origin, model, place, path_ending)
@@ -88,6 +94,7 @@ def conclude(
     model: Model,
     place: Place | None = None,
     path_ending: Ending = Ending.CONVERGED,
+    solver: AnyWidth | None = None,
 ) -> IsingFit:
     """Finish a solved model, and warn of what the user should know."""
     if problem.design.fits_offsets:
@@ -104,7 +111,9 @@ def conclude(
 
     ending = max(path_ending, model.ending)
     warn_of_ending(problem.settings, ending)
-    if origin.refit:
+    if origin.refit and (
+        solver is None or problem.settings.ridge or may_diverge(solver, model).any()
+    ):
         warn_of_separation(problem, model, never_wrong, origin.names)
     measured = Measured(problem, model, origin.refit, place)
     return IsingFit(
