@@ -13,7 +13,8 @@ float kt_pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t sp
     const int lane = (int)(spin % KT_SLICE);
     float sums[2] = {0, 0};
     for (int64_t k = 0; k < slice->terms; k++)
-        sums[k % 2] += slice->weights[k][lane] * (float)state[kt_input_of(slice, k, lane)];
+        sums[k % 2] += kt_weight_of(slice, &sampler->temperature, k, lane) *
+                       (float)state[kt_input_of(slice, k, lane)];
     return sums[0] + sums[1];
 }
 
@@ -31,7 +32,7 @@ static void sweep_sequentially(const kinetic_sampler *sampler, const kt_stream *
             const uint64_t pick = (uint64_t)picks[2 * k] << 32 | picks[2 * k + 1];
             const int64_t spin = (int64_t)(pick % (uint64_t)sampler->n);
             float field = kt_pull_on(sampler, state, spin);
-            if (h) field += (float)(sampler->scale * h[spin]);
+            if (h) field += (float)(sampler->temperature.scale * h[spin]);
             kt_sweep_portable.decide(&field, noise + k, 1, state + spin);
         }
     }
@@ -50,17 +51,25 @@ static void undo_updates(const kt_sweep_kernels *kernels, const kt_stream *strea
     }
 }
 
-/* Write the next state of `count` spins, up to a multiple of 32. */
-static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stream, const double *h,
-                           const int8_t *now, int64_t first, int count, int8_t *next) {
+/* Write the next state of `count` spins, up to a multiple of 32, in one trial or in an octet. */
+static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                           const double *h, const int8_t *now, int64_t first, int count,
+                           int8_t *next, int64_t stride) {
     const kt_sweep_kernels *kernels = sampler->kernels;
+    const kt_temperature *temperature = &sampler->temperature;
+    const kt_slice *slices = sampler->slices + first / KT_SLICE;
     _Alignas(64) uint32_t noise[KT_CHUNK];
-    _Alignas(64) float field[KT_CHUNK];
-    if (count % 32) memset(field + count / 32 * 32, 0, 32 * sizeof *field);
-    for (int i = 0; h && i < count; i++) field[i] = (float)(sampler->scale * h[first + i]);
-    kernels->add_inputs(sampler->slices + first / KT_SLICE, now, count, h != NULL, field);
-    kernels->draw(stream, first, count, noise);
-    kernels->decide(field, noise, count, next);
+    _Alignas(64) float fields[KT_OCTET * KT_CHUNK];
+    for (int k = 0; count % 32 && k < trials; k++)
+        memset(fields + k * KT_CHUNK + count / 32 * 32, 0, 32 * sizeof *fields);
+    for (int i = 0; h && i < count; i++) fields[i] = (float)(temperature->scale * h[first + i]);
+    if (trials == 1) kernels->add_inputs(slices, temperature, now, count, h != NULL, fields);
+    else kernels->add_octets(slices, temperature, now, count, h != NULL, fields);
+    for (int k = 0; k < trials; k++) {
+        const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
+        kernels->draw(&own, first, count, noise);
+        kernels->decide(fields + k * KT_CHUNK, noise, count, next + k * stride);
+    }
 }
 
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double update,
@@ -71,17 +80,53 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
     }
     int8_t padded[KT_CHUNK];
     kt_packed packed = {0};
-    const bool by_counts = sampler->counting && !h && kt_pack_state(sampler, now, &packed);
+    const bool by_counts = kt_can_count(sampler, h) && kt_pack_state(sampler, now, &packed);
     for (int64_t first = begin; first < end; first += KT_CHUNK) {
         const int count = (int)kt_min(KT_CHUNK, end - first);
         const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);
         int8_t *out = count % KT_WIDEST ? padded : next + first;
         if (by_counts && is_whole) kt_step_by_counts(sampler, stream, &packed, first, out);
-        else step_by_fields(sampler, stream, h, now, first, count, out);
+        else step_by_fields(sampler, stream, 1, h, now, first, count, out, 0);
         if (count % KT_WIDEST) memcpy(next + first, padded, (size_t)count);
         if (update < 1) undo_updates(sampler->kernels, stream, update, first, count, now, next);
     }
     kt_free(packed.planes);
+}
+
+/* One step by fields of at most KT_OCTET trials. */
+static void sweep_octet(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                        const double *h, const int8_t *const states[KT_OCTET], int8_t *next,
+                        int64_t stride, int8_t *octets) {
+    const int64_t n = sampler->n, whole = n - n % KT_CHUNK;
+    sampler->kernels->put_in_octets(n, states, octets);
+    for (int64_t first = 0; first < whole; first += KT_CHUNK)
+        step_by_fields(sampler, stream, trials, h, octets, first, KT_CHUNK, next + first, stride);
+    if (whole == n) return;
+    int8_t padded[KT_OCTET * KT_CHUNK];
+    step_by_fields(sampler, stream, trials, h, octets, whole, (int)(n - whole), padded, KT_CHUNK);
+    for (int k = 0; k < trials; k++)
+        memcpy(next + k * stride + whole, padded + k * KT_CHUNK, (size_t)(n - whole));
+}
+
+bool kt_goes_abreast(const kinetic_sampler *sampler, const double *h) {
+    if (sampler->counting && !h) return !sampler->counting->has_diagonals;
+    return sampler->kernels->add_octets != NULL;
+}
+
+void kt_sweep_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                      const double *h, const int8_t *now, int8_t *next, int64_t stride,
+                      kt_abreast *spare) {
+    const int8_t *states[KT_ABREAST];
+    for (int k = 0; k < KT_ABREAST; k++) states[k] = now + kt_min(k, trials - 1) * stride;
+    if (kt_can_count(sampler, h)) {
+        kt_count_abreast(sampler, stream, trials, states, next, stride, spare);
+        return;
+    }
+    for (int k = 0; k < trials; k += KT_OCTET) {
+        const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
+        sweep_octet(sampler, &own, (int)kt_min(KT_OCTET, trials - k), h, states + k,
+                    next + k * stride, stride, (int8_t *)spare);
+    }
 }
 
 static bool valid_trial(int64_t trial) { return trial >= 0 && trial <= UINT32_MAX; }

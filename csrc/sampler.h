@@ -2,7 +2,10 @@
  *
  * Sixteen consecutive spins form a slice and are updated together. A slice's couplings are a list
  * of terms, each with one weight and one input for every lane. Fields are float32 in units of bits:
- * x = 2 beta H / ln 2, so that a spin goes against its field with odds 2^-|x|. */
+ * x = 2 beta H / ln 2, so that a spin goes against its field with odds 2^-|x|.
+ *
+ * A weight is its coupling times 2 beta / ln 2, rounded once. Weights are stored for one beta and
+ * computed as they are needed for any other, so a step is the same whichever beta came before. */
 #ifndef KT_SAMPLER_H
 #define KT_SAMPLER_H
 
@@ -13,6 +16,7 @@
 
 enum { KT_SLICE = 16 };
 enum { KT_CHUNK = 512 }; /* spins whose noise and fields stay in the first-level cache */
+enum { KT_COUNTS = 16 }; /* sizes of a count that have a threshold; see sampler_counts.h */
 
 /* Where the inputs of a slice's terms are. The first two need one load per term, not sixteen. */
 typedef enum {
@@ -24,6 +28,7 @@ typedef enum {
 typedef struct kt_slice {
     kt_slice_kind kind;
     int32_t terms;
+    double (*couplings)[KT_SLICE];
     float (*weights)[KT_SLICE];
     const int32_t *indices;
 } kt_slice;
@@ -33,15 +38,41 @@ KT_INLINE int32_t kt_input_of(const kt_slice *slice, int64_t term, int lane) {
     return slice->indices[term] + (slice->kind == KT_ADJACENT ? lane : 0);
 }
 
+/* All that depends on beta, besides the stored weights. */
+typedef struct kt_temperature {
+    double scale;     /* from H to x */
+    bool has_weights; /* whether the stored ones are for this scale */
+    float size;       /* of every weight, if a step can go by counts; else 0 */
+    /* A spin goes against its count if its noise is below this: the low and the high bytes. */
+    uint8_t thresholds[2][KT_COUNTS];
+} kt_temperature;
+
+KT_INLINE float kt_weight_of(const kt_slice *slice, const kt_temperature *temperature, int64_t term,
+                             int lane) {
+    if (temperature->has_weights) return slice->weights[term][lane];
+    return (float)(temperature->scale * slice->couplings[term][lane]);
+}
+
 struct kinetic_sampler {
     const kt_sweep_kernels *kernels;
-    int64_t n;
-    double scale; /* from H to x */
+    int64_t n, n_terms;
+    kt_temperature temperature;
+    double stored_scale, largest; /* that of the weights; the size of the largest coupling */
     kt_slice *slices;
-    float (*weights)[KT_SLICE]; /* of all slices */
+    double (*couplings)[KT_SLICE]; /* of all slices */
+    float (*weights)[KT_SLICE];
     int32_t *indices;
     struct kt_counting *counting, *routed; /* see sampler_counts.h; either may be NULL */
 };
+
+/* Whether no sum of weights can overflow at this beta. */
+bool kt_allows_beta(const kinetic_sampler *sampler, double beta);
+
+/* Change beta in constant time. A shallow copy of a shared sampler may be given its own. */
+void kt_set_beta(kinetic_sampler *sampler, double beta);
+
+/* Store the weights for the present beta, which makes the steps at it a little faster. */
+void kt_store_weights(kinetic_sampler *sampler);
 
 /* Noise is Philox4x32-7 (Salmon, Moraes, Dror and Shaw, SC 2011), keyed by the seed. Spin
  * 32 a + 16 b + 2 c + d, with b, d < 2 and c < 8, gets word 2 b + d of the counter
@@ -82,5 +113,14 @@ float kt_pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t sp
  * Nothing is checked; h may be NULL. */
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double update,
               const double *h, const int8_t *now, int8_t *next, int64_t begin, int64_t end);
+
+/* The same for all spins of several trials from stream->trial on, which lie `stride` apart and
+ * share each load of an input. There are at most KT_ABREAST, and `spare` has room for n spins. */
+void kt_sweep_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                      const double *h, const int8_t *now, int8_t *next, int64_t stride,
+                      kt_abreast *spare);
+
+/* Whether trials gain from that. */
+bool kt_goes_abreast(const kinetic_sampler *sampler, const double *h);
 
 #endif

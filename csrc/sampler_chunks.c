@@ -23,22 +23,20 @@ typedef struct {
     uint8_t *used; /* copies of each spin */
 } route_plan;
 
-/* The common size of all weights, or 0 if they have none or the counts would be too large. */
-static float common_size(const kinetic_sampler *sampler) {
-    float size = 0;
+/* Whether all couplings have one size, and the counts would be small enough. */
+static bool is_countable(const kinetic_sampler *sampler) {
     int64_t total = 0;
     for (int64_t spin = 0; spin < sampler->n; spin++) {
         const kt_slice *slice = sampler->slices + spin / KT_SLICE;
         int64_t inputs = 0;
         for (int64_t k = 0; k < slice->terms; k++) {
-            const float own = fabsf(slice->weights[k][spin % KT_SLICE]);
-            if (own == 0) continue;
-            if ((size != 0 && own != size) || ++inputs > MOST_INPUTS) return 0;
-            size = own;
+            const double size = fabs(slice->couplings[k][spin % KT_SLICE]);
+            if (size == 0) continue;
+            if (size != sampler->largest || ++inputs > MOST_INPUTS) return false;
         }
         total += inputs;
     }
-    return total < KT_COUNTS * sampler->n ? size : 0;
+    return total > 0 && total < KT_COUNTS * sampler->n;
 }
 
 /* Return whether the count can be zero while one of its two sums of floats rounds. */
@@ -47,10 +45,10 @@ static bool list_inputs(const kinetic_sampler *sampler, int64_t spin, spin_input
     int terms[2] = {0, 0};
     list->count = 0;
     for (int64_t k = 0; k < slice->terms; k++) {
-        const float weight = slice->weights[k][spin % KT_SLICE];
-        if (weight == 0) continue;
+        const double coupling = slice->couplings[k][spin % KT_SLICE];
+        if (coupling == 0) continue;
         list->inputs[list->count] = kt_input_of(slice, k, (int)(spin % KT_SLICE));
-        list->negative[list->count++] = weight < 0;
+        list->negative[list->count++] = coupling < 0;
         terms[k % 2]++;
     }
     const bool may_cancel = list->count % 2 == 0 && list->count >= 2 * EXACT_TERMS;
@@ -61,7 +59,7 @@ static bool list_inputs(const kinetic_sampler *sampler, int64_t spin, spin_input
 static int32_t terms_of(const kinetic_sampler *sampler, int64_t spin) {
     const kt_slice *slice = sampler->slices + spin / KT_SLICE;
     int32_t terms = slice->terms;
-    while (terms > 0 && slice->weights[terms - 1][spin % KT_SLICE] == 0) terms--;
+    while (terms > 0 && slice->couplings[terms - 1][spin % KT_SLICE] == 0) terms--;
     return terms;
 }
 
@@ -73,18 +71,18 @@ static bool plan_rounding(const kinetic_sampler *sampler, int64_t first, kt_roun
         const int64_t more = kt_max(terms_of(sampler, first + own->spins[r]) - slice->terms, 0);
         slice->terms += (int32_t)more, total += more;
     }
-    own->weights = kt_allocate(total + 1, sizeof *own->weights);
+    own->couplings = kt_allocate(total + 1, sizeof *own->couplings);
     own->indices = calloc((size_t)(total + 1) * KT_SLICE, sizeof *own->indices);
-    if (!own->weights || !own->indices) return false;
-    memset(own->weights, 0, (size_t)total * sizeof *own->weights);
+    if (!own->couplings || !own->indices) return false;
+    memset(own->couplings, 0, (size_t)total * sizeof *own->couplings);
     for (int64_t r = 0, start = 0; r < own->count; r++) {
         const int64_t spin = first + own->spins[r], lane = r % KT_SLICE;
         const kt_slice *from = sampler->slices + spin / KT_SLICE;
         kt_slice *to = own->slices + r / KT_SLICE;
         int32_t *indices = own->indices + start * KT_SLICE;
-        *to = (kt_slice){KT_SCATTERED, to->terms, own->weights + start, indices};
+        *to = (kt_slice){KT_SCATTERED, to->terms, own->couplings + start, NULL, indices};
         for (int64_t k = 0; k < kt_min(from->terms, to->terms); k++) {
-            to->weights[k][lane] = from->weights[k][spin % KT_SLICE];
+            to->couplings[k][lane] = from->couplings[k][spin % KT_SLICE];
             indices[k * KT_SLICE + lane] = kt_input_of(from, k, (int)(spin % KT_SLICE));
         }
         if (lane == KT_SLICE - 1) start += to->terms;
@@ -199,16 +197,9 @@ static bool plan_chunk(const kinetic_sampler *sampler, int64_t first, const kt_r
 
 static kt_counting *plan_chunks(const kinetic_sampler *sampler, kt_routes routes,
                                 route_plan *plan) {
-    const float size = common_size(sampler);
-    kt_counting *counting = size > 0 ? calloc(1, sizeof *counting) : NULL;
+    kt_counting *counting = calloc(1, sizeof *counting);
     if (!counting) return NULL;
     counting->routes = routes;
-    for (int count = 0; count < KT_COUNTS; count++) {
-        const double odds = kt_odds_against((float)count * size);
-        const unsigned threshold = (unsigned)(odds / (1 + odds) * (1 << (32 - KT_NOISE_SHIFT)));
-        counting->thresholds[0][count] = (uint8_t)threshold;
-        counting->thresholds[1][count] = (uint8_t)(threshold >> 8);
-    }
     const int64_t n_chunks = kt_ceil_div(sampler->n, KT_CHUNK);
     spin_inputs *lists = malloc(KT_CHUNK * sizeof *lists);
     counting->chunks = calloc((size_t)n_chunks, sizeof *counting->chunks);
@@ -218,7 +209,6 @@ static kt_counting *plan_chunks(const kinetic_sampler *sampler, kt_routes routes
         kt_chunk *chunk = counting->chunks + counting->n_chunks;
         const int64_t first = counting->n_chunks++ * KT_CHUNK;
         is_sound = plan_chunk(sampler, first, &routes, plan, lists, chunk);
-        chunk->rounding.size = size;
         n_rounding += chunk->rounding.count;
         counting->has_diagonals |= chunk->n_diagonals > 0;
         for (int b = 0; b < chunk->n_bundles; b++)
@@ -234,6 +224,7 @@ static kt_counting *plan_chunks(const kinetic_sampler *sampler, kt_routes routes
 
 kt_counting *kt_plan_counting(const kinetic_sampler *sampler) {
     if (!sampler->kernels->decide_by_counts || sampler->n < LEAST_SPINS) return NULL;
+    if (!is_countable(sampler)) return NULL;
     const kt_routes none = {.stride = kt_ceil_div(sampler->n, KT_WIDEST) * KT_WIDEST / 8};
     return plan_chunks(sampler, none, NULL);
 }
@@ -264,7 +255,7 @@ void kt_free_counting(kt_counting *counting) {
         free(counting->chunks[at].planes);
         free(counting->chunks[at].terms);
         free(counting->chunks[at].inputs);
-        kt_free(counting->chunks[at].rounding.weights);
+        kt_free(counting->chunks[at].rounding.couplings);
         free(counting->chunks[at].rounding.indices);
     }
     kt_free(counting->routes.network.swaps);

@@ -28,7 +28,8 @@ static void finish_chunk(const kinetic_sampler *sampler, const kt_counting *coun
     _Alignas(64) uint32_t noise[KT_CHUNK];
     uint32_t close_calls[KT_CHUNK / 32];
     kernels->draw(stream, first, count, noise);
-    if (!kernels->decide_by_counts(counting, first, now, noise, count, counts, next, close_calls))
+    if (!kernels->decide_by_counts(counting->chunks + first / KT_CHUNK, &sampler->temperature,
+                                   now + first, noise, count, counts, next, close_calls))
         return;
     for (int word = 0; 32 * word < count; word++)
         for (uint32_t left = close_calls[word]; left; left &= left - 1) {
@@ -39,14 +40,16 @@ static void finish_chunk(const kinetic_sampler *sampler, const kt_counting *coun
         }
 }
 
-static void count_rounding(const kt_sweep_kernels *kernels, const kt_rounding *rounding,
+static void count_rounding(const kinetic_sampler *sampler, const kt_rounding *rounding,
                            const int8_t *now, int8_t *restrict counts) {
     _Alignas(64) float fields[KT_CHUNK];
     _Alignas(64) int8_t own[KT_CHUNK];
-    kernels->add_inputs(rounding->slices, now, rounding->count, false, fields);
+    const kt_temperature unstored = {.scale = sampler->temperature.scale};
+    const float size = sampler->temperature.size;
+    sampler->kernels->add_inputs(rounding->slices, &unstored, now, rounding->count, false, fields);
     for (int r = 0; r < rounding->count; r += KT_SLICE)
         KT_VECTORIZE for (int i = 0; i < KT_SLICE; i++)
-            own[r + i] = kt_count_of(fields[r + i], rounding->size);
+            own[r + i] = kt_count_of(fields[r + i], size);
     for (int r = 0; r < rounding->count; r++) counts[rounding->spins[r]] = own[r];
 }
 
@@ -59,25 +62,20 @@ void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream,
     kernels->sum_routed(chunk, now->planes + first / 8, now->counting->routes.stride,
                         (int)kt_min(KT_CHUNK, sampler->n - first), counts);
     for (int b = 0, end = chunk->n_bundles; b < end; b++) counts[chunk->spins[b]] += sums[b];
-    count_rounding(kernels, &chunk->rounding, now->spins, counts);
+    count_rounding(sampler, &chunk->rounding, now->spins, counts);
     finish_chunk(sampler, now->counting, stream, now->spins, first, counts, next);
 }
 
-bool kt_goes_abreast(const kinetic_sampler *sampler) {
-    return sampler->counting && !sampler->counting->has_diagonals;
-}
-
-void kt_sweep_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
-                      const int8_t *now, int8_t *next, int64_t stride, kt_abreast *spare) {
+void kt_count_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                      const int8_t *const states[KT_ABREAST], int8_t *next, int64_t stride,
+                      kt_abreast *spare) {
     const int64_t n = sampler->n;
-    const int8_t *states[KT_ABREAST];
-    for (int k = 0; k < KT_ABREAST; k++) states[k] = now + kt_min(k, trials - 1) * stride;
     sampler->kernels->put_abreast(n, states, spare);
     for (int64_t first = 0; first < n; first += KT_CHUNK) {
         _Alignas(64) int8_t counts[KT_ABREAST][KT_CHUNK], spins[KT_CHUNK];
         const bool is_whole = first + KT_CHUNK <= n;
         const kt_chunk *chunk = sampler->counting->chunks + first / KT_CHUNK;
-        sampler->kernels->count_abreast(chunk, spare, counts[0]);
+        sampler->kernels->count_abreast(chunk, &sampler->temperature, spare, counts[0]);
         for (int k = 0; k < trials; k++) {
             const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
             int8_t *out = next + k * stride + first;

@@ -9,7 +9,6 @@
 #include "sampler.h"
 
 enum {
-    KT_COUNTS = 16,        /* sizes of a count that have a threshold */
     KT_BELOW_ZERO = -128,  /* a count of zero, whose field has been rounded to just below */
     KT_NOISE_SHIFT = 17,   /* leaves the bits that are compared with it */
     KT_WIDEST = 64,        /* counts in a vector */
@@ -32,13 +31,13 @@ typedef struct {
 } kt_term;
 
 /* The spins with so many inputs that a sum of floats may miss their count of zero. The sign of
- * that error decides them, so they are summed as floats, in slices of their own. */
+ * that error decides them, so they are summed as floats, in slices of their own. These store no
+ * weights, and so serve every beta. */
 typedef struct {
     int count;
-    float size; /* of each weight */
     uint16_t spins[KT_CHUNK];
     kt_slice slices[KT_CHUNK / KT_SLICE];
-    float (*weights)[KT_SLICE]; /* of all those slices */
+    double (*couplings)[KT_SLICE]; /* of all those slices */
     int32_t *indices;
 } kt_rounding;
 
@@ -69,8 +68,6 @@ typedef struct {
 } kt_routes;
 
 typedef struct kt_counting {
-    /* A spin goes against its count if its noise is below this: the low and the high bytes. */
-    uint8_t thresholds[2][KT_COUNTS];
     bool has_diagonals;
     int64_t n_chunks, n_scattered; /* the latter: inputs in bundles */
     kt_chunk *chunks;
@@ -93,6 +90,11 @@ typedef struct {
     uint8_t *planes;     /* and the memory of all these, for kt_free */
 } kt_packed;
 
+/* Whether a step with these fields, or NULL, can go by counts at the present beta. */
+KT_INLINE bool kt_can_count(const kinetic_sampler *sampler, const double *h) {
+    return !h && sampler->temperature.size > 0;
+}
+
 /* False without memory. */
 bool kt_pack_state(const kinetic_sampler *sampler, const int8_t *state, kt_packed *packed);
 
@@ -100,12 +102,9 @@ bool kt_pack_state(const kinetic_sampler *sampler, const int8_t *state, kt_packe
 void kt_step_by_counts(const kinetic_sampler *sampler, const kt_stream *stream,
                        const kt_packed *now, int64_t first, int8_t *next);
 
-/* Whether trials gain from going abreast, with one load of each input for all. */
-bool kt_goes_abreast(const kinetic_sampler *sampler);
-
-/* One step of at most KT_ABREAST trials from stream->trial on, which lie `stride` apart. `spare`
- * has room for n spins. */
-void kt_sweep_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
-                      const int8_t *now, int8_t *next, int64_t stride, kt_abreast *spare);
+/* As kt_sweep_abreast, with the states of KT_ABREAST trials, of which the first `trials` count. */
+void kt_count_abreast(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                      const int8_t *const states[KT_ABREAST], int8_t *next, int64_t stride,
+                      kt_abreast *spare);
 
 #endif

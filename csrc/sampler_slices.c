@@ -75,30 +75,33 @@ static int indices_per_term(const kt_slice *slice) {
     return slice->kind == KT_SCATTERED ? KT_SLICE : 1;
 }
 
-static kinetic_status lay_out(const matrix *J, double beta, kinetic_sampler *sampler) {
+static kinetic_status lay_out(const matrix *J, kinetic_sampler *sampler) {
     const int64_t count = kt_ceil_div(J->n, KT_SLICE);
     kt_slice *slices = sampler->slices = kt_allocate(count, sizeof *slices);
     if (!slices) return KINETIC_ERROR_MEMORY;
-    int64_t n_terms = 0, n_indices = 0;
+    int64_t n_indices = 0;
     for (int64_t s = 0; s < count; s++) {
         slices[s] = plan_slice(J, s * KT_SLICE);
-        n_terms += slices[s].terms;
+        sampler->n_terms += slices[s].terms;
         n_indices += (int64_t)slices[s].terms * indices_per_term(slices + s);
     }
-    float(*weight)[KT_SLICE] = sampler->weights = kt_allocate(n_terms, sizeof *weight);
+    sampler->couplings = kt_allocate(sampler->n_terms, sizeof *sampler->couplings);
+    sampler->weights = kt_allocate(sampler->n_terms, sizeof *sampler->weights);
     int32_t *index = sampler->indices = kt_allocate(n_indices, sizeof *index);
-    if (!weight || !index) return KINETIC_ERROR_MEMORY;
+    if (!sampler->couplings || !sampler->weights || !index) return KINETIC_ERROR_MEMORY;
 
+    int64_t term = 0;
     for (kt_slice *slice = slices; slice < slices + count; slice++) {
         cursor lanes[KT_SLICE];
-        double weights[KT_SLICE];
         int32_t indices[KT_SLICE];
-        slice->weights = weight, slice->indices = index;
+        slice->couplings = sampler->couplings + term, slice->weights = sampler->weights + term;
+        slice->indices = index;
         open_slice(J, (slice - slices) * KT_SLICE, lanes);
-        for (; next_term(J, lanes, slice->kind, weights, indices); weight++) {
+        for (; next_term(J, lanes, slice->kind, sampler->couplings[term], indices); term++) {
             for (int lane = 0; lane < KT_SLICE; lane++) {
-                if (!(fabs(beta * weights[lane]) <= 1e30)) return KINETIC_ERROR_VALUE;
-                (*weight)[lane] = (float)(sampler->scale * weights[lane]);
+                const double size = fabs(sampler->couplings[term][lane]);
+                if (!isfinite(size)) return KINETIC_ERROR_VALUE;
+                if (size > sampler->largest) sampler->largest = size;
             }
             for (int k = 0; k < indices_per_term(slice); k++) *index++ = indices[k];
         }
@@ -107,16 +110,21 @@ static kinetic_status lay_out(const matrix *J, double beta, kinetic_sampler *sam
 }
 
 static kinetic_status create(const matrix *J, double beta, kinetic_sampler **out) {
-    const double scale = beta * 2.88539008177792681472; /* 2 / ln 2 */
-    if (!isfinite(scale)) return KINETIC_ERROR_VALUE;
     kinetic_sampler *sampler = malloc(sizeof *sampler);
     if (!sampler) return KINETIC_ERROR_MEMORY;
-    *sampler = (kinetic_sampler){.kernels = kt_select_kernels()->sweep, .n = J->n, .scale = scale};
-    kinetic_status status = lay_out(J, beta, sampler);
-    if (status == KINETIC_OK) sampler->counting = kt_plan_counting(sampler);
-    if (status == KINETIC_OK) *out = sampler;
-    else kinetic_sampler_destroy(sampler);
-    return status;
+    *sampler =
+        (kinetic_sampler){.kernels = kt_select_kernels()->sweep, .n = J->n, .stored_scale = NAN};
+    kinetic_status status = lay_out(J, sampler);
+    if (status == KINETIC_OK && !kt_allows_beta(sampler, beta)) status = KINETIC_ERROR_VALUE;
+    if (status != KINETIC_OK) {
+        kinetic_sampler_destroy(sampler);
+        return status;
+    }
+    sampler->counting = kt_plan_counting(sampler);
+    kt_set_beta(sampler, beta);
+    kt_store_weights(sampler);
+    *out = sampler;
+    return KINETIC_OK;
 }
 
 static bool valid_size(int64_t n) { return n >= 1 && n < INT32_MAX - 255; }
@@ -149,6 +157,7 @@ void kinetic_sampler_destroy(kinetic_sampler *sampler) {
     kt_free_counting(sampler->counting);
     kt_free_counting(sampler->routed);
     kt_free(sampler->slices);
+    kt_free(sampler->couplings);
     kt_free(sampler->weights);
     kt_free(sampler->indices);
     free(sampler);

@@ -1,5 +1,6 @@
 """Run the dynamics: all at once with `simulate`, or step by step with `Simulator`."""
 
+import math
 import numbers
 from typing import Any
 
@@ -16,11 +17,18 @@ from kinetic._checks import (
     square_matrix,
     whole_number,
 )
+from kinetic._core.bits import Packer
 from kinetic._core.sampler import Chain, Couplings, random_states
+from kinetic._data.packing import empty_bits, padded_length
+from kinetic._data.recording import Recording, check_length, whole_trials
 from kinetic._machine import require_memory, thread_count
 from kinetic._warnings import counted
 
 Spins = NDArray[np.int8]
+
+# `record` simulates a block of so many entries, but at least so many steps, and then packs it.
+_BLOCK_ENTRIES, _LEAST_BLOCK_STEPS = 1 << 20, 8
+_REMEDIES = {"h": "call set_fields(h)", "J": "call set_couplings(J)"}
 
 
 def simulate(
@@ -29,7 +37,7 @@ def simulate(
     *,
     trials: int = 1,
     h: ArrayLike | None = None,
-    beta: float = 1.0,
+    beta: float | ArrayLike = 1.0,
     initial: ArrayLike | None = None,
     seed: Seed = None,
     threads: int | None = None,
@@ -47,8 +55,8 @@ def simulate(
         Independent runs. Adding trials or steps leaves the earlier ones as they were.
     h : (N,) or (steps, N) array_like, optional
         Fields. Row t drives the update from step t to step t + 1.
-    beta : float, default 1
-        Inverse temperature.
+    beta : float or (steps,) array_like, default 1
+        Inverse temperature. Entry t applies to the update from step t to step t + 1.
     initial : (N,) or (trials, N) array_like, optional
         The first state, as ±1, 0/1 or booleans; random by default.
     seed : int, SeedSequence or Generator, optional
@@ -70,10 +78,20 @@ def simulate(
     >>> J = kinetic.networks.lattice((4, 4), seed=0)
     >>> kinetic.simulate(J, 100, trials=3, beta=0.5, seed=0).shape
     (3, 101, 16)
+    >>> kinetic.simulate(J, 4, beta=[0, 0.5, 1, 2], seed=0).shape  # annealing
+    (1, 5, 16)
     """
     steps = whole_number("steps", steps)
+    fixed, betas = _schedule(beta, steps)
     simulator = Simulator(
-        J, trials=trials, h=h, beta=beta, initial=initial, seed=seed, threads=threads, update=update
+        J,
+        trials=trials,
+        h=h,
+        beta=fixed,
+        initial=initial,
+        seed=seed,
+        threads=threads,
+        update=update,
     )
     fields = simulator._h
     if fields is not None and fields.ndim == 2 and len(fields) != steps:
@@ -81,14 +99,12 @@ def simulate(
     trials, n = simulator.state.shape
     require_memory(trials * (steps + 1) * n, "the trajectory", "a Simulator keeps no history")
     spins = np.empty((trials, steps + 1, n), np.int8)
-    spins[:, 0] = simulator.state
-    simulator._start(spins, simulator._chain.couplings, time=0)
-    simulator._chain.advance(steps)
+    simulator._chain.trace(spins, steps, betas)
     return spins
 
 
 class Simulator:
-    """The dynamics of `simulate`, step by step and with no recorded history.
+    """The dynamics of `simulate`, step by step, keeping no history unless asked to.
 
     Any split of the steps gives the trajectory of `simulate` for the same arguments. A simulator
     can be pickled or copied in mid-run. Use each one from one thread at a time.
@@ -96,7 +112,7 @@ class Simulator:
     Parameters
     ----------
     J, trials, h, beta, initial, seed, threads, update
-        As in `simulate`.
+        As in `simulate`, but `beta` is one number; `set_beta` changes it between steps.
 
     Examples
     --------
@@ -121,17 +137,17 @@ class Simulator:
     ) -> None:
         self._update = _update_rule(update)
         self._J = square_matrix("J", J)
-        self._beta, self._seed, self._threads = real_number("beta", beta), _seed_key(seed), threads
+        self._beta, self._seed, self._threads = _one_beta(beta), _seed_key(seed), threads
         thread_count(threads)  # refuse a bad value now, not at the first long step
         trials, n = whole_number("trials", trials, least=1), self._J.shape[0]
         require_memory(3 * trials * n, "the state", "use fewer trials")
         self._h: Floats | None = None
-        self._start(np.empty((trials, 2, n), np.int8), _compile(self._J, self._beta), time=0)
+        self._start(np.empty((trials, 2, n), np.int8), time=0)
         self.state = random_states(trials, n, self._seed) if initial is None else initial
         self.set_fields(h)
 
-    def _start(self, frames: Spins, couplings: Couplings, time: int) -> None:
-        self._frames = frames
+    def _start(self, frames: Spins, time: int) -> None:
+        self._frames, couplings = frames, _compile(self._J, self._beta)
         self._chain = Chain(couplings, frames, self._seed, time, self._update, self._threads)
         self.set_fields(self._h)
 
@@ -139,6 +155,19 @@ class Simulator:
     def time(self) -> int:
         """Number of steps taken."""
         return self._chain.time
+
+    @property
+    def beta(self) -> float:
+        """The inverse temperature. Assigning to it is the same as calling `set_beta`."""
+        return self._beta
+
+    @beta.setter
+    def beta(self, beta: float) -> None:
+        # A subclass may note its β before it calls `__init__`, or in a `set_beta` of its own.
+        if hasattr(self, "_chain"):
+            Simulator.set_beta(self, beta)
+        else:
+            self._beta = beta
 
     @property
     def state(self) -> Spins:
@@ -181,6 +210,72 @@ class Simulator:
         if type(n) is not int or n < 0:  # the full check takes as long as a small step
             n = whole_number("the number of steps", n)
         self._chain.advance(n)
+
+    def record(self, steps: int) -> Recording:
+        """Advance every trial, and return those steps at one bit per entry.
+
+        Parameters
+        ----------
+        steps : int
+            Number of steps.
+
+        Returns
+        -------
+        Recording
+            Each trial has ``steps + 1`` states, since it starts with the present one. So a list
+            of consecutive recordings, which every estimator takes, holds each transition once.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> simulator = kinetic.Simulator(kinetic.networks.lattice((4, 4), seed=0), seed=0)
+        >>> recording = simulator.record(100)
+        >>> recording.lengths, recording.n_transitions, simulator.time
+        ((101,), 100, 100)
+        """
+        steps = whole_number("steps", steps)
+        (trials, _, n), length = self._frames.shape, steps + 1
+        check_length(trials * length)
+        self._chain.check_fields(steps)
+        require_memory(n * padded_length(trials * length) / 8, "the recording", "take fewer steps")
+        bits = empty_bits(n, trials * length)
+        packers = [Packer(bits, trial * length) for trial in range(trials)]
+        for packer, state in zip(packers, self._frames[:, self.time % 2, None], strict=True):
+            packer.add(state)
+        most = max(_LEAST_BLOCK_STEPS, _BLOCK_ENTRIES // (trials * n))
+        block = np.empty((trials, min(most, steps) + 1, n), np.int8)
+        for done in range(0, steps, most):
+            count = min(most, steps - done)
+            self._chain.trace(block, count)
+            for packer, states in zip(packers, block[:, 1 : count + 1], strict=True):
+                packer.add(states)
+        for packer in packers:
+            packer.flush()
+        return whole_trials(bits, [length] * trials)
+
+    def set_beta(self, beta: float) -> None:
+        """Use another inverse temperature from the next step on.
+
+        The call takes constant time. The steps that follow are exactly those of a simulator that
+        was built with this β, and has the same seed, state and time.
+
+        Parameters
+        ----------
+        beta : float
+            Zero or positive.
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> simulator = kinetic.Simulator([[-1]], beta=0, initial=[1], seed=0)
+        >>> simulator.set_beta(20)  # so cold that the spin follows its coupling
+        >>> simulator.step()
+        >>> simulator.beta, simulator.state.tolist()
+        (20.0, [[-1]])
+        """
+        beta = _one_beta(beta)
+        self._chain.couplings.set_beta(beta)
+        vars(self)["_beta"] = beta  # past `__setattr__`, which takes as long as a small step
 
     def set_fields(self, h: ArrayLike | None) -> None:
         """Use a copy of `h` from the next step on.
@@ -230,6 +325,13 @@ class Simulator:
         self._chain.couplings = _compile(matrix, self._beta)
         self._J = matrix
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse an attribute that the dynamics would ignore. A subclass may have its own."""
+        if type(self) is Simulator and not name.startswith("_") and not hasattr(Simulator, name):
+            remedy = _REMEDIES.get(name, "only beta and state can be assigned")
+            raise AttributeError(f"setting {name!r} would not change the simulation; {remedy}")
+        super().__setattr__(name, value)
+
     def __getstate__(self) -> dict[str, Any]:
         h = self._h
         if h is not None and h.ndim == 2:
@@ -250,7 +352,7 @@ class Simulator:
         self._J, self._beta, self._h = state["_J"], state["_beta"], state["_h"]
         self._seed, self._threads = state["_seed"], state["_threads"]
         self._update = state.get("update", 1.0)
-        self._start(state["frames"].copy(), _compile(self._J, self._beta), state["time"])
+        self._start(state["frames"].copy(), state["time"])
 
     def __repr__(self) -> str:
         trials, _, n = self._frames.shape
@@ -260,6 +362,32 @@ class Simulator:
 def first_state(n: int, trials: int, initial: ArrayLike | None, seed: Seed) -> Spins:
     """Check or draw the state from which a simulation of other dynamics starts."""
     return Simulator(sparse.csr_array((n, n)), trials=trials, initial=initial, seed=seed).state
+
+
+def _one_beta(beta: Any) -> float:
+    if isinstance(beta, float) and 0 <= beta < math.inf:  # the full check is slow beside a step
+        return float(beta)
+    if isinstance(beta, list | tuple | np.ndarray):
+        raise TypeError(
+            "beta must be a number here, not an array; call set_beta before each step, or pass "
+            "one β per step to simulate"
+        )
+    return real_number("beta", beta)
+
+
+def _schedule(beta: Any, steps: int) -> tuple[float, Floats | None]:
+    """Return the β to start with, and that of each step if they were given."""
+    if isinstance(beta, str) or not hasattr(beta, "__len__"):
+        return real_number("beta", beta), None
+    betas = finite_array("beta", beta)
+    if betas.shape != (steps,):
+        raise ValueError(
+            f"beta has shape {betas.shape} for {steps} steps; give one number, or one per step"
+        )
+    if (betas < 0).any():
+        step = betas.argmin()
+        raise ValueError(f"beta must be zero or positive, but is {betas[step]:g} at step {step}")
+    return betas[0] if steps else 0.0, betas
 
 
 def _update_rule(update: Any) -> float | str:

@@ -80,15 +80,15 @@ HELPER ints add_diagonals(const kt_chunk *chunk, const int8_t *state, int i, int
 /* Negative in the bytes that are less than `limit`; both are at most 128. */
 HELPER ints is_below(ints x, int8_t limit) { return OP(sub_epi8)(x, OP(set1_epi8)(limit)); }
 
-KERNEL bool decide_by_counts(const kt_counting *counting, int64_t first, const int8_t *state,
-                             const uint32_t *noise, int count, const int8_t *counts,
-                             int8_t *restrict spins, uint32_t *restrict close_calls) {
-    const kt_chunk *chunk = counting->chunks + first / KT_CHUNK;
-    const ints thresholds[2] = {repeat_16_bytes(counting->thresholds[0]),
-                                repeat_16_bytes(counting->thresholds[1])};
+KERNEL bool decide_by_counts(const kt_chunk *chunk, const kt_temperature *temperature,
+                             const int8_t *state, const uint32_t *noise, int count,
+                             const int8_t *counts, int8_t *restrict spins,
+                             uint32_t *restrict close_calls) {
+    const ints thresholds[2] = {repeat_16_bytes(temperature->thresholds[0]),
+                                repeat_16_bytes(temperature->thresholds[1])};
     uint64_t any = 0;
     for (int i = 0; i < count; i += BYTES) {
-        const ints own = add_diagonals(chunk, state + first, i, load_bytes(counts + i));
+        const ints own = add_diagonals(chunk, state, i, load_bytes(counts + i));
         const ints sizes = BITWISE(and)(OP(abs_epi8)(own), OP(set1_epi8)(~KT_BELOW_ZERO));
         const ints margin = margins(thresholds, sizes, noise + i);
         store_bytes(spins + i, as_spins(BITWISE(xor)(margin, own)));

@@ -20,8 +20,8 @@ static void draw(const kt_stream *stream, int64_t first, int count, uint32_t *no
 }
 
 /* Terms go to two sums in turn, which halves the chain of additions in a dense row. */
-static void add_inputs(const kt_slice *slice, const int8_t *state, int count, bool driven,
-                       float *field) {
+static void add_inputs(const kt_slice *slice, const kt_temperature *temperature,
+                       const int8_t *state, int count, bool driven, float *field) {
     for (; count > 0; count -= KT_SLICE, field += KT_SLICE, slice++) {
         float sums[2][KT_SLICE] = {{0}};
         if (driven) memcpy(sums[0], field, sizeof sums[0]);
@@ -32,8 +32,12 @@ static void add_inputs(const kt_slice *slice, const int8_t *state, int count, bo
             else
                 for (int i = 0; i < KT_SLICE; i++)
                     spins[i] = state[slice->indices[k * KT_SLICE + i]];
-            for (int i = 0; i < KT_SLICE; i++)
-                sums[k % 2][i] += slice->weights[k][i] * (float)spins[i];
+            float weights[KT_SLICE];
+            if (temperature->has_weights) memcpy(weights, slice->weights[k], sizeof weights);
+            else
+                for (int i = 0; i < KT_SLICE; i++)
+                    weights[i] = kt_weight_of(slice, temperature, k, i);
+            for (int i = 0; i < KT_SLICE; i++) sums[k % 2][i] += weights[i] * (float)spins[i];
         }
         for (int i = 0; i < KT_SLICE; i++) field[i] = sums[0][i] + sums[1][i];
     }

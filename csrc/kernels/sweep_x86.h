@@ -41,9 +41,24 @@ HELPER __m128i gather(const int8_t *state, const int32_t *at) {
     return x;
 }
 
-/* Add one term; each spin is loaded into the sign bit of its lane. */
-HELPER void add_term(kt_slice_kind kind, const kt_slice *slice, int64_t k,
-                     const int8_t *state, floats sums[PER_SLICE]) {
+/* A vector of weights, from as many couplings. */
+HELPER floats weigh(const double *couplings, double scale) {
+    _Alignas(64) float weights[FLOATS];
+    KT_VECTORIZE for (int i = 0; i < FLOATS; i++) weights[i] = (float)(scale * couplings[i]);
+    return OP(load_ps)(weights);
+}
+
+/* How fields are summed. All but `scale` are constants where a loop is compiled. */
+typedef struct {
+    int trials; /* in each byte of the state: 1 or KT_OCTET */
+    bool has_weights;
+    double scale;
+} summing;
+
+/* Add one term. Each trial's spin is moved into the sign bit of its lane. */
+HELPER void add_term(summing how, kt_slice_kind kind, const kt_slice *slice, int64_t k,
+                     const int8_t *state, floats sums[][PER_SLICE]) {
+    enum { TO_TOP_BYTE = 24 };
     KT_UNROLL for (int part = 0; part < PER_SLICE; part++) {
         const int32_t *at =
             slice->indices + (kind == KT_SCATTERED ? k * KT_SLICE + part * FLOATS : k);
@@ -51,34 +66,62 @@ HELPER void add_term(kt_slice_kind kind, const kt_slice *slice, int64_t k,
         if (kind == KT_ADJACENT) spins = load_widened(state + *at + part * FLOATS);
         else if (kind == KT_SHARED) spins = OP(set1_epi8)(state[*at]);
         else spins = widen(gather(state, at));
-        ints signs = BITWISE(and)(spins, OP(set1_epi32)(INT32_MIN));
-        ints pull = BITWISE(xor)(signs, ((const ints *)slice->weights[k])[part]);
-        sums[part] = OP(add_ps)(sums[part], AS_FLOATS(pull));
+        const floats weights = how.has_weights
+                                   ? OP(load_ps)(slice->weights[k] + part * FLOATS)
+                                   : weigh(slice->couplings[k] + part * FLOATS, how.scale);
+        KT_UNROLL for (int trial = 0; trial < how.trials; trial++) {
+            const ints own = trial ? OP(slli_epi32)(spins, TO_TOP_BYTE + trial) : spins;
+            const ints signs = BITWISE(and)(own, OP(set1_epi32)(INT32_MIN));
+            const ints pull = BITWISE(xor)(signs, AS_INTS(weights));
+            sums[trial][part] = OP(add_ps)(sums[trial][part], AS_FLOATS(pull));
+        }
     }
 }
 
-HELPER void add_slice(kt_slice_kind kind, const kt_slice *slice, const int8_t *state,
-                      bool driven, floats *field) {
-    floats even[PER_SLICE], odd[PER_SLICE];
-    KT_UNROLL for (int part = 0; part < PER_SLICE; part++)
-        odd[part] = OP(setzero_ps)(), even[part] = driven ? field[part] : odd[part];
+HELPER void add_slice(summing how, kt_slice_kind kind, const kt_slice *slice, const int8_t *state,
+                      bool driven, float *fields) {
+    floats even[KT_OCTET][PER_SLICE], odd[KT_OCTET][PER_SLICE];
+    KT_UNROLL for (int trial = 0; trial < how.trials; trial++)
+        KT_UNROLL for (int part = 0; part < PER_SLICE; part++) {
+            odd[trial][part] = OP(setzero_ps)();
+            even[trial][part] = driven ? OP(load_ps)(fields + part * FLOATS) : OP(setzero_ps)();
+        }
     int64_t k = 0;
     for (; k + 1 < slice->terms; k += 2) {
-        add_term(kind, slice, k, state, even);
-        add_term(kind, slice, k + 1, state, odd);
+        add_term(how, kind, slice, k, state, even);
+        add_term(how, kind, slice, k + 1, state, odd);
     }
-    if (k < slice->terms) add_term(kind, slice, k, state, even);
-    KT_UNROLL for (int part = 0; part < PER_SLICE; part++)
-        field[part] = OP(add_ps)(even[part], odd[part]);
+    if (k < slice->terms) add_term(how, kind, slice, k, state, even);
+    KT_UNROLL for (int trial = 0; trial < how.trials; trial++)
+        KT_UNROLL for (int part = 0; part < PER_SLICE; part++)
+            OP(store_ps)(fields + trial * KT_CHUNK + part * FLOATS,
+                         OP(add_ps)(even[trial][part], odd[trial][part]));
 }
 
-KERNEL void add_inputs(const kt_slice *slice, const int8_t *state, int count, bool driven,
-                       float *field) {
-    for (floats *out = (floats *)field; count > 0; count -= KT_SLICE, out += PER_SLICE, slice++) {
-        if (slice->kind == KT_ADJACENT) add_slice(KT_ADJACENT, slice, state, driven, out);
-        else if (slice->kind == KT_SHARED) add_slice(KT_SHARED, slice, state, driven, out);
-        else add_slice(KT_SCATTERED, slice, state, driven, out);
+HELPER void add_slices(summing how, const kt_slice *slice, const int8_t *state, int count,
+                       bool driven, float *out) {
+    for (; count > 0; count -= KT_SLICE, out += KT_SLICE, slice++) {
+        if (slice->kind == KT_ADJACENT) add_slice(how, KT_ADJACENT, slice, state, driven, out);
+        else if (slice->kind == KT_SHARED) add_slice(how, KT_SHARED, slice, state, driven, out);
+        else add_slice(how, KT_SCATTERED, slice, state, driven, out);
     }
+}
+
+HELPER void add_trials(int trials, const kt_slice *slices, const kt_temperature *temperature,
+                       const int8_t *state, int count, bool driven, float *fields) {
+    const summing stored = {trials, true, 0}, computed = {trials, false, temperature->scale};
+    if (temperature->has_weights) add_slices(stored, slices, state, count, driven, fields);
+    else add_slices(computed, slices, state, count, driven, fields);
+}
+
+KERNEL void add_inputs(const kt_slice *slices, const kt_temperature *temperature,
+                       const int8_t *state, int count, bool driven, float *field) {
+    add_trials(1, slices, temperature, state, count, driven, field);
+}
+
+KERNEL void add_octets(const kt_slice *slices, const kt_temperature *temperature,
+                       const int8_t *octets, int count, bool driven, float *fields) {
+    add_trials(KT_OCTET, slices, temperature, octets, count, driven, fields);
 }
 
 /* Negative in the lanes whose spin goes down. */
@@ -106,6 +149,6 @@ KERNEL void decide(const float *field, const uint32_t *noise, int count, int8_t 
 }
 
 static const kt_sweep_kernels SWEEP = {
-    draw,        add_inputs,   decide,     decide_by_counts, pack_one,
-    sum_bundles, permute_bits, sum_routed, put_abreast,      count_abreast,
+    draw,     add_inputs,  decide,       put_in_octets, add_octets,  decide_by_counts,
+    pack_one, sum_bundles, permute_bits, sum_routed,    put_abreast, count_abreast,
 };

@@ -1,5 +1,14 @@
-/* Counts of KT_ABREAST trials at once, with a trial in each byte of a vector. */
+/* Several trials at once: one in each bit of a byte, or for counts in each byte of a vector. */
 #include "../sampler_counts.h"
+
+KERNEL void put_in_octets(int64_t n, const int8_t *const states[KT_OCTET],
+                          int8_t *restrict octets) {
+    for (int64_t i = 0; i < n; i++) {
+        uint8_t octet = 0;
+        KT_UNROLL for (int k = 0; k < KT_OCTET; k++) octet |= states[k][i] < 0 ? 0x80 >> k : 0;
+        octets[i] = (int8_t)octet;
+    }
+}
 
 /* Four perfect shuffles transpose 16 by 16 bytes. */
 HELPER void transpose_bytes(__m128i x[16]) {
@@ -43,8 +52,11 @@ HELPER void sum_abreast(const kt_chunk *chunk, const kt_abreast *spins, __m128i 
 }
 
 /* The same for the spins whose sums round, with the even and odd terms apart as in `add_slice`. */
-HELPER void round_abreast(const kt_rounding *rounding, const kt_abreast *spins, kt_abreast *sums) {
+HELPER void round_abreast(const kt_rounding *rounding, const kt_temperature *temperature,
+                          const kt_abreast *spins, kt_abreast *sums) {
     enum { WIDTH = 2 * LANES, PARTS = KT_ABREAST / WIDTH };
+    const kt_temperature unstored = {.scale = temperature->scale};
+    const float size = temperature->size;
     for (int r = 0; r < rounding->count; r++) {
         const kt_slice *slice = rounding->slices + r / KT_SLICE;
         _Alignas(64) float fields[KT_ABREAST];
@@ -52,8 +64,9 @@ HELPER void round_abreast(const kt_rounding *rounding, const kt_abreast *spins, 
             floats due = OP(setzero_ps)(), other = due;
             for (int k = 0; k < slice->terms; k++) {
                 const int8_t *input = spins[slice->indices[k * KT_SLICE + r % KT_SLICE]];
+                const float weight = kt_weight_of(slice, &unstored, k, r % KT_SLICE);
                 const floats pull = OP(mul_ps)(OP(cvtepi32_ps)(load_widened(input + part * WIDTH)),
-                                               OP(set1_ps)(slice->weights[k][r % KT_SLICE]));
+                                               OP(set1_ps)(weight));
                 const floats sum = OP(add_ps)(due, pull);
                 due = other, other = sum;
             }
@@ -61,14 +74,15 @@ HELPER void round_abreast(const kt_rounding *rounding, const kt_abreast *spins, 
         }
         int8_t *restrict own = sums[rounding->spins[r]];
         KT_VECTORIZE for (int i = 0; i < KT_ABREAST; i++)
-            own[i] = kt_count_of(fields[i], rounding->size);
+            own[i] = kt_count_of(fields[i], size);
     }
 }
 
-KERNEL void count_abreast(const kt_chunk *chunk, const kt_abreast *spins, int8_t *counts) {
+KERNEL void count_abreast(const kt_chunk *chunk, const kt_temperature *temperature,
+                          const kt_abreast *spins, int8_t *counts) {
     __m128i sums[KT_CHUNK] = {0};
     sum_abreast(chunk, spins, sums);
-    round_abreast(&chunk->rounding, spins, (kt_abreast *)sums);
+    round_abreast(&chunk->rounding, temperature, spins, (kt_abreast *)sums);
     for (int i = 0; i < KT_CHUNK; i += 16) {
         __m128i x[16];
         KT_UNROLL for (int k = 0; k < 16; k++) x[k] = sums[i + k];

@@ -158,6 +158,18 @@ static void other_updates_repeat_when_sparse_and_split(int64_t n, shape kind, do
     free(J), free(h), free(whole), free(state);
 }
 
+/* Counts take their signs from J, so they must not serve a beta that is zero or negative. */
+static void any_beta_repeats_the_run_with_zero_fields(double beta) {
+    enum { N = 100, STEPS = 20 };
+    double *J = network(N, RING), h[N] = {0};
+    CASE("beta = %g", beta);
+    for (int i = 0; i < N * N; i++) J[i] = (J[i] > 0) - (J[i] < 0);
+    int8_t *free_run = trajectory(from_dense(N, J, beta), N, 0, STEPS, NULL, 0);
+    int8_t *driven = trajectory(from_dense(N, J, beta), N, 0, STEPS, h, 0);
+    CHECK(memcmp(free_run, driven, (STEPS + 1) * N) == 0);
+    free(J), free(free_run), free(driven);
+}
+
 static void every_part_of_the_key_gives_fresh_fair_spins(void) {
     enum { N = 1000 };
     const int64_t high = INT64_C(1) << 32;
@@ -206,6 +218,7 @@ int main(void) {
     free_spins_follow_tanh();
     fields_beyond_float32_pin_their_spins();
     every_part_of_the_key_gives_fresh_fair_spins();
+    for (int k = -1; k <= 1; k++) any_beta_repeats_the_run_with_zero_fields(0.5 * k);
     for (int64_t n = 64; n < 700; n += 208) routed_runs_repeat_those_with_zero_fields(n);
 
     const int64_t sizes[] = {1, 2, 7, 8, 9, 15, 16, 17, 31, 32, 33, 49, 511, 512, 513};

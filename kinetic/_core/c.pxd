@@ -8,16 +8,30 @@ cdef extern from "sampler.h" nogil:
     ctypedef struct kt_stream:
         uint64_t seed, trial, time
 
+    # `Sampler` with its size known, so that it can be copied.
+    ctypedef struct SamplerCopy "kinetic_sampler":
+        int64_t n
+
+    bint kt_allows_beta(const Sampler *, double beta)
+    void kt_set_beta(Sampler *, double beta)
+    void kt_store_weights(Sampler *)
     void kt_sweep(const Sampler *, const kt_stream *, double update, const double *h,
                   const int8_t *now, int8_t *next, int64_t begin, int64_t end)
+    void kt_sweep_abreast(const Sampler *, const kt_stream *, int trials, const double *h,
+                          const int8_t *now, int8_t *next, int64_t stride, void *spare)
+    bint kt_goes_abreast(const Sampler *, const double *h)
 
 
 cdef extern from "sampler_counts.h" nogil:
     enum: KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES
     void kt_add_routes(Sampler *)
-    bint kt_goes_abreast(const Sampler *)
-    void kt_sweep_abreast(const Sampler *, const kt_stream *, int trials, const int8_t *now,
-                          int8_t *next, int64_t stride, void *spare)
+
+
+cdef extern from "packing.h" nogil:
+    enum: KT_STAGED
+    void kt_merge_steps(int64_t n, int64_t steps, const int8_t *states, int64_t first,
+                        uint8_t *octets)
+    void kt_drain_octets(int64_t n, int64_t count, uint8_t *octets, uint8_t *rows, int64_t stride)
 
 
 cdef extern from "likelihood.h" nogil:

@@ -4,13 +4,15 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport parallel, prange
 from libc.stdint cimport int8_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 import numpy as np
 
 from kinetic cimport capi
 from kinetic._core.c cimport (
-    KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES, kt_add_routes, kt_goes_abreast,
-    kt_stream, kt_sweep, kt_sweep_abreast,
+    KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES, SamplerCopy, kt_add_routes,
+    kt_allows_beta, kt_goes_abreast, kt_set_beta, kt_store_weights, kt_stream, kt_sweep,
+    kt_sweep_abreast,
 )
 from kinetic._core.team cimport check
 
@@ -28,23 +30,47 @@ cdef enum:
 cdef enum:
     MOST_ROUTING_THREADS = 3
 
+# Sweeps at one β that repay storing its weights.
+cdef enum:
+    WORTH_WEIGHTS = 64
+
+TOO_COLD = "beta * J must stay below 1e30 in size; scale J or beta down"
+
 
 cdef class Couplings:
     cdef capi.Sampler *sampler
     cdef int64_t n, work, sweeps
+    cdef double beta, sweeps_at_beta
 
     def __cinit__(self, const int64_t[::1] starts, const int64_t[::1] columns,
                   const double[::1] values, double beta):
         cdef capi.Status status
-        self.n = starts.shape[0] - 1
+        self.n, self.beta = starts.shape[0] - 1, beta
         self.work = STEP_WORK + SPIN_WORK * self.n + values.shape[0]
         with nogil:
             status = capi.sampler_create(self.n, &starts[0], &columns[0], &values[0], beta,
                                          &self.sampler)
-        check(status, "beta * J must stay below 1e30 in size; scale J or beta down")
+        check(status, TOO_COLD)
 
     def __dealloc__(self):
         capi.sampler_destroy(self.sampler)
+
+    def set_beta(self, double beta):
+        self.check_beta(beta)
+        if beta != self.beta:
+            self.beta, self.sweeps_at_beta = beta, 0
+            kt_set_beta(self.sampler, beta)
+
+    cdef int check_beta(self, double beta) except -1:
+        if not kt_allows_beta(self.sampler, beta):
+            raise ValueError(TOO_COLD)
+        return 0
+
+    cdef void stay(self, double sweeps) noexcept:
+        """Store the weights once there have been enough sweeps at this β, with these."""
+        self.sweeps_at_beta += sweeps
+        if self.sweeps_at_beta >= WORTH_WEIGHTS:
+            kt_store_weights(self.sampler)
 
     cdef void expect(self, double sweeps) noexcept:
         """Plan routes once there have been enough sweeps, with these, to repay that."""
@@ -59,33 +85,51 @@ cdef struct Run:
     uint64_t seed
     int64_t n
     int8_t *spins
-    int64_t per_trial, frames  # step t of a trial is in frame t & frames
+    int64_t per_trial, origin, frames  # step t of a trial is in frame (t - origin) & frames
     const double *h
     int64_t h_stride, h_start
+    const double *betas  # one for each step from the origin on, or NULL for the sampler's own
+
+
+cdef inline int8_t *frame(const Run *run, int64_t trial, int64_t t) noexcept nogil:
+    return run.spins + trial * run.per_trial + ((t - run.origin) & run.frames) * run.n
+
+
+cdef inline const double *fields_at(const Run *run, int64_t t) noexcept nogil:
+    return run.h + (t - run.h_start) * run.h_stride if run.h else NULL
+
+
+cdef inline const capi.Sampler *sampler_at(const Run *run, int64_t t,
+                                           SamplerCopy *own) noexcept nogil:
+    """Return the sampler for step t: a copy if β varies, since threads are at different steps."""
+    if not run.betas:
+        return run.sampler
+    memcpy(own, run.sampler, sizeof(SamplerCopy))
+    kt_set_beta(<capi.Sampler *>own, run.betas[t - run.origin])
+    return <capi.Sampler *>own
 
 
 cdef inline void sweep(const Run *run, int64_t trial, int64_t t, int64_t begin,
                        int64_t end) noexcept nogil:
     cdef kt_stream stream = kt_stream(run.seed, trial, t)
-    cdef int8_t *spins = run.spins + trial * run.per_trial
-    kt_sweep(run.sampler, &stream, run.update,
-             run.h + (t - run.h_start) * run.h_stride if run.h else NULL,
-             spins + (t & run.frames) * run.n, spins + ((t + 1) & run.frames) * run.n, begin, end)
+    cdef SamplerCopy own
+    kt_sweep(sampler_at(run, t, &own), &stream, run.update, fields_at(run, t),
+             frame(run, trial, t), frame(run, trial, t + 1), begin, end)
 
 
 cdef bint run_abreast(const Run *run, int64_t first, int count, int64_t start,
                       int64_t stop) noexcept nogil:
     """Advance some trials together; false if there is no memory for that."""
     cdef void *spare = malloc(run.n * KT_ABREAST)
-    cdef int8_t *spins = run.spins + first * run.per_trial
+    cdef SamplerCopy own
     cdef kt_stream stream
     cdef int64_t t
     if not spare:
         return False
     for t in range(start, stop):
         stream = kt_stream(run.seed, first, t)
-        kt_sweep_abreast(run.sampler, &stream, count, spins + (t & run.frames) * run.n,
-                         spins + ((t + 1) & run.frames) * run.n, run.per_trial, spare)
+        kt_sweep_abreast(sampler_at(run, t, &own), &stream, count, fields_at(run, t),
+                         frame(run, first, t), frame(run, first, t + 1), run.per_trial, spare)
     free(spare)
     return True
 
@@ -101,8 +145,8 @@ cdef void run_group(const Run *run, int64_t first, int64_t count, int64_t start,
 
 
 cdef bint goes_abreast(const Run *run, int64_t trials, int threads) noexcept nogil:
-    return (trials >= KT_WORTH_ABREAST * threads and run.update == 1 and not run.h
-            and kt_goes_abreast(run.sampler))
+    return (trials >= KT_WORTH_ABREAST * threads and run.update == 1
+            and kt_goes_abreast(run.sampler, run.h))
 
 
 cdef void split_trials(const Run *run, int64_t trials, int64_t start, int64_t stop,
@@ -128,15 +172,22 @@ cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t sto
     with parallel(num_threads=threads):
         # Touch the new pages side by side, or all threads would wait for each one in turn.
         for part in prange(0, trials * fresh, 4096, schedule="static"):
-            run.spins[part // fresh * run.per_trial + (start + 1) * run.n + part % fresh] = 0
+            frame(run, part // fresh, start + 1)[part % fresh] = 0
         for t in range(start, stop):
             for part in prange(threads, schedule="static"):
                 for trial in range(trials):
                     sweep(run, trial, t, part * share, min(run.n, (part + 1) * share))
 
 
+cdef void copy_states(const Run *source, const Run *target, int64_t trials,
+                      int64_t t) noexcept nogil:
+    cdef int64_t trial
+    for trial in range(trials):
+        memcpy(frame(target, trial, t), frame(source, trial, t), source.n)
+
+
 cdef class Chain:
-    """Trials that advance in `spins`: (trials, steps + 1, N) to record, else (trials, 2, N)."""
+    """Trials that advance in `spins`, (trials, 2, N), whose two frames take turns."""
 
     cdef public Couplings couplings
     cdef readonly int64_t time
@@ -152,7 +203,7 @@ cdef class Chain:
         self.couplings, self.spins, self.time, self.threads = couplings, spins, time, threads
         self.run.seed, self.run.n, self.run.spins = seed, spins.shape[2], &spins[0, 0, 0]
         self.run.per_trial = spins.shape[1] * spins.shape[2]
-        self.run.frames = 1 if spins.shape[1] == 2 else -1
+        self.run.origin, self.run.frames, self.run.betas = 0, 1, NULL
         self.set_fields(None, False)
 
     def set_fields(self, const double[:, ::1] h, bint varying):
@@ -163,16 +214,36 @@ cdef class Chain:
         self.run.h_stride, self.run.h_start = self.run.n if varying else 0, self.time
         self.h_stop = self.time + h.shape[0] if varying else (<int64_t>1) << 62
 
-    def advance(self, int64_t steps):
+    cpdef check_fields(self, int64_t steps):
         if steps > self.h_stop - self.time:
             raise ValueError(
                 f"the fields cover only {self.h_stop - self.time} more steps, not {steps}; "
                 "call set_fields"
             )
+
+    def advance(self, int64_t steps):
+        self.take_steps(self.run, steps)
+
+    def trace(self, int8_t[:, :, ::1] history, int64_t steps, const double[::1] betas=None):
+        """Advance, and write the present state and those that follow to (trials, time, N)."""
+        cdef int64_t trials = self.spins.shape[0]
+        cdef Run run = self.run
+        run.spins, run.per_trial = &history[0, 0, 0], history.strides[0]
+        run.origin, run.frames = self.time, -1
+        if betas is not None and steps:
+            self.couplings.check_beta(np.max(betas))
+            run.betas = &betas[0]
+        copy_states(&self.run, &run, trials, self.time)
+        try:
+            self.take_steps(run, steps)
+        finally:
+            copy_states(&run, &self.run, trials, self.time)
+
+    cdef int take_steps(self, Run run, int64_t steps) except -1:
+        self.check_fields(steps)
         # These references keep the buffers alive if another thread replaces them.
         cdef Couplings couplings = self.couplings
         cdef const double[:, ::1] h = self.h
-        cdef Run run = self.run
         run.sampler = couplings.sampler
         cdef int64_t trials = self.spins.shape[0], work = trials * couplings.work
         cdef int64_t start = self.time, stop = start + steps, pause
@@ -184,6 +255,8 @@ cdef class Chain:
         cdef bint is_shared_out = by_spin and threads > MOST_ROUTING_THREADS
         if not (run.h or run.update == capi.SEQUENTIAL or is_shared_out or is_abreast):
             couplings.expect(1.0 * trials * steps)
+        if not run.betas:
+            couplings.stay(1.0 * trials * steps)
         while start < stop:
             pause = min(stop, start + 1 + BETWEEN_SIGNAL_CHECKS // work)
             if work * (pause - start) < WORTH_A_BARRIER:  # or the release of the GIL
@@ -196,6 +269,7 @@ cdef class Chain:
                     split_trials(&run, trials, start, pause, min(threads, trials))
             self.time = start = pause
             PyErr_CheckSignals()
+        return 0
 
 
 def random_states(int64_t trials, int64_t n, uint64_t seed):

@@ -9,7 +9,14 @@ from kinetic._checks import one_of, real_number
 from kinetic._data.binning import BIN_SIZE, bin_trains
 from kinetic._data.joining import join_recordings
 from kinetic._data.packing import pack_trials
-from kinetic._data.recording import MAX_STEPS, Data, Recording, unknown_of, without_unknowns
+from kinetic._data.recording import (
+    Data,
+    Recording,
+    check_length,
+    unknown_of,
+    whole_trials,
+    without_unknowns,
+)
 from kinetic._interpret.arrays import split_into_trials
 from kinetic._interpret.contents import Contents, Series, as_seconds, as_spins
 from kinetic._interpret.options import MISSING, ReadOptions
@@ -138,15 +145,13 @@ def _pack_series(series: Series, allow_missing: bool) -> Recording:
         return f"trial {trial}, {place}" if len(lengths) > 1 else place
 
     bits, unknown = pack_trials(trials, shape, locate, allow_missing)
-    runs = np.column_stack([starts[:-1], starts[1:]])[np.diff(starts) > 0].astype(np.int64)
-    return Recording(bits, lengths, names, runs=runs, unknown=unknown)
+    return whole_trials(bits, lengths, names, unknown)
 
 
 def _check_shape(steps: int, n_spins: int, axis_given: bool) -> None:
     if n_spins == 0:
         raise ValueError("data hold no spins")
-    if steps > MAX_STEPS:
-        raise ValueError(f"data have {steps:,} steps, and the limit is {MAX_STEPS:,}")
+    check_length(steps)
     if axis_given or n_spins <= steps or steps == 0:
         return
     doubt = (

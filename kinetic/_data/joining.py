@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._checks import Ints
-from kinetic._data.packing import Bits, empty_bits, pack_into, unpack
+from kinetic._data.packing import Bits, bands, empty_bits, pack_into, unpack
 from kinetic._data.recording import (
-    MAX_STEPS,
     Recording,
     bits_of,
+    check_length,
     is_named,
     runs_of,
     spikes_of,
@@ -27,8 +27,7 @@ def join_recordings(parts: Sequence[Recording]) -> Recording:
     if len(sizes := {part.bin_size for part in parts}) > 1:
         raise ValueError(f"the recordings have bins of {sizes} s; give all the same bin_size")
     starts = np.cumsum([0, *(sum(part.lengths) for part in parts)])
-    if starts[-1] > MAX_STEPS:
-        raise ValueError(f"data have {starts[-1]:,} steps, and the limit is {MAX_STEPS:,}")
+    check_length(starts[-1])
     labels = [list(part.names) if is_named(part) else None for part in parts]
     names = common_names(labels, [part.n_spins for part in parts])
     times = [own for part in parts if (own := spikes_of(part))]
@@ -66,9 +65,18 @@ def _joined_bits(
             )
         if bits is None:
             continue
-        places = {name: at for at, name in enumerate(part.names)}
-        order, length = [places[name] for name in names or part.names], sum(part.lengths)
-        for at in range(0, length, _PIECE):
-            piece = unpack(bits[order, at // 8 : (at + _PIECE) // 8], min(_PIECE, length - at))
-            pack_into(joined, piece.T, starts[trial] + at)
+        order, length = _rows_of(part, names), sum(part.lengths)
+        for band in bands(part.n_spins, min(length, _PIECE)):
+            for at in range(0, length, _PIECE):
+                octets = bits[order[band], at // 8 : (at + _PIECE) // 8]
+                piece = unpack(octets, min(_PIECE, length - at))
+                pack_into(joined[band], piece.T, starts[trial] + at)
     return joined
+
+
+def _rows_of(part: Recording, names: list[str] | None) -> Ints:
+    """Return where a recording keeps the spins of these names, or all of its own in order."""
+    if not names:
+        return np.arange(part.n_spins)
+    places = {name: at for at, name in enumerate(part.names)}
+    return np.array([places[name] for name in names])

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import Bools, Ints
+from kinetic._core.bits import Packer
+from kinetic._interpret.pieces import PIECE_ENTRIES, releasing
 
 Bits = NDArray[np.uint8]
 Locate = Callable[[int, int], str]
 
 _KERNEL_BLOCK = 256  # transitions; KT_BLOCK in csrc/kernels.h
-_PIECE_ENTRIES = 1 << 19
 
 
 def empty_bits(rows: int, length: int) -> Bits:
@@ -53,39 +54,85 @@ def set_bits(bits: Bits) -> Ints:
     return 8 * busy[among_busy >> 3] + (among_busy & 7)
 
 
+def steps_per_piece(n_spins: int) -> int:
+    return max(1, PIECE_ENTRIES // n_spins)
+
+
+def bands(n_spins: int, length: int) -> list[slice]:
+    """Divide the spins so that `length` steps of a band make about one piece."""
+    width = max(1, PIECE_ENTRIES // max(length, 1))
+    return [slice(first, first + width) for first in range(0, n_spins, width)]
+
+
+def as_states(piece: NDArray[Any]) -> NDArray[np.int8]:
+    """Convert checked (time, spins) values to what a `Packer` takes."""
+    is_ready = piece.dtype in (np.bool_, np.int8)
+    return np.ascontiguousarray(piece if is_ready else piece > 0).view(np.int8)
+
+
 def pack_trials(
     trials: Sequence[Any], shape: tuple[int, int], locate: Locate, allow_missing: bool
 ) -> tuple[Bits, Bits | None]:
     """Pack trials end to end; return a row of bits per spin, and likewise any missing values."""
     steps, n_spins = shape
     bits, unknown = empty_bits(n_spins, steps), None
+    packer = Packer(bits, 0)
+    is_by_spin = all(map(_is_stored_by_spin, trials))
     first_down: dict[int, tuple[int, int]] = {}
-    start = 0
-    for piece in _pieces(trials, n_spins):
-        up = piece == 1
+    for start, first, piece in releasing(_placed_pieces(trials, is_by_spin), trials[0]):
+        up, band = piece == 1, slice(first, first + piece.shape[1])
         downs = piece.size - np.count_nonzero(up)
         if downs and not first_down:
-            step, spin = divmod(int(up.argmin()), n_spins)
+            step, spin = divmod(int(up.argmin()), piece.shape[1])
             if piece[step, spin] in (0, -1):
-                first_down[int(piece[step, spin])] = start + step, spin
+                first_down[int(piece[step, spin])] = start + step, first + spin
         if downs and np.count_nonzero(piece == next(iter(first_down), 0)) != downs:
-            missing = _inspect(piece, start, first_down, locate, allow_missing)
+            missing = _inspect(piece, (start, first), first_down, locate, allow_missing)
             if missing.any():
                 unknown = empty_bits(n_spins, steps) if unknown is None else unknown
-                pack_into(unknown, missing, start)
-        pack_into(bits, up, start)
-        start += len(piece)
+                pack_into(unknown[band], missing, start)
+        if is_by_spin:
+            pack_into(bits[band], up, start)
+        else:
+            packer.add(as_states(up))
+    packer.flush()
     return bits, unknown
 
 
 def pack_into(bits: Bits, piece: Bools, start: int) -> None:
-    packed = _pack_piece(piece, start % 8)
-    bits[:, start // 8 : start // 8 + packed.shape[1]] |= packed
+    """Set the bits of (time, spins) booleans, from step `start` on."""
+    if not piece.flags.f_contiguous:
+        packer = Packer(bits, start)
+        packer.add(as_states(piece))
+        packer.flush()
+        return
+    rows = np.pad(piece.T, ((0, 0), (start % 8, 0))) if start % 8 else piece.T
+    octets = np.packbits(rows, axis=1, bitorder="little")
+    bits[:, start // 8 : start // 8 + octets.shape[1]] |= octets
+
+
+def _is_stored_by_spin(trial: Any) -> bool:
+    """Test whether each spin's steps lie together in memory."""
+    return isinstance(trial, np.ndarray) and abs(trial.strides[0]) <= abs(trial.strides[1])
+
+
+def _placed_pieces(trials: Any, is_by_spin: bool) -> Iterator[tuple[int, int, NDArray[Any]]]:
+    """Yield pieces in the order of memory, each after its first step and its first spin."""
+    n_spins, longest = trials[0].shape[1], max(trial.shape[0] for trial in trials)
+    for band in bands(n_spins, longest) if is_by_spin else [slice(0, n_spins)]:
+        if isinstance(trials, np.ndarray):
+            own: Any = trials[..., band]
+        else:
+            own = [trial[:, band] for trial in trials] if is_by_spin else trials
+        start = 0
+        for piece in _pieces(own, own[0].shape[1]):
+            yield start, band.start, piece
+            start += len(piece)
 
 
 def _pieces(trials: Any, n_spins: int) -> Iterator[NDArray[Any]]:
     """Yield dense runs of steps, with masked entries as NaN."""
-    height = max(64, _PIECE_ENTRIES // n_spins // 64 * 64)
+    height = steps_per_piece(n_spins)
     if isinstance(trials, np.ndarray) and 0 < 2 * trials.shape[1] <= height:
         many = height // trials.shape[1]
         stack = trials
@@ -100,7 +147,7 @@ def _pieces(trials: Any, n_spins: int) -> Iterator[NDArray[Any]]:
 
 def _inspect(
     piece: NDArray[Any],
-    start: int,
+    corner: tuple[int, int],
     first_down: dict[int, tuple[int, int]],
     locate: Locate,
     allow_missing: bool,
@@ -109,7 +156,7 @@ def _inspect(
 
     def first(found: Bools) -> tuple[int, int]:
         step, spin = np.unravel_index(np.argmax(found), found.shape)
-        return start + int(step), int(spin)
+        return corner[0] + int(step), corner[1] + int(spin)
 
     missing = piece != piece
     known = missing | (piece == 1)
@@ -118,10 +165,9 @@ def _inspect(
             first_down.setdefault(value, first(down))
             known |= down
     if not known.all():
-        step, spin = first(~known)
         raise ValueError(
-            f"data must be ±1, 0/1 or boolean, but hold {piece[step - start, spin]} at "
-            f"{locate(step, spin)}; binarise them first, for example with data > 0, or use "
+            f"data must be ±1, 0/1 or boolean, but hold {piece[~known][0]} at "
+            f"{locate(*first(~known))}; binarise them first, for example with data > 0, or use "
             "infer_spikes for spike times"
         )
     if len(first_down) > 1:
@@ -135,18 +181,3 @@ def _inspect(
             'missing="skip" drops the transitions that touch one, and missing="infer" fills them in'
         )
     return missing
-
-
-def _pack_piece(up: Bools, offset: int) -> Bits:
-    """Pack (time, spins) booleans along time, after `offset` zero bits."""
-    steps, n_spins = up.shape
-    if offset or steps % 8:
-        padded = np.zeros_like(up, shape=(-(-(offset + steps) // 8) * 8, n_spins))
-        padded[offset : offset + steps] = up
-        up = padded
-    if n_spins < 32 or not up.flags.c_contiguous:
-        return np.packbits(np.ascontiguousarray(up.T), axis=1, bitorder="little")
-    # Merging eight steps first leaves an eighth as much to transpose.
-    octets = up.view(np.uint8).reshape(-1, 8, n_spins)
-    packed: Bits = np.einsum("tbs,b->ts", octets, np.uint8(1) << np.arange(8, dtype=np.uint8))
-    return packed.T

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from kinetic._checks import Bools, Ints
 from kinetic._core.bits import count_bits
 from kinetic._data import cutting
-from kinetic._data.packing import Bits, packed, set_bits, unpack
+from kinetic._data.packing import Bits, bands, packed, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._interpret.spikes import spelling
 from kinetic._warnings import duration, listing, warn
@@ -24,7 +24,7 @@ Data = Any  # a Recording, an array, a list of trials, a sparse matrix, or a lib
 class Recording:
     """Binary time series, stored as bits or as spike times, which every estimator accepts.
 
-    Made by `read` and `bin_spikes`, not directly.
+    Made by `read`, `bin_spikes`, `Recorder` and `Simulator.record`, not directly.
 
     Attributes
     ----------
@@ -51,15 +51,21 @@ class Recording:
         unknown: Bits | None = None,
     ) -> None:
         if isinstance(bits, SpikeTimes):
-            self._spikes, n_spins = bits, len(bits.trains)
+            self._spikes = bits
         else:
-            self._bits, n_spins = bits, len(bits)
+            self._bits = bits
         self._runs = runs  # (start, stop) of each stretch without a gap or a trial boundary
         self._spike_defaults, self._unknown = spike_defaults, unknown
         self._named = names is not None
-        self.names = _unique_names(range(n_spins) if names is None else names, n_spins)
+        if names is not None:
+            self.names = _unique_names(names, self.n_spins)
         self.lengths = tuple(int(length) for length in lengths)
         self.bin_size = bin_size
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """One name per spin. Unnamed spins are numbered, which waits until someone asks."""
+        return tuple(map(str, range(self.n_spins)))
 
     @cached_property
     def _bits(self) -> Bits:
@@ -70,7 +76,7 @@ class Recording:
     @property
     def n_spins(self) -> int:
         """Number of spins."""
-        return len(self.names)
+        return len(self._bits if self._spikes is None else self._spikes.trains)
 
     @property
     def n_transitions(self) -> int:
@@ -175,6 +181,23 @@ class Recording:
 # What the library needs of a Recording, and users do not.
 
 
+def whole_trials(
+    bits: Bits,
+    lengths: Sequence[int],
+    names: Iterable[object] | None = None,
+    unknown: Bits | None = None,
+) -> Recording:
+    """Make a recording of trials that have no gaps."""
+    starts = np.cumsum([0, *lengths])
+    runs = np.column_stack([starts[:-1], starts[1:]])[np.diff(starts) > 0].astype(np.int64)
+    return Recording(bits, lengths, names, runs=runs, unknown=unknown)
+
+
+def check_length(steps: int) -> None:
+    if steps > MAX_STEPS:
+        raise ValueError(f"data have {steps:,} steps, and the limit is {MAX_STEPS:,}")
+
+
 def bits_of(recording: Recording) -> Bits:
     return recording._bits
 
@@ -241,7 +264,8 @@ def _up_counts(recording: Recording) -> Ints:
     if recording._spikes is not None:
         return np.array([len(train) for train in recording._spikes.trains])
     observed = packed(recording._observed()[None])
-    return np.concatenate([count_bits(row & observed) for row in recording._bits])
+    parts = bands(recording.n_spins, observed.size)
+    return np.concatenate([count_bits(recording._bits[band] & observed) for band in parts])
 
 
 def _unique_names(labels: Iterable[object], n_spins: int) -> tuple[str, ...]:

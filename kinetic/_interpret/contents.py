@@ -9,6 +9,7 @@ from scipy import sparse
 
 from kinetic._checks import Floats, Matrix
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.pieces import flat_pieces
 from kinetic._interpret.spikes import Spikes, Train
 from kinetic._machine import require_memory
 from kinetic._warnings import warn
@@ -46,7 +47,7 @@ def as_spins(contents: Series, options: ReadOptions) -> Series:
     return Series(values, contents.names, time_axis)
 
 
-def first_non_binary(values: Matrix) -> Index | None:
+def first_non_binary(values: Matrix, allow_missing: bool = True) -> Index | None:
     """Find a value that is neither missing nor part of ±1 or 0/1, whichever is in use."""
     if sparse.issparse(values):
         if values.nnz == values.shape[0] * values.shape[1]:  # only then can it be ±1
@@ -54,8 +55,22 @@ def first_non_binary(values: Matrix) -> Index | None:
         entries = values.tocoo()
         at = first_true((entries.data != 1) & ~np.isnan(entries.data))
         return at and (int(entries.row[at]), int(entries.col[at]))
-    down = -1 if np.count_nonzero(values == -1) > np.count_nonzero(values == 0) else 0
-    return first_true((values != 1) & (values != down) & (values == values))
+    if values.dtype == bool:
+        return None
+    ups = zeros = negatives = 0
+    for piece in flat_pieces(values, "K"):
+        ups += int(np.count_nonzero(piece == 1))
+        zeros += int(np.count_nonzero(piece == 0))
+        negatives += int(np.count_nonzero(piece == -1))
+    if ups + max(zeros, negatives) == values.size:
+        return None
+    down, start = -1 if negatives > zeros else 0, 0
+    for piece in flat_pieces(values, "C"):
+        wrong = (piece != 1) & (piece != down)
+        if at := first_true(wrong & (piece == piece) if allow_missing else wrong):
+            return tuple(int(i) for i in np.unravel_index(start + at[0], values.shape))
+        start += len(piece)
+    return None
 
 
 def first_true(found: Any) -> Index | None:

@@ -11,6 +11,7 @@ from kinetic._interpret.matrix import index_columns, to_series
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.sheet import Sheet
 from kinetic._interpret.trains import from_trains, is_trains
+from kinetic._machine import require_memory
 from kinetic._warnings import listing
 
 
@@ -29,6 +30,7 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
         return "matrix"
     if is_named_events(sheet.names):
         return "events"
+    require_memory(sheet.values.nbytes, "reading values that are not spins", "save a smaller part")
     spins = np.delete(sheet.values, index_columns(sheet), axis=1)
     if spins.size and first_non_binary(spins) is None:
         return "matrix"

@@ -1,7 +1,9 @@
 """NumPy's .npy and .npz, never unpickled."""
 
 import math
+import mmap
 import zipfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -11,18 +13,20 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import sound_csr
+from kinetic._interpret.pieces import MappedFile
 from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
 from kinetic._read.values import Unusable, Value, Variables, numeric
 
+_WORTH_MAPPING = 1 << 22  # bytes
 _PICKLED = Unusable(
     "holds pickled objects, which are never loaded because they can run code; "
     "save plain arrays instead"
 )
 
 
-def load_npy(path: Path) -> Value:
+def load_npy(path: Path, may_map: bool = False) -> Value:
     with path.open("rb") as file, parsing("a .npy file"):
-        return _load(file, "the array", path.stat().st_size)
+        return _load(file, "the array", path.stat().st_size, may_map)
 
 
 def load_numbers(path: Path) -> NDArray[Any]:
@@ -40,7 +44,7 @@ def load_vector(path: Path) -> NDArray[Any]:
 
 
 def npy_variables(path: Path) -> Variables:
-    array = load_npy(path)
+    array = load_npy(path, may_map=True)
     if isinstance(array, np.ndarray) and array.dtype.names:
         return {name: partial(numeric, array[name]) for name in array.dtype.names}
     return {path.stem.replace(".", "_"): partial(numeric, array)}
@@ -76,15 +80,21 @@ def _load_sparse(path: Path, members: list[str]) -> Value:
     return numeric(sound_csr("the file", matrix))
 
 
-def _load(file: IO[bytes], what: str, size: int) -> Value:
+def _load(file: IO[bytes], what: str, size: int, may_map: bool = False) -> Value:
+    """Read an array. If `may_map`, leave a large matrix in its file, to be packed from there."""
     header = np.lib.format
     short = header.read_magic(file) == (1, 0)
     read_header = header.read_array_header_1_0 if short else header.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    shape, is_fortran, dtype = read_header(file)
     if dtype.hasobject:
         return _PICKLED
     claimed = math.prod(shape) * max(dtype.itemsize, 1)
     check_claim(f"{what} of shape {shape}", claimed, size - file.tell())
+    if may_map and claimed >= _WORTH_MAPPING and len(shape) > 1 and dtype.kind in "biuf":
+        check_memory(what, math.prod(shape) / 8)
+        with suppress(OSError):  # not every file system can map
+            mapped = MappedFile(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return np.ndarray(shape, dtype, mapped, file.tell(), order="F" if is_fortran else "C")
     check_memory(what, claimed)
     file.seek(0)
     return header.read_array(file, allow_pickle=False)

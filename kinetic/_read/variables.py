@@ -205,6 +205,8 @@ def _from_variable(name: str, value: Value, options: ReadOptions) -> Contents:
     if is_train_list(value):
         return Spikes([train.ravel() for train in value])
     if is_dense_matrix(value) and value.size and options.layout != "matrix":
+        if options.layout is None and first_non_binary(value) is None:
+            return Series(value)  # without another pass over what may be a large file
         sheet = _as_sheet(value)
         if options.layout or evident_layout(sheet, options) != "matrix":
             return interpret(sheet, options)
