@@ -67,7 +67,13 @@ def test_retina(measure, peer, shared_data, tmp_path):
 
 @pytest.mark.parametrize(
     ("graph", "couplings", "trials"),
-    [("lattice", "pm1", 1), ("random", "pm1", 1), ("random", "pm1", 64), ("random", "gaussian", 1)],
+    [
+        ("lattice", "pm1", 1),
+        ("random", "pm1", 1),
+        ("random", "pm1", 64),
+        ("random", "gaussian", 1),
+        ("random", "gaussian", 64),
+    ],
 )
 def test_simulator(measure, peer, graph, couplings, trials):
     J = networks.lattice((100, 100), couplings=couplings, seed=0)

@@ -115,3 +115,10 @@ def test_feedback_loop_reaches_its_targets(tmp_path: Path) -> None:
     printed = numbers(python(EXAMPLES / "feedback.py", cwd=tmp_path))
     target, reached, _ = np.reshape(printed, (3, 3)).T
     assert reached == pytest.approx(target, abs=0.01)
+
+
+def test_annealed_lattice_is_inferred_back(tmp_path: Path) -> None:
+    recovered, error, expected = numbers(python(EXAMPLES / "annealing.py", cwd=tmp_path))
+    assert recovered > 0.97
+    assert error < 0.05
+    assert error == pytest.approx(expected, rel=0.2)
