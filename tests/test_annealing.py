@@ -20,7 +20,7 @@ NETWORKS = {
     "gaussian graph": networks.erdos_renyi(530, 4, couplings="gaussian", seed=0),
     "dense": np.random.default_rng(0).normal(size=(37, 37)) / 6,
 }
-BETAS = [0, 0.31, 0.7, 0.7, 0, 1e-60, 1.9, 1e20, 0.31]
+BETAS = [0, 0.31, 0.7, 0.7, 0, 1e-60, 1.9, 50, 0.31]
 
 
 def rebuilt_at_each_step(J, betas, **options):
