@@ -12,6 +12,8 @@ enum {
     KT_BINS = 256 + 8,   /* one per code, and a few that take turns for code 0 */
     KT_FEW_ROWS = 6,     /* whose 2^6 codes are faster to count by popcount than one by one */
     KT_STRIP = 512,      /* patterns whose columns stay in the first-level cache together */
+    KT_PAIR_ROWS = 4,    /* rows of bits that are counted together ... */
+    KT_PAIR_COLUMNS = 4, /* ... against so many others */
     KT_SINGLES = 16,     /* floats in the widest vector */
     KT_TILE = 64,        /* inputs screened side by side */
     KT_SCREEN_ROWS = 4,  /* rows of J that share each load of a tile */
@@ -40,6 +42,14 @@ typedef struct kt_kernels {
     /* counts[code] = how often the first `n` rows of bits, up to KT_FEW_ROWS, spell that code. */
     void (*count_codes)(int n, const uint8_t *const *rows, int64_t bytes, uint32_t *counts);
     int64_t (*count_both)(const uint8_t *a, const uint8_t *b, int64_t bytes);
+
+    /* pairs.h: add to counts[i][j] how often a[i] and b[j] are both set. */
+    void (*count_pairs)(const uint8_t *const *a, const uint8_t *const *b, int64_t bytes,
+                        int64_t counts[KT_PAIR_ROWS][KT_PAIR_COLUMNS]);
+
+    /* columns.h: add to, or sum, the x whose bits are set; n is a multiple of 8. */
+    void (*add_at_bits)(int64_t n, const uint8_t *bits, double value, double *x);
+    double (*sum_at_bits)(int64_t n, const uint8_t *bits, const double *x);
 
     /* patterns.h: one row of J on its distinct patterns; n is a multiple of 8. */
     double (*logistic)(int64_t n, const double *field, const double *ups, const double *downs,

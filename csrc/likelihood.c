@@ -84,7 +84,7 @@ void kinetic_likelihood_destroy(kinetic_likelihood *likelihood) {
     free(likelihood);
 }
 
-static bool finite_when_scaled(int64_t count, const double *values, double beta) {
+bool kt_finite_when_scaled(int64_t count, const double *values, double beta) {
     int bad = 0;
     for (int64_t k = 0; k < count; k++) bad |= !isfinite(beta * values[k]);
     return !bad;
@@ -96,8 +96,8 @@ kinetic_status kinetic_likelihood_evaluate(const kinetic_likelihood *likelihood,
     if (!likelihood || !J || !value) return KINETIC_ERROR_NULL;
     const int64_t n = likelihood->n, lanes = likelihood->kernels->lanes;
     if (begin < 0 || begin > end || end > n) return KINETIC_ERROR_SIZE;
-    if (!finite_when_scaled((end - begin) * n, J + begin * n, beta) ||
-        (h && !finite_when_scaled(end - begin, h + begin, beta)))
+    if (!kt_finite_when_scaled((end - begin) * n, J + begin * n, beta) ||
+        (h && !kt_finite_when_scaled(end - begin, h + begin, beta)))
         return KINETIC_ERROR_VALUE;
 
     int64_t vectors = 2 * kt_padded_inputs(likelihood) + likelihood->span;

@@ -23,4 +23,7 @@ kinetic_status kt_likelihood_from_bits(int64_t n, int64_t transitions, int64_t s
                                        const uint8_t *before, const uint8_t *after,
                                        kinetic_likelihood **likelihood);
 
+/* Whether beta times each of these values is finite. */
+bool kt_finite_when_scaled(int64_t count, const double *values, double beta);
+
 #endif

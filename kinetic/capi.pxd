@@ -17,6 +17,7 @@ cdef extern from "kinetic.h":
         ERROR_MEMORY "KINETIC_ERROR_MEMORY"
     ctypedef struct Sampler "kinetic_sampler"
     ctypedef struct Likelihood "kinetic_likelihood"
+    ctypedef struct SparseLikelihood "kinetic_sparse_likelihood"
 
 
 cdef int version() noexcept nogil
@@ -43,3 +44,12 @@ cdef void likelihood_destroy(Likelihood *likelihood) noexcept nogil
 cdef Status likelihood_evaluate(const Likelihood *likelihood, const double *J, const double *h,
                                 double beta, int64_t begin, int64_t end, double *value, double *dJ,
                                 double *dh) noexcept nogil
+
+cdef Status sparse_likelihood_create(int64_t n, int64_t trials, int64_t length,
+                                     const int8_t *spins, const int64_t *row_starts,
+                                     const int64_t *columns,
+                                     SparseLikelihood **likelihood) noexcept nogil
+cdef void sparse_likelihood_destroy(SparseLikelihood *likelihood) noexcept nogil
+cdef Status sparse_likelihood_evaluate(const SparseLikelihood *likelihood, const double *values,
+                                       const double *h, double beta, int64_t begin, int64_t end,
+                                       double *value, double *dvalues, double *dh) noexcept nogil

@@ -17,6 +17,12 @@ cdef extern from "kinetic.h" nogil:
     void kinetic_likelihood_destroy(Likelihood *)
     Status kinetic_likelihood_evaluate(const Likelihood *, const double *, const double *, double,
                                        int64_t, int64_t, double *, double *, double *)
+    Status kinetic_sparse_likelihood_create(int64_t, int64_t, int64_t, const int8_t *,
+                                            const int64_t *, const int64_t *, SparseLikelihood **)
+    void kinetic_sparse_likelihood_destroy(SparseLikelihood *)
+    Status kinetic_sparse_likelihood_evaluate(const SparseLikelihood *, const double *,
+                                              const double *, double, int64_t, int64_t, double *,
+                                              double *, double *)
 
 
 cdef int version() noexcept nogil:
@@ -76,3 +82,22 @@ cdef Status likelihood_evaluate(const Likelihood *likelihood, const double *J, c
                                 double beta, int64_t begin, int64_t end, double *value, double *dJ,
                                 double *dh) noexcept nogil:
     return kinetic_likelihood_evaluate(likelihood, J, h, beta, begin, end, value, dJ, dh)
+
+
+cdef Status sparse_likelihood_create(int64_t n, int64_t trials, int64_t length,
+                                     const int8_t *spins, const int64_t *row_starts,
+                                     const int64_t *columns,
+                                     SparseLikelihood **likelihood) noexcept nogil:
+    return kinetic_sparse_likelihood_create(n, trials, length, spins, row_starts, columns,
+                                            likelihood)
+
+
+cdef void sparse_likelihood_destroy(SparseLikelihood *likelihood) noexcept nogil:
+    kinetic_sparse_likelihood_destroy(likelihood)
+
+
+cdef Status sparse_likelihood_evaluate(const SparseLikelihood *likelihood, const double *values,
+                                       const double *h, double beta, int64_t begin, int64_t end,
+                                       double *value, double *dvalues, double *dh) noexcept nogil:
+    return kinetic_sparse_likelihood_evaluate(likelihood, values, h, beta, begin, end, value,
+                                              dvalues, dh)

@@ -110,6 +110,30 @@ kinetic_status kinetic_likelihood_evaluate(const kinetic_likelihood *likelihood,
                                            const double *h, double beta, int64_t begin, int64_t end,
                                            double *value, double *dJ, double *dh);
 
+/* ---- Sparse likelihood ------------------------------------------------------------------------
+ * The same for a J on a fixed support. It keeps one bit for each of the spins that it is given, and
+ * the rest of its memory is in proportion to n and to the entries of the support. */
+
+typedef struct kinetic_sparse_likelihood kinetic_sparse_likelihood;
+
+/* Pack a copy of spins[trials][length][n], and copy a support in the compressed-row form of
+ * kinetic_sampler_create. Needs length >= 2 and trials * length < 2^31. On failure *likelihood is
+ * NULL. */
+kinetic_status kinetic_sparse_likelihood_create(int64_t n, int64_t trials, int64_t length,
+                                                const int8_t *spins, const int64_t *row_starts,
+                                                const int64_t *columns,
+                                                kinetic_sparse_likelihood **likelihood);
+
+/* Free a sparse likelihood. NULL is allowed. */
+void kinetic_sparse_likelihood_destroy(kinetic_sparse_likelihood *likelihood);
+
+/* As kinetic_likelihood_evaluate, where values[k] is the coupling at entry k of the support, and
+ * dvalues[k] gets its derivative. It allocates nothing. */
+kinetic_status kinetic_sparse_likelihood_evaluate(const kinetic_sparse_likelihood *likelihood,
+                                                  const double *values, const double *h,
+                                                  double beta, int64_t begin, int64_t end,
+                                                  double *value, double *dvalues, double *dh);
+
 #ifdef __cplusplus
 }
 #endif

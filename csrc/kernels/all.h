@@ -7,8 +7,11 @@
 #include "singles.h"
 #include "transpose.h"
 
+#include "pairs.h"
 #include "patterns.h"
 #include "rough.h"
+
+#include "columns.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(kt_kernels_, name)
@@ -25,6 +28,9 @@ const kt_kernels TABLE(NAME) = {
     .transpose = transpose,
     .count_codes = count_codes,
     .count_both = count_both,
+    .count_pairs = count_pairs,
+    .add_at_bits = add_at_bits,
+    .sum_at_bits = sum_at_bits,
     .logistic = logistic,
     .sum_by_bit = sum_by_bit,
     .sum_by_bit_pair = sum_by_bit_pair,

@@ -14,6 +14,7 @@ set(CMAKE_C_STANDARD 11)
 add_check(errors.c)
 add_check(likelihood.c)
 add_check(sampler.c)
+add_check(sparse_likelihood.c)
 
 # The linker can divert the library's calls to the allocator only if the library is static.
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT BUILD_SHARED_LIBS)

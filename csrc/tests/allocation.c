@@ -62,6 +62,20 @@ static kinetic_status use_likelihood(void) {
     return status;
 }
 
+static kinetic_status use_sparse_likelihood(void) {
+    const int8_t spins[] = {1, -1, -1, 1};
+    const int64_t starts[] = {0, 1, 2}, columns[] = {1, 0};
+    kinetic_sparse_likelihood *data;
+    kinetic_status status =
+        kinetic_sparse_likelihood_create(2, 1, 2, spins, starts, columns, &data);
+    CHECK((status == KINETIC_OK) == (data != NULL));
+    if (status != KINETIC_OK) return status;
+    double value, dJ[2], dh[2];
+    status = kinetic_sparse_likelihood_evaluate(data, J + 1, NULL, 1, 0, 2, &value, dJ, dh);
+    kinetic_sparse_likelihood_destroy(data);
+    return status;
+}
+
 static void fail_each_allocation(const char *name, kinetic_status (*use)(void)) {
     CASE("%s", name);
     requests = doomed = 0;
@@ -80,4 +94,5 @@ int main(void) {
     fail_each_allocation("dense sampler", use_dense_sampler);
     fail_each_allocation("sparse sampler", use_sparse_sampler);
     fail_each_allocation("likelihood", use_likelihood);
+    fail_each_allocation("sparse likelihood", use_sparse_likelihood);
 }
