@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 
@@ -99,3 +100,45 @@ def decimate(spins, sizes, symmetric, ridge=0.25):
                 refit_row(i)
             path.append(values.sum())
     return np.array(path)
+
+
+def fit_mean_field(spins):
+    """Return the naive J and h, and no likelihood. Single precision counts exactly up to 2²⁴."""
+    states = spins.astype(np.float32)
+    before, after = states[:-1], states[1:]
+    M = len(before)
+    m = before.sum(axis=0).astype(float) / M
+    m_next = m + (states[-1] - states[0]).astype(float) / M
+    C = (before.T @ before).astype(float) / M - np.outer(m, m)
+    D = (after.T @ before).astype(float) / M - np.outer(m_next, m)
+    J = cho_solve(cho_factor(C, check_finite=False), D.T, check_finite=False).T
+    J /= (1 - m_next**2)[:, None]
+    return J, np.arctanh(m_next) - J @ m
+
+
+class SparseLikelihood:
+    """A sparse product for the fields, and a dot product per entry, in blocks that stay cached."""
+
+    BLOCK_ENTRIES = 1 << 15  # spins times transitions
+
+    def __init__(self, spins):
+        self.before, self.after = (np.ascontiguousarray(part.T) for part in transitions(spins))
+
+    def value_and_grad(self, J, h):
+        n, M = self.before.shape
+        value, dJ, dh = 0.0, np.empty(J.nnz), np.empty(n)
+        height = max(self.BLOCK_ENTRIES // M, 1)
+        for first in range(0, n, height):
+            rows = slice(first, first + height)
+            block, after = J[rows], self.after[rows]
+            H = block @ self.before
+            H += h[rows, None]
+            value += np.vdot(H, after)
+            log_z, mean = log_cosh_and_tanh(H)
+            value -= log_z
+            residuals = np.subtract(after, mean, out=mean)
+            dh[rows] = residuals.sum(axis=1)
+            targets = np.repeat(residuals, np.diff(block.indptr), axis=0)
+            entries = slice(J.indptr[first], J.indptr[first] + block.nnz)
+            dJ[entries] = np.einsum("kt,kt->k", targets, self.before[block.indices])
+        return value, sparse.csr_array((dJ, J.indices, J.indptr), J.shape), dh

@@ -25,6 +25,31 @@ def test_value_and_grad(measure, n):
     measure(f"dense value_and_grad, N = {n}", "kinetic", ours, rivals=rivals, rounds=rounds)
 
 
+@pytest.mark.parametrize("steps", [1000, 5000])
+def test_sparse_value_and_grad(measure, steps):
+    J = networks.erdos_renyi(20_000, 4, scale=0.3, seed=0)
+    spins, h = kinetic.simulate(J, steps, seed=0), np.full(J.shape[0], 0.1)
+    ours = partial(kinetic.Likelihood(spins, support=J, time_axis=1).value_and_grad, J, h)
+    plain = partial(baselines.SparseLikelihood(spins).value_and_grad, J, h)
+    (value, dJ, _), expected = ours(), plain()
+    assert value == pytest.approx(expected[0], rel=1e-10)
+    np.testing.assert_allclose(dJ.data, expected[1].data, atol=1e-8)
+    rivals = [("SciPy", 1, plain), ("kinetic", 2, partial(ours, threads=2))]
+    case = f"sparse value_and_grad, N = 20,000, degree 4, M = {steps}"
+    measure(case, "kinetic", partial(ours, threads=1), rivals=rivals, rounds=3)
+
+
+def test_fit_mean_field(measure):
+    n = 512
+    J = np.random.default_rng(0).normal(0, 0.3 / np.sqrt(n), (n, n))
+    spins = kinetic.simulate(J, 10_000, seed=0)[0]
+    ours = partial(kinetic.fit_mean_field, spins, threads=1)
+    plain = partial(baselines.fit_mean_field, spins)
+    np.testing.assert_allclose(ours().J.toarray(), plain()[0], atol=1e-10)
+    rivals = [("NumPy", 1, plain), ("kinetic", 2, partial(ours, threads=2)), ("NumPy", 2, plain)]
+    measure("fit_mean_field, N = 512, M = 10,000", "kinetic", ours, rivals=rivals, rounds=7)
+
+
 @pytest.mark.parametrize(("graph", "trials"), [("lattice", 1), ("random", 1), ("random", 2)])
 def test_simulate(measure, graph, trials):
     J = networks.lattice((100, 100), seed=0)

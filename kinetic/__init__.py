@@ -14,6 +14,8 @@ from kinetic._engine.check.findings import Check
 from kinetic._engine.select.path import FitPath
 from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_spikes
 from kinetic._likelihood import Likelihood
+from kinetic._mean_field import fit_mean_field
+from kinetic._moments import Moments, moments
 from kinetic._read import read
 from kinetic._result.fit import Fit, load
 from kinetic._result.posterior import Posterior
@@ -26,6 +28,7 @@ __all__ = [
     "FitPath",
     "KineticWarning",
     "Likelihood",
+    "Moments",
     "Posterior",
     "Recording",
     "Simulator",
@@ -33,12 +36,14 @@ __all__ = [
     "bin_spikes",
     "decimate",
     "fit_l1",
+    "fit_mean_field",
     "fit_ml",
     "get_include",
     "infer",
     "infer_spikes",
     "load",
     "metrics",
+    "moments",
     "networks",
     "read",
     "show_config",

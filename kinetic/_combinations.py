@@ -19,7 +19,7 @@ class Conflict(NamedTuple):
 CONFLICTS = (
     Conflict(
         FLAWS,
-        ("decimate", "fit_ml", "fit_l1", "Likelihood"),
+        ("decimate", "fit_ml", "fit_l1", "fit_mean_field", "Likelihood", "moments"),
         'drawing what was not recorded works only in infer; use that, or for gaps missing="skip"',
     ),
     Conflict(
@@ -49,6 +49,41 @@ CONFLICTS = (
         (OLD_HIDDEN,),
         ("check", "posterior", "score", "predict", "simulate", "select"),
         "that format did not keep their couplings; fit the data again",
+    ),
+    Conflict(
+        (
+            "symmetric",
+            "mask",
+            "fields=False",
+            'fields="time"',
+            "windows",
+            "covariates",
+            "common_input",
+        ),
+        ("fit_mean_field",),
+        "the inversions are for all directed couplings over one step, with a constant field per "
+        "spin; leave that option out, or use fit_ml",
+    ),
+    Conflict(
+        (
+            "the synapse model",
+            "the windowed model",
+            "fields that change in time",
+            "covariates",
+            "common_input",
+            "noise",
+            "drive",
+            "hidden",
+            "update",
+        ),
+        ("entropy_production",),
+        "its formula holds only in the steady state of the one-step model, with every spin seen "
+        "and redrawn at each step; fit that model",
+    ),
+    Conflict(
+        ('missing="infer"',),
+        ("entropy_production",),
+        'it counts the transitions that were recorded; pass missing="skip"',
     ),
 )
 

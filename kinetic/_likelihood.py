@@ -1,5 +1,7 @@
 """The log-likelihood of a whole model, for users who bring their own optimiser."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -9,8 +11,9 @@ from kinetic._combinations import refuse_conflicts
 from kinetic._core.dense import DenseLikelihood
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data
-from kinetic._engine.design.windows import ONE_STEP, SAME_STEP, lagged_bits, target_ranges
 from kinetic._machine import require_memory, thread_count
+from kinetic._moments import Transitions
+from kinetic._support import OnSupport
 
 
 class Likelihood:
@@ -20,6 +23,9 @@ class Likelihood:
     ----------
     data : array_like, list of arrays or Recording
         Spins as ±1, 0/1 or booleans: (time, spins), (trials, time, spins) or a list of trials.
+    support : (N, N) array_like or sparse matrix, optional
+        Nonzero where J may be. Time and memory then follow its entries instead of N², and the
+        gradient is sparse.
     time_axis : int, optional
         The axis of time, if the order is another.
     missing : {"error", "skip"}, default "error"
@@ -36,6 +42,7 @@ class Likelihood:
         self,
         data: Data,
         *,
+        support: Matrix | None = None,
         time_axis: int | None = None,
         missing: str = "error",
         threads: int | None = None,
@@ -44,12 +51,12 @@ class Likelihood:
         self._recording = as_recording(data, time_axis=time_axis, missing=missing)
         self._threads = threads
         self.n_spins, self.n_transitions = self._recording.n_spins, self._recording.n_transitions
-        ranges = target_ranges(self._recording)
-        before, after = (
-            lagged_bits(self._recording, ranges, lags, thread_count(threads))
-            for lags in (ONE_STEP, SAME_STEP)
+        count = thread_count(threads)
+        self._kernel = (
+            DenseLikelihood(*Transitions.of(self._recording, count))
+            if support is None
+            else OnSupport(self._recording, support)
         )
-        self._kernel = DenseLikelihood(before, after, self.n_transitions)
 
     def value_and_grad(
         self,
@@ -58,13 +65,13 @@ class Likelihood:
         beta: float = 1.0,
         *,
         threads: int | None = None,
-    ) -> tuple[float, Floats, Floats]:
+    ) -> tuple[float, Matrix, Floats]:
         """Evaluate the total log-likelihood and its gradient, in float64.
 
         Parameters
         ----------
         J : (N, N) array_like or sparse matrix
-            ``J[i, j]`` is the effect of spin j on spin i.
+            ``J[i, j]`` is the effect of spin j on spin i. It must be zero off any `support`.
         h : (N,) array_like, optional
             Fields; zero by default.
         beta : float, default 1
@@ -75,9 +82,10 @@ class Likelihood:
         Returns
         -------
         value : float
-        dJ : (N, N) ndarray
+        dJ : (N, N) ndarray, or csr_array with a `support`
             Each entry counts as its own parameter; a symmetric pair's derivative is in
-            ``dJ + dJ.T``.
+            ``dJ + dJ.T``. A sparse one stores every entry of the support, sorted by row and then
+            by column, even where J or the derivative is zero.
         dh : (N,) ndarray
 
         Examples
@@ -87,22 +95,37 @@ class Likelihood:
         >>> value, dJ, dh = likelihood.value_and_grad([[0, 0], [0, 0]])
         >>> round(value, 3), dJ.tolist()  # four guesses cost 4 ln 2
         (-2.773, [[0.0, 2.0], [0.0, -2.0]])
+
+        >>> from scipy import sparse
+        >>> J = sparse.csr_array([[0, 0.5], [0, 0]])
+        >>> likelihood = kinetic.Likelihood([[1, 1], [1, -1], [-1, 1]], support=J)
+        >>> likelihood.value_and_grad(J)[1].data.round(3).tolist()  # 2 (1 - tanh 0.5)
+        [1.076]
         """
         n = self.n_spins
-        require_memory(16 * n * n, "a dense gradient", "kinetic.infer never forms one")
-        couplings = finite_array("J", sound_csr("J", J).toarray() if sparse.issparse(J) else J)
-        check_square("J", couplings.shape, n)
+        couplings = J if isinstance(self._kernel, OnSupport) else _dense_couplings(J, n)
         fields = np.zeros(n) if h is None else finite_array("h", h)
         if fields.shape != (n,):
             raise ValueError(f"h must have shape ({n},), one field per spin, not {fields.shape}")
         count = thread_count(self._threads if threads is None else threads)
         return self._kernel.evaluate(couplings, fields, real_number("beta", beta), count)
 
-    def __getstate__(self) -> tuple[Data, int | None]:
+    def __getstate__(self) -> tuple[Any, ...]:
+        if isinstance(self._kernel, OnSupport):
+            return self._recording, self._threads, self._kernel.pattern
         return self._recording, self._threads
 
-    def __setstate__(self, state: tuple[Data, int | None]) -> None:
-        Likelihood.__init__(self, state[0], threads=state[1])
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        recording, threads, *rest = state
+        Likelihood.__init__(self, recording, support=rest[0] if rest else None, threads=threads)
 
     def __repr__(self) -> str:
         return f"<Likelihood: {self.n_spins:,} spins, {self.n_transitions:,} transitions>"
+
+
+def _dense_couplings(J: Matrix, n: int) -> Floats:
+    remedy = "build the Likelihood with support= for a sparse one, or use kinetic.infer"
+    require_memory(16 * n * n, "a dense gradient", remedy)
+    couplings = finite_array("J", sound_csr("J", J).toarray() if sparse.issparse(J) else J)
+    check_square("J", couplings.shape, n)
+    return couplings

@@ -36,7 +36,7 @@ def test_a_flaw_is_refused_with_an_executor_common_input_or_another_estimator(sm
         for other, value in {"executor": pool, "common_input": 3}.items():
             with pytest.raises(ValueError, match=f"{other} does not work with {name}"):
                 kinetic.infer(spins, **flaw, **{other: value})
-    for estimator in (kinetic.decimate, kinetic.fit_ml, kinetic.fit_l1):
+    for estimator in (kinetic.decimate, kinetic.fit_ml, kinetic.fit_l1, kinetic.fit_mean_field):
         with pytest.raises((ValueError, TypeError), match="only in infer"):
             estimator(spins, **flaw)
 

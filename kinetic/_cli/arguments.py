@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from kinetic._config import __version__
 
-METHODS = ("infer", "spikes", "decimate", "l1", "ml")
+METHODS = ("infer", "spikes", "decimate", "l1", "ml", "mean-field")
 _SWITCH = argparse.BooleanOptionalAction
 
 
@@ -130,6 +130,7 @@ def _add_method(group: Any) -> None:
     add("--order", choices=["magnitude", "second-order"], help="for decimate: what goes first")
     add("--solver", choices=["lbfgs", "newton"], help="for decimate and ml: newton is faster")
     add("--lam", type=float, help="for l1: the penalty (default: the best by EBIC)")
+    add("--inversion", choices=["naive", "tap", "exact"], help="for mean-field (default: naive)")
     add("--max-iter", type=int, help="iterations that one fit may take (default: 1000)")
     _add_threads(group)
     add("--progress", action=_SWITCH, help="show a progress bar (default: on a terminal)")

@@ -25,6 +25,7 @@ _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "decimate": kinetic.decimate,
     "l1": kinetic.fit_l1,
     "ml": kinetic.fit_ml,
+    "mean-field": kinetic.fit_mean_field,
 }
 
 
@@ -40,6 +41,8 @@ def infer(
 ) -> None:
     reading = _taken_by(kinetic.read, options)
     fitting = _taken_by(_ESTIMATORS[method], options)
+    if method == "mean-field" and "inversion" in options:  # its own `method`, whose flag is taken
+        fitting["method"] = options.pop("inversion")
     _refuse(options, f"--method {method}")
     whole_number("--top", top)
     _check_outputs(file, output, edges, fitting.get("checkpoint"), plot=plot)

@@ -37,7 +37,7 @@ class Origin:
     transitions: int
     skipped: int
     penalty: float
-    refit: bool = True  # False: the weights are those of ℓ1 itself
+    refit: bool = True  # False: the weights are those of ℓ1 or of a mean-field inversion
 
     @property
     def nodes(self) -> list[object]:
@@ -131,6 +131,19 @@ class Fitted(ABC):
     def features(self) -> set[str]:
         """What `refuse_conflicts` must know of the fit."""
         return {"common_input"} if self.origin.settings.common_input else set()
+
+    @property
+    def ingredients(self) -> set[str]:
+        """The `features`, and all else that the dynamics depend on, for `refuse_conflicts`."""
+        found = self.attributes
+        is_present = {
+            f"the {self.name} model": True,
+            "fields that change in time": self.h.ndim > 1,
+            "covariates": self.regressors.covariates.size > 0,
+            "hidden": found.get("n_hidden", 0) > 0,
+            **{part: part in found for part in ("noise", "drive", "update")},
+        }
+        return self.features | {name for name in is_present if is_present[name]}
 
     @property
     def attributes(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.evidence import Evidence, kept_worths, path_through, weigh_evidence
-from kinetic._engine.select.path import Place
+from kinetic._engine.select.path import PathLog, Place
 from kinetic._engine.solve.separation import diverging
 from kinetic._engine.solve.solve import fit_empty, sharing, solve
 
@@ -33,7 +33,7 @@ class Measured:
 
     problem: Problem
     model: Model
-    refit: bool  # False: the model was shrunk by ℓ1
+    refit: bool  # False: the model is no optimum, as when ℓ1 has shrunk it
     given_place: Place | None = None
 
     @cached_property
@@ -72,3 +72,11 @@ class Measured:
     @cached_property
     def fingerprint(self) -> str:
         return self.problem.design.fingerprint()
+
+
+class Unselected(Measured):
+    """Of a model that was not chosen among others, and so is the only step of its path."""
+
+    @cached_property
+    def place(self) -> Place:
+        return Place(PathLog([self.model]).path(self.independent, self.problem.penalty), 0)

@@ -17,8 +17,10 @@ from kinetic._engine.design.windows import Windows
 from kinetic._engine.select.path import FitPath, Place
 from kinetic._families.fitted import Fitted, Run
 from kinetic._families.storage import read_fitted, write_fitted
+from kinetic._machine import thread_count
+from kinetic._moments import Transitions
 from kinetic._result import export, pairs, summary
-from kinetic._result.forecast import Forecasts, checked_covariates
+from kinetic._result.forecast import Forecasts, accepted, checked_covariates
 from kinetic._result.posterior import Posterior
 from kinetic._simulation import Spins
 
@@ -377,6 +379,49 @@ class Fit(Forecasts):
             covariates = covariates_by_step(covariates, (steps + 1,))[:steps]
         covariates = checked_covariates(fitted, covariates)
         return self._forecaster.simulate(Run(steps, trials, initial, covariates, seed, threads))
+
+    def entropy_production(
+        self,
+        data: Data,
+        *,
+        time_axis: int | None = None,
+        missing: str = "error",
+        threads: int | None = None,
+    ) -> float:
+        """Return the entropy produced per step in the steady state, in nats, by all spins together.
+
+        It is ``beta * sum((J - J.T) * D)``, with the `moments` of `data`, and is zero for symmetric
+        couplings. Only the pairs that J couples are counted. The fit must be of the one-step model
+        with constant fields.
+
+        On the fit's own data, the errors of J add about ``n_couplings / n_transitions``. Other data
+        from the same steady state avoid that bias.
+
+        Parameters
+        ----------
+        data, time_axis, threads
+            As for the estimators.
+        missing : {"error", "skip"}, default "error"
+            Whether NaN is refused, or the transitions that touch one are dropped. A fit that
+            filled in its own missing entries drops them too.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 20_000, seed=0)
+        >>> round(kinetic.infer(spins).entropy_production(spins), 1)  # 0.5 tanh 0.5
+        0.2
+        """
+        fitted, operation, count = self._fitted, "entropy_production", thread_count(threads)
+        refuse_conflicts({operation, f'missing="{missing}"', *fitted.ingredients})
+        if fitted.missing == "infer" and missing == "error":
+            missing = "skip"
+        recording = accepted(fitted, operation, data, time_axis, missing)
+        return Transitions.of(recording, count).entropy_production(fitted.model.matrix(), count)
 
     def to_networkx(self) -> Any:
         """Return `edges` as a graph from source to target.

@@ -54,7 +54,7 @@ class Forecasts:
         >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
         [[0.5, 0.7], [0.5, 0.3]]
         """
-        recording = _accepted(self._fitted, "predict", data, time_axis, missing)
+        recording = accepted(self._fitted, "predict", data, time_axis, missing)
         covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
         chances, trials = self._forecaster.chances(recording, covariates), len(recording.lengths)
         is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
@@ -97,7 +97,7 @@ class Forecasts:
         """
         if by not in (None, "spin"):
             raise ValueError(f'by must be "spin" or None, not {by!r}')
-        recording = _accepted(self._fitted, "score", data, time_axis, missing)
+        recording = accepted(self._fitted, "score", data, time_axis, missing)
         covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
         totals, counts = self._forecaster.log_likelihoods(recording, covariates, threads)
         if not counts.any():
@@ -106,7 +106,7 @@ class Forecasts:
             return totals / counts if by else float(totals.sum() / counts.sum())
 
 
-def _accepted(
+def accepted(
     fitted: Fitted, operation: str, data: Data, time_axis: int | None, missing: str
 ) -> Recording:
     """Accept data if they are of the fit's spins and bins."""

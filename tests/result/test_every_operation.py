@@ -40,6 +40,7 @@ KINDS = {
     "decimate": {"stop": "ebic"},
     "fit_l1": {"lam": 300},
     "fit_ml": {},
+    "fit_mean_field": {},
     "synapses": {},
 }
 WORDS = {
@@ -124,13 +125,13 @@ def outcomes(case, data):
 def test_the_fit_finds_the_network_and_passes_its_check(case):
     found = metrics.confusion(case.true, case.fit)
     assert found.false_negatives == 0
-    assert found.false_positives <= 2 or case.kind == "fit_ml"
+    assert found.false_positives <= 2 or case.kind in ("fit_ml", "fit_mean_field")
     assert case.fit.check().ok, case.fit.check()
 
 
 def test_the_summary_names_the_model(case):
     first, *_, last = case.fit.summary().splitlines()
-    for word in set(case.kind.split()) - {"decimate", "fit_l1", "fit_ml"}:
+    for word in set(case.kind.split()) - {"decimate", "fit_l1", "fit_ml", "fit_mean_field"}:
         assert WORDS.get(word, word) in first
     assert last == repr(case.fit.check())
 
@@ -200,6 +201,18 @@ def test_a_simulation_is_of_the_fitted_model(case):
         return np.einsum("kti,ktj->ij", trials[:, lag:], trials[:, :-lag]).ravel()
 
     assert np.corrcoef(correlations(spins), correlations(real))[0, 1] > 0.85
+
+
+def test_entropy_production_is_right_or_refused(case):
+    if case.kind not in ("plain", "missing", "decimate", "fit_l1", "fit_ml", "fit_mean_field"):
+        with pytest.raises(ValueError, match="entropy_production does not work with"):
+            case.fit.entropy_production(case.unseen)
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "skipped")
+        found = case.fit.entropy_production(case.unseen)
+        D = kinetic.moments(case.unseen, missing="skip").D
+    assert found == pytest.approx(((case.fit.J - case.fit.J.T) * D).sum())
 
 
 def answers(case, fit, **data):
