@@ -96,7 +96,8 @@ static void fill_table(kinetic_sparse_likelihood *data, int64_t row, uint8_t *ou
 static bool is_support(int64_t n, const int64_t *row_starts, const int64_t *columns) {
     if (row_starts[0] != 0) return false;
     for (int64_t i = 0; i < n; i++)
-        if (row_starts[i + 1] < row_starts[i] || row_starts[i + 1] > row_starts[i] + n) return false;
+        if (row_starts[i + 1] < row_starts[i] || row_starts[i + 1] > row_starts[i] + n)
+            return false;
     for (int64_t i = 0; i < n; i++)
         for (int64_t k = row_starts[i], least = 0; k < row_starts[i + 1]; k++) {
             if (columns[k] < least || columns[k] >= n) return false;

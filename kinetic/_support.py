@@ -5,9 +5,9 @@ from scipy import sparse
 
 from kinetic._checks import Floats, Ints, Matrix, finite_array, square_matrix
 from kinetic._core.sparse import SparseLikelihood
-from kinetic._data.packing import empty_bits, set_bits_at
+from kinetic._data.packing import Bits, packed
 from kinetic._data.recording import Recording, bits_of
-from kinetic._engine.design.windows import source_steps, target_ranges
+from kinetic._engine.design.windows import target_ranges
 from kinetic._engine.model.keys import among
 from kinetic._warnings import counted
 
@@ -17,12 +17,9 @@ class OnSupport:
 
     def __init__(self, recording: Recording, support: Matrix) -> None:
         self.pattern = square_matrix("support", support, recording.n_spins).astype(bool)
-        sources = empty_bits(1, sum(recording.lengths))[0]
-        set_bits_at(sources, source_steps(target_ranges(recording)))
-        starts, columns = self.pattern.indptr, self.pattern.indices
-        self._kernel = SparseLikelihood(
-            bits_of(recording), sources, starts.astype(np.int64), columns.astype(np.int64)
-        )
+        starts = self.pattern.indptr.astype(np.int64)
+        columns = self.pattern.indices.astype(np.int64)
+        self._kernel = SparseLikelihood(bits_of(recording), _sources(recording), starts, columns)
 
     def evaluate(
         self, J: Matrix, h: Floats, beta: float, threads: int
@@ -58,6 +55,13 @@ class OnSupport:
             and np.array_equal(J.indptr, self.pattern.indptr)
             and np.array_equal(J.indices, self.pattern.indices)
         )
+
+
+def _sources(recording: Recording) -> Bits:
+    """Mark the steps from which a transition starts."""
+    edges = np.r_[0, target_ranges(recording).ravel() - 1, sum(recording.lengths)]
+    is_inside = np.arange(len(edges) - 1) % 2 == 1
+    return packed(np.repeat(is_inside, np.diff(edges))[None])[0]
 
 
 def _places(matrix: sparse.csr_array) -> Ints:

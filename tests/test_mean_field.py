@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import random_spins, transitions, value_and_grad
 from scipy.integrate import quad
+from scipy.stats import norm
 
 import kinetic
 from kinetic._cli import main
@@ -57,7 +58,13 @@ def test_the_exact_theory_finds_steep_biased_and_still_fields():
     assert found.is_solved.all()
     assert_allclose(found.susceptibility, a, rtol=1e-7)
     assert_allclose(found.mean_field, g, rtol=1e-7, atol=1e-9)
-    assert not exact(np.array([0, 0.99, -0.9999]), np.array([0.64, 0.02, 1e-4])).is_solved.any()
+
+
+def test_the_exact_theory_has_a_solution_up_to_the_limit_of_a_deterministic_spin():
+    m, share = (axis.ravel() for axis in np.meshgrid(np.tanh(np.arange(-9, 10)), [1e-3, 0.5, 0.9]))
+    limit = 2 * norm.pdf(norm.ppf((1 - np.abs(m)) / 2))  # <x sign(g + σ x)>
+    assert exact(m, (share * limit) ** 2).is_solved.all()
+    assert not exact(m, (limit / share) ** 2).is_solved.any()
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ cdef enum:
 
 
 def all_correlations(a, b, int64_t length, int threads):
-    """Correlate each row of `a` with each of `b`. If they are one array, that takes half as long."""
+    """Correlate each row of `a` with each of `b`. If they are one array, half is mirrored."""
     cdef AllPairs job = AllPairs(a, b, length)
     job.is_symmetric, job.across = a is b, (len(b) + KT_PAIR_TILE - 1) // KT_PAIR_TILE
     job.out = out = np.empty((len(a), len(b)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Bools, Floats
-from kinetic._link import field_of, mean_spin
+from kinetic._link import chance_up, field_of
 
 _MOST_REACTION = 4 / 27  # the peak of F (1 - F)², at F = 1/3
 
@@ -54,6 +54,9 @@ def exact(m: Floats, variances: Floats) -> Closure:
     The conditions are <tanh> = m and σ a = <x tanh> = √variance. They minimise a convex function
     of g and σ, so damped Newton steps find the solution, or else run away because there is none.
     """
+    # Mirror each spin so that up is its rarer value: a small chance keeps digits that tanh loses.
+    mirror = np.where(m > 0, -1, 1)
+    m = mirror * m
     susceptibility, g, _ = naive(m, variances)
     sigma, is_solved, active = np.zeros(len(m)), np.zeros(len(m), bool), np.arange(len(m))
     for _ in range(_MOST_STEPS):
@@ -61,12 +64,13 @@ def exact(m: Floats, variances: Floats) -> Closure:
             break
         x, masses = _normal_grid(sigma[active].max())
         powers = masses[:, None] * np.vander(x, 3, increasing=True)
-        spins = mean_spin(g[active, None] + sigma[active, None] * x)
-        mean, slope = (spins @ powers[:, :2]).T
-        a, ax, axx = ((1 - spins**2) @ powers).T
+        up = chance_up(g[active, None] + sigma[active, None] * x)
+        mean_plus_one, slope = 2 * (up @ powers[:, :2]).T
+        a, ax, axx = 4 * ((up * (1 - up)) @ powers).T
         susceptibility[active] = a
 
-        mean_error, slope_error = m[active] - mean, np.sqrt(variances[active]) - slope
+        mean_error = (m[active] + 1) - mean_plus_one
+        slope_error = np.sqrt(variances[active]) - slope
         determinant = a * axx - ax**2
         g_step = (axx * mean_error - ax * slope_error) / determinant
         sigma_step = (a * slope_error - ax * mean_error) / determinant
@@ -76,7 +80,7 @@ def exact(m: Floats, variances: Floats) -> Closure:
         sigma[active] += damping * sigma_step
         is_solved[active] = length < _TOLERANCE
         active = active[~is_solved[active] & (sigma[active] < _WIDEST_FIELD)]
-    return Closure(susceptibility, g, is_solved)
+    return Closure(susceptibility, mirror * g, is_solved)
 
 
 def _normal_grid(sigma: float) -> tuple[Floats, Floats]:

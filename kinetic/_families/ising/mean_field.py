@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._core.dense_value import dense_value
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._families.ising.fitted import IsingFit
-from kinetic._families.ising.inversions import INVERSIONS, naive
+from kinetic._families.ising.inversions import INVERSIONS, Closure, naive
 from kinetic._families.request import Request
 from kinetic._families.statistics import Unselected
 from kinetic._machine import require_memory, serial_blas, thread_count
@@ -31,21 +31,17 @@ def invert_moments(request: Request, method: str) -> IsingFit:
 
     # As in every estimator, a spin that changes at most once gets and gives no couplings.
     targets, sources = problem.rare_counts > 1, problem.design.input_counts > 1
-    allowed = np.outer(targets, sources)
-    start, self_couplings = problem.independent_start(), problem.settings.self_couplings
+    allowed, self_couplings = np.outer(targets, sources), problem.settings.self_couplings
     if not self_couplings:
         np.fill_diagonal(allowed, False)
     with serial_blas(scipy=True):
         J = _regression(moments, sources, self_couplings, origin.names)
         J[~allowed] = 0
-        m = transitions.means(transitions.after)[targets]
-        variances = np.einsum("ij,ij,j->i", J, J, 1 - moments.m**2)[targets]
-        closure = INVERSIONS[method](m, variances)
-        scale, h = np.ones(n), start.weights.copy()
-        susceptibility, h[targets] = np.where(
-            closure.is_solved, closure[:2], naive(m, variances)[:2]
-        )
-        scale[targets] = 1 / susceptibility
+        variances = np.einsum("ij,ij,j->i", J, J, 1 - moments.m**2)
+        m = transitions.means(transitions.after)
+        closure = _close(method, m[targets], variances[targets])
+        scale, h = np.ones(n), problem.independent_start().weights
+        scale[targets], h[targets] = 1 / closure.susceptibility, closure.mean_field
         J *= scale[:, None]
         h -= J @ moments.m
     _warn_of_unsolved(method, np.flatnonzero(targets)[~closure.is_solved], origin.names)
@@ -90,6 +86,16 @@ def _regression(
     return B
 
 
+def _close(method: str, m: Floats, variances: Floats) -> Closure:
+    """Apply a theory, and the naive one where it has no solution."""
+    own, fallback = INVERSIONS[method](m, variances), naive(m, variances)
+    return Closure(
+        np.where(own.is_solved, own.susceptibility, fallback.susceptibility),
+        np.where(own.is_solved, own.mean_field, fallback.mean_field),
+        own.is_solved,
+    )
+
+
 def _singular(moments: Moments, n_sources: int, name: str) -> str:
     if moments.n_transitions <= n_sources:
         cause = f"{n_sources:,} spins need more than {moments.n_transitions:,} transitions"
@@ -100,7 +106,7 @@ def _singular(moments: Moments, n_sources: int, name: str) -> str:
     return f"the correlations C are singular, since {cause}; {remedy}, or use kinetic.infer"
 
 
-def _warn_of_unsolved(method: str, spins: np.ndarray, names: Sequence[str]) -> None:
+def _warn_of_unsolved(method: str, spins: Ints, names: Sequence[str]) -> None:
     if len(spins):
         better = 'method="exact" or fit_ml' if method == "tap" else "fit_ml"
         warn(
