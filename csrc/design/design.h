@@ -96,8 +96,8 @@ typedef struct {
     kt_table *table;
     const double *weights;
     int64_t n_allowed; /* or -1 for all */
-    const int64_t *allowed;
-    int64_t length;
+    const int64_t *allowed; /* none of which the row has already */
+    int64_t length;         /* at least one, and at most as many as are allowed */
     int64_t *best; /* gets `length` inputs, ending in -1s if there are too few */
 } kt_shortlist;
 
@@ -109,7 +109,8 @@ typedef struct {
 
 enum { KT_SCREEN_BATCH = 64 }; /* rows that share the regrouping of the inputs into tiles */
 
-/* Rank all inputs against the rounded residuals of up to KT_SCREEN_BATCH rows. */
+/* Rank the inputs against the rounded residuals of up to KT_SCREEN_BATCH rows. A batch of one row
+ * costs only as much as the inputs that it allows; a list does not depend on its batch. */
 void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists);
 

@@ -68,6 +68,38 @@ static int64_t fill_lookups(int64_t transitions, int64_t every, int64_t first, i
     return running;
 }
 
+/* The inputs that a batch of rows is screened against, each in a column of their sums. */
+typedef struct {
+    int64_t count, width;  /* width: the count, padded to whole tiles */
+    const int64_t *inputs; /* NULL if column j is input j */
+} columns;
+
+/* Several rows share each tile of all inputs. A row on its own needs only those that it allows. */
+static columns columns_for(const kt_design *design, int rows, const kt_shortlist *lists) {
+    const bool own = rows == 1 && lists->n_allowed >= 0;
+    const int64_t count = own ? lists->n_allowed : design->n_inputs;
+    return (columns){count, kt_ceil_div(count, KT_TILE) * KT_TILE, own ? lists->allowed : NULL};
+}
+
+KT_INLINE int64_t input_in(const columns *all, int64_t j) {
+    return all->inputs ? all->inputs[j] : j;
+}
+
+/* Regroup `bytes` screened bytes, from `first` on, of the columns from j on. */
+static void make_tile(const kt_kernels *kernels, const kt_glance *seen, const columns *all,
+                      int64_t j, int64_t first, int64_t bytes, uint8_t *tile) {
+    const uint8_t *bits = seen->bits + first;
+    if (!all->inputs) {
+        kernels->make_tile(bits + j * seen->stride, seen->stride, all->count - j, bytes, tile);
+        return;
+    }
+    uint8_t gathered[KT_TILE * KT_SCREEN_SPAN];
+    const int64_t count = kt_min(KT_TILE, all->count - j);
+    for (int64_t r = 0; r < count; r++)
+        memcpy(gathered + r * bytes, bits + all->inputs[j + r] * seen->stride, (size_t)bytes);
+    kernels->make_tile(gathered, bytes, count, bytes, tile);
+}
+
 /* Put an input in its place on the list, whose last rank it beats. */
 static void enter(const kt_shortlist *list, int64_t input, float rank, float *best_ranks) {
     int64_t k = list->length - 1;
@@ -76,16 +108,19 @@ static void enter(const kt_shortlist *list, int64_t input, float rank, float *be
     list->best[k] = input, best_ranks[k] = rank;
 }
 
-/* `rank` has zeros after the inputs, up to `width`. */
-static void choose_best(const kt_shortlist *list, int64_t width, float *rank, float *best_ranks) {
+/* `rank` is by column, and has zeros in the padding. */
+static void choose_best(const kt_shortlist *list, const columns *all, float *rank,
+                        float *best_ranks) {
     enum { RUN = KT_TILE / 2 }; /* most runs hold nothing for the list, which vector code can see */
-    for (int64_t j = 0; j < list->row->n_inputs; j++) rank[list->row->inputs[j]] = 0;
     for (int64_t k = 0; k < list->length; k++) list->best[k] = -1, best_ranks[k] = 0;
     const float *bar = best_ranks + list->length - 1;
-    for (int64_t a = 0; a < list->n_allowed; a++)
-        if (rank[list->allowed[a]] > *bar)
-            enter(list, list->allowed[a], rank[list->allowed[a]], best_ranks);
-    for (int64_t first = 0; list->n_allowed < 0 && first < width; first += RUN) {
+    for (int64_t a = 0; a < list->n_allowed; a++) {
+        const float own = rank[all->inputs ? a : list->allowed[a]];
+        if (own > *bar) enter(list, list->allowed[a], own, best_ranks);
+    }
+    if (list->n_allowed >= 0) return;
+    for (int64_t j = 0; j < list->row->n_inputs; j++) rank[list->row->inputs[j]] = 0;
+    for (int64_t first = 0; first < all->width; first += RUN) {
         int above = 0;
         KT_VECTORIZE for (int j = 0; j < RUN; j++) above |= rank[first + j] > *bar;
         for (int64_t j = first; above && j < first + RUN; j++)
@@ -95,17 +130,20 @@ static void choose_best(const kt_shortlist *list, int64_t width, float *rank, fl
 
 /* An input ranks by (its sum - center * the sum of all residuals)^2 * scale: the score test, if all
  * transitions had the same curvature. */
-static void weigh_inputs(const kt_design *design, float *centers, float *scales) {
+static void weigh_inputs(const kt_design *design, const columns *all, float *centers,
+                         float *scales) {
     const float per_transition = 1 / (float)design->transitions;
-    for (int64_t j = 0; j < design->n_inputs; j++) {
-        centers[j] = design->intercept ? (float)design->input_counts[j] * per_transition : 0.5f;
-        scales[j] = design->input_counts[j] > 1 ? 1 / (centers[j] * (1 - centers[j])) : 0;
+    for (int64_t j = 0; j < all->count; j++) {
+        const int64_t count = design->input_counts[input_in(all, j)];
+        centers[j] = design->intercept ? (float)count * per_transition : 0.5f;
+        scales[j] = count > 1 ? 1 / (centers[j] * (1 - centers[j])) : 0;
     }
 }
 
 void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists) {
-    const int64_t stride = seen->stride, width = kt_ceil_div(design->n_inputs, KT_TILE) * KT_TILE;
+    const columns all = columns_for(design, rows, lists);
+    const int64_t stride = seen->stride, width = all.width;
     const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS);
     const int mark = work->taken;
     int32_t *sums = KT_TAKE(work, int32_t, groups * KT_SCREEN_ROWS * width);
@@ -131,8 +169,7 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
                                       r % KT_SCREEN_ROWS, lookups[r / KT_SCREEN_ROWS]);
         for (int64_t j = 0; j < width; j += KT_TILE) {
             _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
-            work->kernels->make_tile(seen->bits + j * stride + first, stride,
-                                     design->n_inputs - j, bytes, tile);
+            make_tile(work->kernels, seen, &all, j, first, bytes, tile);
             for (int64_t g = 0; g < groups; g++)
                 work->kernels->screen(tile, bytes, (const uint8_t *)lookups[g],
                                       sums + g * KT_SCREEN_ROWS * width + j, width);
@@ -140,15 +177,15 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
     }
 
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
-    weigh_inputs(design, centers, scales);
+    weigh_inputs(design, &all, centers, scales);
     memset(rank, 0, (size_t)width * sizeof *rank);
     for (int r = 0; r < rows; r++) {
         const float total = (float)(running[r] >> FRACTION_BITS);
-        for (int64_t j = 0; j < design->n_inputs; j++) {
+        for (int64_t j = 0; j < all.count; j++) {
             float sum = (float)sums[r * width + j] - centers[j] * total;
             rank[j] = (sum * sum + 1) * scales[j];
         }
-        choose_best(lists + r, width, rank, best_ranks);
+        choose_best(lists + r, &all, rank, best_ranks);
     }
     work->taken = mark;
 }

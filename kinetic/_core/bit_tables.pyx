@@ -18,6 +18,9 @@ from kinetic._core.c cimport (
 from kinetic._core.tables cimport RowJob, Tables
 from kinetic._core.team cimport Job, Team
 
+cdef enum:
+    COST_ALONE = 16  # of an input to a row that is screened alone, against one in a full batch
+
 
 cdef class BitTables(Tables):
     """Row r explains targets[r]. Only `traced` tables can screen and tally, and all are held.
@@ -71,9 +74,10 @@ cdef class BitTables(Tables):
     def screen(self, const double[::1] weights, const int64_t[::1] list_starts,
                const int64_t[::1] allowed_starts, const int64_t[::1] allowed,
                const uint8_t[:, ::1] bits, int64_t every):
-        """Return each row's most promising inputs, padded with -1. `allowed` may be None.
+        """Return each row's most promising inputs, padded with -1.
 
-        They are judged on `bits`, which hold one in `every` bytes of the design's inputs.
+        They are judged on `bits`, which hold one in `every` bytes of the design's inputs. Unless
+        `allowed` is None, it has the inputs that each row may add, which its list cannot outnumber.
         """
         assert self.traced
         chosen = np.empty(list_starts[self.count], np.int64)
@@ -90,6 +94,7 @@ cdef class BitTables(Tables):
             if allowed is not None:
                 lists[k].n_allowed = allowed_starts[r + 1] - allowed_starts[r]
                 lists[k].allowed = &allowed[allowed_starts[r]]
+                assert lists[k].length <= lists[k].n_allowed
 
         # Smaller batches, if the full ones would leave a thread idle.
         cdef int64_t shares = 1 + (count - 1) // (self.threads * KT_SCREEN_ROWS)
@@ -97,6 +102,8 @@ cdef class BitTables(Tables):
         job.design, job.lists, job.count = &self.design, lists, count
         job.seen = kt_glance(&bits[0, 0], bits.shape[1], every)
         job.batch = min(<int64_t>KT_SCREEN_BATCH, max(shares, 1) * KT_SCREEN_ROWS)
+        if allowed is not None and COST_ALONE * len(allowed) < count * self.design.n_inputs:
+            job.batch = 1
         cdef int64_t batches = (count + job.batch - 1) // job.batch
         Team(self.threads, batches).run(job, 0, batches)
         return chosen

@@ -32,9 +32,14 @@ def target_ranges(recording: Recording, windows: Windows = ONE_STEP) -> Ints:
 
 def source_steps(ranges: Ints) -> Ints:
     """Return the step from which each transition starts."""
-    lengths = np.diff(ranges).ravel()
-    skipped_before = ranges[:, 1] - np.cumsum(lengths)
-    return np.arange(lengths.sum()) + np.repeat(skipped_before, lengths) - 1
+    return spans(*ranges.T) - 1
+
+
+def spans(starts: Ints, stops: Ints) -> Ints:
+    """Return the numbers from each start up to its stop, end to end."""
+    lengths = stops - starts
+    skipped_before = stops - np.cumsum(lengths)
+    return np.arange(lengths.sum()) + np.repeat(skipped_before, lengths)
 
 
 def lagged_bits(recording: Recording, ranges: Ints, windows: Windows, threads: int) -> Bits:

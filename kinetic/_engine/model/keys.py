@@ -27,6 +27,11 @@ class KeySpace:
     def key(self, rows: Ints, inputs: Ints) -> Ints:
         return rows * self.width + self.n_reals + inputs
 
+    def in_every_window(self, pairs: Ints) -> Ints:
+        """Return the keys of these target * N + source."""
+        firsts = pairs * self.n_windows + (pairs // self.n_spins + 1) * self.n_reals
+        return (firsts[:, None] + np.arange(self.n_windows)).ravel()
+
     def row(self, keys: Ints) -> Ints:
         return keys // self.width
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
 from kinetic._core.bit_tables import BitTables
 from kinetic._data.recording import Recording
 from kinetic._engine.design.design import Design, build_design
+from kinetic._engine.design.windows import spans
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
@@ -38,6 +39,15 @@ class Care(IntEnum):
     ROUGH = 2
 
 
+class Census(NamedTuple):
+    """All that the search of one row knows about the others."""
+
+    pairs: int  # that the mask allows
+    selves: int  # among those
+    most_sources: int  # that any row is allowed
+    most_rare_events: int  # of any target
+
+
 @dataclass(frozen=True)
 class Problem:
     design: Design
@@ -46,6 +56,7 @@ class Problem:
     threads: int | None
     strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
     care: Care = Care.EXACT
+    whole: Census | None = None  # of the problem that this is a part of
 
     @cached_property
     def space(self) -> KeySpace:
@@ -55,11 +66,25 @@ class Problem:
         )
 
     @cached_property
+    def census(self) -> Census:
+        if self.whole is not None:
+            return self.whole
+        n, most_rare_events = self.space.n_spins, int(self.rare_counts.max())
+        if self.mask is None:
+            return Census(n * n, n, n, most_rare_events)
+        selves = np.count_nonzero(among(np.arange(n) * (n + 1), self.mask))
+        sources = np.diff(self.mask.searchsorted(np.arange(n + 1) * n))
+        return Census(len(self.mask), int(selves), int(sources.max()), most_rare_events)
+
+    @property
+    def most_inputs(self) -> int:
+        """The inputs that the widest row may choose from."""
+        return self.census.most_sources * self.space.n_windows
+
+    @cached_property
     def n_allowed(self) -> int:
         """K: the couplings that the model allows, a symmetric pair counting once."""
-        n = self.space.n_spins
-        pairs = n * n if self.mask is None else len(self.mask)
-        selves = n if self.mask is None else np.count_nonzero(self.mask % (n + 1) == 0)
+        pairs, selves = self.census.pairs, self.census.selves
         others = (pairs - selves) // (2 if self.space.symmetric else 1)
         return int(others + selves * self.settings.self_couplings) * self.space.n_windows
 
@@ -77,13 +102,18 @@ class Problem:
     @cached_property
     def roughly(self) -> Self:
         """The same problem on tables that are faster, and good enough to search on."""
-        is_safe = self.rare_counts.max() < _MOST_ROUGH_EVENTS
+        is_safe = self.census.most_rare_events < _MOST_ROUGH_EVENTS
         return self._with_care(Care.ROUGH) if is_safe else self.with_rough_steps
 
     @cached_property
     def with_rough_steps(self) -> Self:
         """The same problem for a solver, whose optimum does not depend on its Hessians."""
         return self._with_care(Care.ROUGH_STEPS)
+
+    @cached_property
+    def directed(self) -> Self:
+        """The same problem with rows that share nothing."""
+        return self.with_settings(symmetric=False)
 
     def _with_care(self, care: Care) -> Self:
         is_safe = self.settings.ridge >= _LEAST_ROUGH_RIDGE
@@ -94,31 +124,38 @@ class Problem:
 
     def allows(self, keys: Ints) -> Bools:
         """Mark the allowed couplings. A spin that changes at most once gets and gives none."""
+        allowed = self._allows_but_for_mask(keys)
+        if self.mask is not None:
+            rows, sources = self.space.ends(keys)
+            allowed &= among(rows * self.space.n_spins + sources, self.mask)
+        return allowed
+
+    def _allows_but_for_mask(self, keys: Ints) -> Bools:
         allowed = np.ones(len(keys), bool)
         for half in self.space.halves(keys):
             rows, inputs = self.space.split(half)
             allowed &= (self.rare_counts[rows] > 1) & (self.design.input_counts[inputs] > 1)
-        sources = inputs // self.space.n_windows  # of either half: a symmetric mask has both
         if not self.settings.self_couplings:
-            allowed &= rows != sources
-        if self.mask is not None:
-            allowed &= among(rows * self.space.n_spins + sources, self.mask)
+            allowed &= rows != inputs // self.space.n_windows
         return allowed
 
     def keys_of(self, pairs: Ints) -> Ints:
         """Return the allowed keys, in every window, of sorted target * N + source."""
-        windows = self.space.n_windows
-        rows, sources = np.divmod(pairs[:, None], self.space.n_spins)
-        keys = self.space.key(rows, sources * windows + np.arange(windows)).ravel()
+        keys = self.space.in_every_window(pairs)
         return keys[self.allows(keys)]
+
+    def pairs_into(self, rows: Ints) -> Ints:
+        """Return what the mask allows these sorted rows, as sorted target * N + source."""
+        n = self.space.n_spins
+        if self.mask is None:
+            return (n * rows[:, None] + np.arange(n)).ravel()
+        starts, stops = self.mask.searchsorted(n * rows), self.mask.searchsorted(n * (rows + 1))
+        return self.mask[spans(starts, stops)]
 
     def all_keys(self, rows: Ints) -> Ints:
         """Return every allowed key of these rows."""
-        n = self.space.n_spins
-        if self.mask is None or len(rows) == 0:
-            return self.keys_of((n * rows[:, None] + np.arange(n)).ravel())
-        pairs = self.mask[slice(*np.searchsorted(self.mask, [n * rows[0], n * (rows[-1] + 1)]))]
-        return self.keys_of(pairs[among(pairs // n, rows)])
+        keys = self.space.in_every_window(self.pairs_into(rows))
+        return keys[self._allows_but_for_mask(keys)]
 
     def precision(self, keys: Ints) -> Floats:
         """Return each entry's share of the prior. Fields have none: rare spins need large ones."""

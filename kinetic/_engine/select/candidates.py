@@ -31,16 +31,17 @@ def shortlist_rows(
     """Return the sorted keys of at least `lengths` absent couplings per row, if it has so many.
 
     They are those most aligned with the row's residuals; in a `glance`, over a part of the data.
-    With at most `tally_all` inputs, all are listed.
+    If no row is allowed more than `tally_all` inputs, all are listed.
     """
     space = problem.space
-    if space.n_inputs <= tally_all:
+    if problem.most_inputs <= tally_all:
         return absent(problem, model.take(lengths > 0))
     lengths = np.minimum(lengths + -lengths % tuning.OCTET, space.n_inputs)
     allowed_starts = allowed = None
     if problem.mask is not None:
-        keys = problem.all_keys(model.rows)
+        keys = absent(problem, model.take(lengths > 0))
         allowed_starts, allowed = model.starts_in(keys), space.split(keys)[1]
+        lengths = np.minimum(lengths, np.diff(allowed_starts))
     starts = np.concatenate([[0], np.cumsum(lengths)])
     bits, every = problem.design.glance if glance else (problem.design.inputs, 1)
     best = tables.screen(model.weights, starts, allowed_starts, allowed, bits, every)
@@ -50,12 +51,12 @@ def shortlist_rows(
 
 def pays_to_glance(problem: Problem) -> bool:
     is_long = problem.design.transitions >= tuning.GLANCE_TRANSITIONS
-    return is_long and problem.space.n_inputs >= tuning.GLANCE_INPUTS
+    return is_long and problem.most_inputs >= tuning.GLANCE_INPUTS
 
 
 def shortlist(problem: Problem, model: Model, spare: int | None = None) -> Ints:
     """Shortlist each row's usual number of couplings, or `spare` more than it has."""
-    if problem.space.n_inputs <= tuning.TALLY_ALL:
+    if problem.most_inputs <= tuning.TALLY_ALL:
         return absent(problem, model)
     problem, lists = problem.roughly, []
     for batch in problem.batches(model, traced=True):

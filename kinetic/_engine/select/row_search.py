@@ -45,7 +45,7 @@ def search_rows(problem: Problem, start: Model) -> Model:
 
 def sketch_rows(problem: Problem, start: Model) -> Sketch:
     """Search some rows of a symmetric model as if it were directed."""
-    directed = problem.with_settings(symmetric=False).roughly
+    directed = problem.directed.roughly
     return _search(directed, replace(start, space=directed.space), is_sketch=True)
 
 

@@ -47,7 +47,7 @@ class Checkpoint:
     def __init__(self, problem: Problem, path: FilePath | None) -> None:
         self.path = path
         self.models: list[Model] = []
-        self.runners_up: Ints | None = None  # if the models are a symmetric one's directed sketch
+        self._runners_up: list[Ints] = []  # if the models are a symmetric one's directed sketch
         self._writer = Writer()
         if path is None:
             return
@@ -56,27 +56,39 @@ class Checkpoint:
         if os.path.exists(path):
             read_checkpoint(path, self._identity, partial(self._resume, problem))
 
+    @property
+    def runners_up(self) -> Ints | None:
+        return np.concatenate(self._runners_up) if self._runners_up else None
+
     def _resume(self, problem: Problem, arrays: Arrays) -> None:
         if "runners_up" in arrays:
-            self.runners_up = keys = arrays["runners_up"].astype(np.int64)
+            keys = arrays["runners_up"].astype(np.int64)
             rows, inputs = problem.space.split(keys)
             if ((rows < 0) | (rows >= problem.space.n_spins) | (inputs < 0)).any():
                 raise ValueError("its runners-up are no couplings of this model")
-            problem = problem.with_settings(symmetric=False)
+            self._runners_up, problem = [keys], problem.directed
         self.models = _trusted(problem, model_from_arrays(problem.space, arrays))
 
-    def update(self, models: list[Model], runners_up: Ints | None = None) -> None:
-        self.models, self.runners_up = models, runners_up
+    def add(self, model: Model, runners_up: Ints | None = None) -> None:
+        """Keep some more rows."""
+        if runners_up is not None:
+            self._runners_up.append(runners_up)
+        self.models.append(model)
         if self._writer.is_due:
             self.write()
+
+    def update(self, model: Model) -> None:
+        """Keep this model in place of all others."""
+        self.models, self._runners_up = [], []
+        self.add(model)
 
     def write(self) -> None:
         if self.path is None or not self.models:
             return
         arrays = model_to_arrays(join(self.models))
-        if self.runners_up is not None:
-            arrays["runners_up"] = self.runners_up
-        version = _VERSION if self.runners_up is None else SYNAPSE_VERSION
+        if (runners_up := self.runners_up) is not None:
+            arrays["runners_up"] = runners_up
+        version = _VERSION if runners_up is None else SYNAPSE_VERSION
         self._writer.write(self.path, version, self._identity, arrays)
 
 

@@ -24,6 +24,7 @@ from kinetic._progress import progress_bar
 _BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: a fraction of a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
 _MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
+_MOST_MASKED_ROWS = 1024  # whose tables stay in the cache; no screen of all inputs asks for more
 _ROWS_PER_THREAD = 16  # at least, so that few threads idle at the end of a batch
 _SHARED_BATCHES = 32  # at least, so that an executor's workers finish together
 _TURNS_PER_THREAD, _WORTH_A_THREAD = 4, 128  # from so many batches and rows, threads take their own
@@ -60,17 +61,16 @@ class _Work(NamedTuple):
             start = start.take(~among(start.rows, finished.rows))
         bar = progress_bar(self.progress, "infer", start.space.n_spins, "spins")
         with bar as advance, closing(self.spread(task, start.batches(self.size))) as results:
-            advance(done := start.space.n_spins - len(start.rows))
+            advance(start.space.n_spins - len(start.rows))
             for result in results:
                 yield result
-                before, done = done, sum(len(model.rows) for model in self.saved.models)
-                advance(done - before)
+                advance(len(self.saved.models[-1].rows))
 
 
 def _search_directed(problem: Problem, earlier: Model | None, work: _Work) -> Model:
     start = problem.independent_start() if earlier is None else problem.start_from(earlier)
     for finished in work.remaining(search_rows, start):
-        work.saved.update([*work.saved.models, finished])
+        work.saved.add(finished)
     return join(work.saved.models)
 
 
@@ -80,14 +80,13 @@ def _search_symmetric(problem: Problem, earlier: Model | None, work: _Work) -> M
 
     saved = work.saved
     if earlier is not None and len(earlier.couplings):
-        saved.update([problem.start_from(earlier)])
+        saved.update(problem.start_from(earlier))
     elif not saved.models or saved.runners_up is not None:
-        for model, keys in work.remaining(sketch_rows, problem.independent_start()):
-            known = [] if saved.runners_up is None else [saved.runners_up]
-            saved.update([*saved.models, model], np.concatenate([*known, keys]))
+        for sketch in work.remaining(sketch_rows, problem.independent_start()):
+            saved.add(*sketch)
     with progress_bar(work.progress, "infer", None, "rounds") as advance:
         for model in search_pairs(problem, join(saved.models), saved.runners_up, screen):
-            saved.update([model])
+            saved.update(model)
             advance(1)
     return solve(problem, saved.models[0]).after(saved.models[0].endings)
 
@@ -109,5 +108,6 @@ def _batches_and_workers(
 
 
 def _batch_size(problem: Problem) -> int:
-    work = problem.design.transitions * (min(problem.space.n_inputs, _MOST_INPUTS) + _ROW_WORK)
-    return max(int(_BATCH_WORK / work), 1)
+    work = problem.design.transitions * (min(problem.most_inputs, _MOST_INPUTS) + _ROW_WORK)
+    size = max(int(_BATCH_WORK / work), 1)
+    return size if problem.mask is None else min(size, _MOST_MASKED_ROWS)
