@@ -59,3 +59,40 @@ def test_roc_and_matthews_match_scikit_learn(zeros):
     assert_allclose(metrics.roc(true, scores), expected)
     matthews = matthews_corrcoef(true[apart] != 0, scores[apart] > 4)
     assert metrics.confusion(true, scores > 4).matthews == pytest.approx(matthews)
+
+
+@pytest.mark.parametrize("period", [None, 3, (2, np.inf, 5)])
+def test_near_pairs_are_those_of_all_distances(period):
+    positions = np.random.default_rng(0).normal(0, 2, (200, 3))
+    positions[:2] = -1e-20  # in one place, which wraps onto the very edge of the box
+    apart = np.abs(positions[:, None] - positions)
+    if period is not None:
+        apart = np.minimum(apart % period, period - apart % period)
+    near = networks.within(positions, 1.2, period=period)
+    assert near.dtype == bool
+    assert_array_equal(near.toarray(), np.linalg.norm(apart, axis=2) <= 1.2)
+
+
+def test_a_radius_of_one_spacing_gives_the_lattice_despite_rounding():
+    sites = 0.1 * np.argwhere(np.ones((7, 9)))
+    expected = networks.lattice((7, 9), couplings="ferro").toarray() + np.eye(63)
+    assert_array_equal(networks.within(sites, 0.1, period=(0.7, 0.9)).toarray(), expected)
+    assert_array_equal(networks.within([0, 5, 9], 0).toarray(), np.eye(3))
+
+
+@pytest.mark.parametrize(
+    ("positions", "radius", "period", "message"),
+    [
+        (np.zeros((2, 2, 2)), 1, None, "a row per spin"),
+        ([], 1, None, "a row per spin"),
+        ([0, np.nan], 1, None, "positions must be finite"),
+        ([0, 1], -1, None, "radius must be"),
+        ([0, 1], 1, 0, "period must be"),
+        ([0, 1], 1, np.nan, "period must be"),
+        ([0, 1], 1, True, "period must be"),
+        ([0, 1], 1, (2, 2), "period must be"),
+    ],
+)
+def test_bad_positions_are_refused(positions, radius, period, message):
+    with pytest.raises(ValueError, match=message):
+        networks.within(positions, radius, period=period)
