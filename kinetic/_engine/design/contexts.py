@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 from kinetic._data.packing import Bits, padded_length
+from kinetic._engine.design.windows import spans
 
 Numbers = NDArray[np.int32]
 
@@ -22,6 +23,11 @@ class OwnContexts:
     bits: Bits
     starts: Ints  # of each target's numbers
     numbers: Numbers
+
+    def of_spins(self, spins: Ints) -> "OwnContexts":
+        starts, stops = self.starts[spins], self.starts[spins + 1]
+        new_starts = np.concatenate([[0], np.cumsum(stops - starts)])
+        return OwnContexts(self.bits[spins], new_starts, self.numbers[spans(starts, stops)])
 
 
 class Columns(NamedTuple):

@@ -26,6 +26,7 @@ from kinetic._engine.design.windows import (
     Windows,
     lagged_bits,
     source_steps,
+    spans,
     target_ranges,
 )
 
@@ -85,6 +86,22 @@ class Design:
     def leaving_out(self, left_out: Bits) -> Self:
         """Give each row its own transitions: all but those marked in its row of bits."""
         return replace(self, targets=self.targets & ~left_out, left_out=left_out)
+
+    def of_spins(self, spins: Ints) -> Self:
+        """Keep these spins, as targets and as sources."""
+        inputs = spans(spins * len(self.windows), (spins + 1) * len(self.windows))
+        own = self.contexts.own and self.contexts.own.of_spins(spins)
+        return replace(
+            self,
+            targets=self.targets[spins],
+            inputs=self.inputs[inputs],
+            signs=self.signs[inputs],
+            input_counts=self.input_counts[inputs],
+            contexts=replace(self.contexts, own=own),
+            last_step=self.last_step and self.last_step.of_spins(spins),
+            offsets=self.offsets and self.offsets.of_spins(spins),
+            left_out=None if self.left_out is None else self.left_out[spins],
+        )
 
     def with_offsets(self, given: Floats) -> Self:
         return replace(self, offsets=Offsets(given.shape[1], given=given))

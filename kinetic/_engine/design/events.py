@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from kinetic._checks import Floats, Ints
 from kinetic._data.clock import Clock, find_clock
 from kinetic._data.spike_times import SpikeTimes
+from kinetic._engine.design.windows import spans
 from kinetic._machine import require_memory
 
 STEPS_PER_BIN = 4  # where the clock allows
@@ -101,6 +102,4 @@ def _within_runs(steps: Ints, runs: Ints, shifts: Ints) -> Ints:
     """Keep the distinct sorted steps that were observed, each moved with its run."""
     steps = steps[np.diff(steps, prepend=steps[:1] - 1) > 0]
     first, last = np.searchsorted(steps, runs).T
-    counts = last - first
-    kept = np.arange(counts.sum()) + np.repeat(last - np.cumsum(counts), counts)
-    return steps[kept] + np.repeat(shifts, counts)
+    return steps[spans(first, last)] + np.repeat(shifts, last - first)

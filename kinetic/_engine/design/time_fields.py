@@ -29,6 +29,10 @@ class Offsets:
     precision: Floats | None = None  # while couplings are fitted
     predictive_precision: Floats | None = None  # once they are fixed
 
+    def of_spins(self, spins: Ints) -> "Offsets":
+        by_spin = self.given, self.precision, self.predictive_precision
+        return Offsets(self.n_slots, *(None if own is None else own[spins] for own in by_spin))
+
 
 def steps_within_trials(steps: Ints, lengths: tuple[int, ...]) -> Ints:
     trial_starts = np.cumsum([0, *lengths])

@@ -1,5 +1,6 @@
 """Each possible weight is named by one integer, its key, which sorts by row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +56,13 @@ class KeySpace:
         is_kept = (rows < space.n_spins) & (inputs < space.n_inputs)
         is_kept &= (inputs >= 0) | (inputs < -dropped)
         return is_kept, space.key(rows, np.where(inputs < 0, inputs + dropped, inputs))[is_kept]
+
+    def renumbered(self, keys: Ints, number: Callable[[Ints], Ints], space: "KeySpace") -> Ints:
+        """Return the same weights' keys in a space where each spin has this other `number`."""
+        rows, inputs = self.split(keys)
+        sources, windows = np.divmod(inputs[inputs >= 0], self.n_windows)
+        inputs[inputs >= 0] = number(sources) * self.n_windows + windows
+        return space.key(number(rows), inputs)
 
     def twin(self, keys: Ints) -> Ints:
         """Return the key that shares each key's weight; itself, unless in a symmetric pair."""

@@ -144,17 +144,9 @@ class Problem:
         keys = self.space.in_every_window(pairs)
         return keys[self.allows(keys)]
 
-    def pairs_into(self, rows: Ints) -> Ints:
-        """Return what the mask allows these sorted rows, as sorted target * N + source."""
-        n = self.space.n_spins
-        if self.mask is None:
-            return (n * rows[:, None] + np.arange(n)).ravel()
-        starts, stops = self.mask.searchsorted(n * rows), self.mask.searchsorted(n * (rows + 1))
-        return self.mask[spans(starts, stops)]
-
     def all_keys(self, rows: Ints) -> Ints:
         """Return every allowed key of these rows."""
-        keys = self.space.in_every_window(self.pairs_into(rows))
+        keys = self.space.in_every_window(pairs_into(rows, self.space.n_spins, self.mask))
         return keys[self._allows_but_for_mask(keys)]
 
     def precision(self, keys: Ints) -> Floats:
@@ -267,6 +259,13 @@ def pose(
         offsets,
     )
     return Problem(design, settings, mask, threads)
+
+
+def pairs_into(rows: Ints, n_spins: int, mask: Ints | None) -> Ints:
+    """Return the pairs that a mask allows these sorted rows, as sorted target * N + source."""
+    if mask is None:
+        return (n_spins * rows[:, None] + np.arange(n_spins)).ravel()
+    return mask[spans(mask.searchsorted(n_spins * rows), mask.searchsorted(n_spins * (rows + 1)))]
 
 
 def pairs_of(name: str, matrix: Matrix, n_spins: int, symmetric: bool) -> Ints:

@@ -1,7 +1,7 @@
 """Run the search over batches of rows, wherever the workers are."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from kinetic._engine.select.pair_search import search_pairs
 from kinetic._engine.select.row_search import search_rows, sketch_rows
 from kinetic._engine.solve.solve import solve
 from kinetic._engine.spread.checkpoint import Checkpoint
+from kinetic._engine.spread.parts import in_parts, pays_to_part
 from kinetic._engine.spread.workers import Spread, Task, own_threads, workers
 from kinetic._machine import thread_count
 from kinetic._progress import progress_bar
@@ -98,13 +99,21 @@ def _batches_and_workers(
     n, size = problem.space.n_spins, _batch_size(problem)
     if executor is not None:
         size = min(size, -(-n // _SHARED_BATCHES))
-        # Workers usually share their cores, so each takes one thread unless told otherwise.
-        shipped = replace(problem, threads=problem.threads or 1)
-        return size + -size % _SCREEN_ROWS, workers(shipped, executor)
+        size += -size % _SCREEN_ROWS
+        return size, _remote_workers(problem, executor, size)
     threads = thread_count(problem.threads)
     if threads > 1 and size >= _WORTH_A_THREAD and n >= _TURNS_PER_THREAD * threads * size:
         return size, own_threads(problem, threads)
     return max(size, _ROWS_PER_THREAD * threads), workers(problem, None)
+
+
+@contextmanager
+def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spread]:
+    # Workers usually share their cores, so each takes one thread unless told otherwise.
+    problem = replace(problem, threads=problem.threads or 1)
+    is_parted = pays_to_part(problem, size)
+    with workers(None if is_parted else problem, executor) as spread:
+        yield in_parts(problem, spread) if is_parted else spread
 
 
 def _batch_size(problem: Problem) -> int:

@@ -13,7 +13,7 @@ import reference
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import kinetic
-from kinetic._engine.spread import dask, run
+from kinetic._engine.spread import dask, parts, run
 from kinetic._engine.spread.workers import own_threads, workers
 from kinetic._estimators import _prepare
 
@@ -125,6 +125,65 @@ def test_dask_tasks_carry_no_data(case, client, monkeypatch):
     monkeypatch.setattr(client, "submit", spy)
     reference.assert_same_fit(case[0](executor=client), case[1])
     assert {type(item).__name__ for item in submitted} == {"function", "str", "Model"}
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_under_a_sparse_mask_dask_gets_only_the_spins_that_rows_need(
+    symmetric, client, monkeypatch, tmp_path
+):
+    J = kinetic.networks.lattice(256, scale=0.5, seed=0)
+    spins = kinetic.simulate(J, 4000, seed=0)
+    options = {"mask": kinetic.networks.within(np.arange(256), 3), "symmetric": symmetric}
+    sizes, sent, submit, register = [], [], client.submit, client.register_plugin
+
+    def spy_on_plugins(plugin, name):
+        sizes.append(len(pickle.dumps(plugin)))
+        register(plugin, name=name)
+
+    def spy_on_tasks(*arguments, **keywords):
+        sizes.append(len(pickle.dumps(arguments)))
+        sent.append(arguments[-1])
+        return submit(*arguments, **keywords)
+
+    monkeypatch.setattr(client, "register_plugin", spy_on_plugins)
+    monkeypatch.setattr(client, "submit", spy_on_tasks)
+    local, path = kinetic.infer(spins, **options), tmp_path / "checkpoint.npz"
+    remote = kinetic.infer(spins, executor=client, checkpoint=path, **options)
+    reference.assert_same_fit(remote, local)
+    for part in sent:
+        needed = options["mask"].toarray()[part.batch.rows].any(axis=0)
+        np.testing.assert_array_equal(part.spins, np.flatnonzero(needed))
+    assert max(sizes) < 256 * 4000 / 4 / 8  # an eighth of the packed data
+    reference.assert_same_fit(kinetic.infer(spins, checkpoint=path, **options), local, 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("radius", "options"),
+    [
+        (3, {"fields": "time", "self_couplings": False}),
+        (3, {"common_input": 2, "fields": False}),
+        (3, {"covariates": np.linspace(-1, 1, 101)[:, None], "symmetric": True}),
+        (12, {"windows": [(1, 1), (2, 3), (4, 4)]}),
+    ],
+)
+def test_parts_carry_every_kind_of_regressor(radius, options, monkeypatch):
+    J = kinetic.networks.lattice(128, scale=0.5, seed=0)
+    spins = kinetic.simulate(J, 100, trials=8, seed=0)
+    options = options | {"mask": kinetic.networks.within(np.arange(128), radius, period=128)}
+    used = []
+    monkeypatch.setattr(run, "in_parts", lambda *given: used.append(1) or parts.in_parts(*given))
+    with ThreadPoolExecutor(1) as pool:
+        remote = kinetic.infer(spins, executor=pool, **options)
+    assert used
+    reference.assert_same_fit(remote, kinetic.infer(spins, **options))
+
+
+def test_a_wide_mask_leaves_the_data_whole():
+    problem, _ = _prepare(
+        "test", reference.random_spins(0, 200, 128), {"mask": np.ones((128, 128))}
+    )
+    assert not parts.pays_to_part(problem, 4)
 
 
 def test_an_interrupted_run_resumes_where_it_stopped(case, tmp_path, monkeypatch):
