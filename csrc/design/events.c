@@ -18,6 +18,17 @@ void kt_correlate(int64_t n_events, const int64_t *steps, const int32_t *units, 
     }
 }
 
+void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
+                       uint32_t *restrict counts) {
+    int64_t oldest = 0; /* of the source's events that are still within reach */
+    for (int64_t t = 0; t < target.count; t++) {
+        const int64_t origin = target.steps[t] - lags.first;
+        while (oldest < source.count && origin - source.steps[oldest] >= lags.count) oldest++;
+        for (int64_t e = oldest; e < source.count && source.steps[e] <= origin; e++)
+            counts[cell_of[origin - source.steps[e]]]++;
+    }
+}
+
 int64_t kt_add_pulses(int64_t count, const int64_t *steps, const int64_t *from, const int64_t *to,
                       const int32_t *pulses, kt_stretches *busy, int32_t *levels) {
     int64_t last = -1, used = 0;

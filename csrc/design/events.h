@@ -22,6 +22,15 @@ void kt_correlate(int64_t n_events, const int64_t *steps, const int32_t *units, 
                   const int64_t *places, kt_lags lags, const int32_t *cell_of, int64_t n_cells,
                   uint32_t *counts);
 
+typedef struct {
+    int64_t count;
+    const int64_t *steps;
+} kt_train;
+
+/* The same counts for one source alone, at a cost that no other unit adds to. */
+void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
+                       uint32_t *counts);
+
 /* Add up pulses: the one that arrives at steps[a], in rising order, is pulses[from[a]] up to
  * pulses[to[a]]. Fills the stretches in which any is under way, and `levels`, which starts as
  * zeros. Returns the number of steps in them. */
@@ -43,11 +52,6 @@ typedef struct {
     const int32_t *trace;    /* the pattern of each busy step */
     const float *by_pattern;
 } kt_rate;
-
-typedef struct {
-    int64_t count;
-    const int64_t *steps;
-} kt_train;
 
 /* sums[source][lag - lags.first] += the rate at that lag after each of the source's events. The
  * trains are used up. */

@@ -11,6 +11,9 @@ def correlate(
     cell_of: NDArray[np.int32],
     n_units: int,
 ) -> NDArray[np.uint32]: ...
+def correlate_pairs(
+    trains: list[Ints], targets: Ints, sources: Ints, first_lag: int, cell_of: NDArray[np.int32]
+) -> NDArray[np.uint32]: ...
 def add_pulses(
     steps: Ints, begins: Ints, ends: Ints, pulses: NDArray[np.int32], most_steps: int
 ) -> tuple[Ints, NDArray[np.int32]]: ...

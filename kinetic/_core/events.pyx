@@ -10,6 +10,10 @@ from kinetic._core.c cimport (
 )
 from kinetic._core.team cimport Job, Team
 
+cdef extern from "design/events.h" nogil:
+    void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
+                           uint32_t *counts)
+
 
 def correlate(const int64_t[::1] steps, const int32_t[::1] units, const int64_t[::1] places,
               int64_t first_lag, const int32_t[::1] cell_of, int64_t n_units):
@@ -19,6 +23,24 @@ def correlate(const int64_t[::1] steps, const int32_t[::1] units, const int64_t[
     with nogil:
         kt_correlate(steps.shape[0], &steps[0], &units[0], places.shape[0], &places[0],
                      kt_lags(first_lag, cell_of.shape[0]), &cell_of[0], out.shape[1], &out[0, 0])
+    return counts
+
+
+def correlate_pairs(list trains, const int64_t[::1] targets, const int64_t[::1] sources,
+                    int64_t first_lag, const int32_t[::1] cell_of):
+    """Return the correlogram of each target with its source."""
+    counts = np.zeros((targets.shape[0], cell_of[cell_of.shape[0] - 1] + 1), np.uint32)
+    cdef uint32_t[:, ::1] out = counts
+    cdef uint8_t[::1] memory = np.empty((targets.shape[0] + 1) * sizeof(kt_train[2]), np.uint8)
+    cdef kt_train *ends = <kt_train *>&memory[0]
+    cdef int64_t pair
+    for pair in range(targets.shape[0]):
+        ends[2 * pair] = train_of(trains[targets[pair]])
+        ends[2 * pair + 1] = train_of(trains[sources[pair]])
+    with nogil:
+        for pair in range(targets.shape[0]):
+            kt_correlate_pair(ends[2 * pair], ends[2 * pair + 1],
+                              kt_lags(first_lag, cell_of.shape[0]), &cell_of[0], &out[pair, 0])
     return counts
 
 
@@ -56,11 +78,9 @@ def expect(waits, busy, const float[::1] by_age, const int32_t[::1] trace,
     job.lags = kt_lags(first_lag, n_lags)
     job.sums = sums = np.zeros((len(sources), n_lags))
     cdef uint8_t[::1] memory = np.empty((len(sources) + 1) * sizeof(kt_train), np.uint8)
-    cdef const int64_t[::1] steps
     job.sources = <kt_train *>&memory[0]
     for source in range(len(sources)):
-        steps = sources[source]
-        job.sources[source] = kt_train(steps.shape[0], &steps[0])
+        job.sources[source] = train_of(sources[source])
     Team(1, 1).run(job, 0, 1)
     return sums
 
@@ -73,6 +93,10 @@ cdef class Expect(Job):
 
     cdef void do(self, int64_t _, kt_work *work) noexcept nogil:
         kt_expect(work, &self.rate, self.sums.shape[0], self.sources, self.lags, &self.sums[0, 0])
+
+
+cdef kt_train train_of(const int64_t[::1] steps) except *:
+    return kt_train(steps.shape[0], &steps[0])
 
 
 cdef kt_stretches unwrap(int64_t[:, ::1] rows) except *:

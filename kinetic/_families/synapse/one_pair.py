@@ -7,7 +7,7 @@ from kinetic._families.synapse.hypotheses import Correlograms
 from kinetic._families.synapse.network import Candidates, Network, candidates_from
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.rows import Row, fit_row
-from kinetic._families.synapse.shortlist import Counter
+from kinetic._families.synapse.shortlist import correlograms_of
 from kinetic._families.synapse.weigh import weigh
 
 
@@ -24,7 +24,7 @@ def candidate_of(
             "spikes again to see this pair"
         )
     row = Row(target, network.pulses(target), network.history(target), np.array([source]))
-    observed = Counter(problem).correlograms(target)[[source]].astype(float)
+    observed = correlograms_of(problem, np.array([pair])).astype(float)
     spikes = problem.events.counts[[source]]
     chances = np.outer(spikes, problem.lags.widths).astype(float)
     data = Correlograms(observed, chances, fit_row(problem, row).expected)

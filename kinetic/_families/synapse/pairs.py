@@ -5,7 +5,7 @@ import numpy as np
 from kinetic._checks import Bools, Ints
 from kinetic._engine.model.keys import among
 from kinetic._families.synapse.problem import SpikeProblem
-from kinetic._families.synapse.shortlist import Shortlist
+from kinetic._families.synapse.shortlist import Shortlist, correlograms_of, shares_spikes
 
 _PEAKED_GAIN = 7.0
 
@@ -39,6 +39,16 @@ class ListedPairs:
             own = self.row(target)
             movers, others = self.sources[own][changed[own]], self.sources[own][asked[own]]
             rivals = self.problem.n_units * movers[:, None] + others
-            if failing[own].any() or among(rivals.ravel(), self._linked).any():
+            if failing[own].any() or self._links_any(rivals.ravel()):
                 found.append(target)
         return np.array(found, np.int64)
+
+    def _links_any(self, pairs: Ints) -> bool:
+        if among(pairs, self._linked).any():
+            return True
+        if (counted := self.problem.counted) is None:
+            return False
+        unseen = pairs[~among(pairs, counted)]  # which may share spikes all the same
+        return bool(
+            shares_spikes(self.problem, unseen, correlograms_of(self.problem, unseen)).any()
+        )

@@ -9,6 +9,7 @@ from kinetic._families.synapse.hypotheses import hypotheses
 from kinetic._families.synapse.lags import Lags
 
 _DIGITS = 4  # of the step, so that recordings on one clock share their hypotheses
+_COST_ALONE = 8  # of counting a pair on its own, against counting it with all its target's pairs
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class SpikeProblem:
     @property
     def n_units(self) -> int:
         return len(self.events.trains)
+
+    @property
+    def counted(self) -> Ints | None:
+        """The pairs whose correlograms are counted one by one, or None if all are at once."""
+        is_sparse = self.mask is not None and _COST_ALONE * len(self.mask) < self.n_units**2
+        return self.mask if is_sparse else None
 
     @property
     def beat(self) -> float:

@@ -45,13 +45,15 @@ def search_synapses(
 def _shortlist(
     problem: SpikeProblem, executor: Any, checkpoint: FilePath | None, progress: bool | None
 ) -> Shortlist:
-    """Screen all pairs, which is the part that grows as N², unless a checkpoint holds that."""
+    """Screen the allowed pairs, which may be N² of them, unless a checkpoint holds that."""
     if checkpoint is not None:
         check_writable(checkpoint)
         identity = identity_of(problem.events.fingerprint(), problem.settings, problem.mask)
         if os.path.exists(checkpoint):
             return read_checkpoint(checkpoint, identity, partial(_from_arrays, problem))
-    n, size = problem.n_units, max(_BATCH_PAIRS // problem.n_units, 1)
+    n = problem.n_units
+    n_pairs = n * n if problem.counted is None else len(problem.counted)
+    size = max(_BATCH_PAIRS * n // max(n_pairs, n), 1)
     batches, parts = np.split(np.arange(n), range(size, n, size)), {}
     bar = progress_bar(progress, "correlograms", n, "units")
     with workers(Counter(problem), executor) as spread, bar as advance:

@@ -1,4 +1,4 @@
-"""Count every pair's correlogram, and list the pairs that deserve a closer look."""
+"""Count the allowed pairs' correlograms, and list those that deserve a closer look."""
 
 import threading
 from dataclasses import dataclass, field
@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._core.events import correlate
+from kinetic._core.events import correlate, correlate_pairs
 from kinetic._engine.design.events import Merged
 from kinetic._engine.model.keys import among, rank_in_row
+from kinetic._engine.model.problem import pairs_into
 from kinetic._engine.select.tuning import REJECTED
 from kinetic._families.synapse.hypotheses import hypotheses
-from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.screen import screen
 from kinetic._families.synapse.shapes import SHORTEST_DELAY
@@ -51,7 +51,7 @@ class Shortlist(NamedTuple):
     runners_up: Ints  # the best unlisted pairs
     runner_gains: Floats
     runner_shapes: Ints
-    sharing: Ints  # pairs that share spikes, which are never listed
+    sharing: Ints  # counted pairs that share spikes, which are never listed
     telling: Floats  # (rows, 2): unrelated and related pairs that could have shown a synapse
 
 
@@ -72,13 +72,20 @@ class Counter:
         return Counter, (self.problem,)
 
 
+def correlograms_of(problem: SpikeProblem, pairs: Ints) -> NDArray[np.uint32]:
+    (targets, sources), lags = np.divmod(pairs, problem.n_units), problem.lags
+    return correlate_pairs(problem.events.trains, targets, sources, lags.first, lags.cell_of)
+
+
 def list_rows(counter: Counter, targets: Ints) -> Shortlist:
     problem, n = counter.problem, counter.problem.n_units
-    counts = np.concatenate([counter.correlograms(target) for target in targets])
-    rows, sources = np.repeat(targets, n), np.tile(np.arange(n), len(targets))
-    pairs, spikes = rows * n + sources, problem.events.counts
-    sharing = _shares_spikes(problem.lags, counts, np.minimum(spikes[rows], spikes[sources]))
-    sharing &= rows != sources
+    pairs = pairs_into(targets, n, problem.counted)
+    if problem.counted is None:
+        counts = np.concatenate([counter.correlograms(target) for target in targets])
+    else:
+        counts = correlograms_of(problem, pairs)
+    (rows, sources), spikes = np.divmod(pairs, n), problem.events.counts
+    sharing = shares_spikes(problem, pairs, counts)
     allowed = (rows != sources) & ~sharing
     if problem.mask is not None:
         allowed &= among(pairs, problem.mask)
@@ -86,17 +93,19 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
     gains, shapes = screen(counts, problem.step)
 
     stands_for = (gains > _LISTED_GAIN).astype(float)
+    related = _shares_drive(problem, counts, spikes[rows] * spikes[sources])
+    telling = np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1)
+    by_pair = np.column_stack([telling * ~related, telling * related])
+    by_row = np.empty((len(targets), 2))
     for row, target in enumerate(targets.tolist()):
-        own = slice(row * n, (row + 1) * n)
+        own = slice(*rows.searchsorted([target, target + 1]))
+        by_row[row] = by_pair[own].sum(axis=0)
         unlisted = np.flatnonzero(np.isfinite(gains[own]) & (stands_for[own] == 0))
         if len(unlisted):  # any fixed choice is a fair sample, as units come in no special order
             stands_for[own][unlisted[target % len(unlisted)]] = len(unlisted)
-    related = _shares_drive(problem, counts, spikes[rows] * spikes[sources])
-    telling = np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1)
     listed = np.flatnonzero(stands_for)
     rest = np.flatnonzero(np.isfinite(gains) & (stands_for == 0))
     rest = rest[rank_in_row(rows[rest], gains[rest]) < REJECTED]
-    by_row = np.stack([telling * ~related, telling * related], axis=1).reshape(-1, n, 2).sum(axis=1)
     screened = pairs[listed], counts[listed], gains[listed], shapes[listed]
     others = pairs[rest], gains[rest], shapes[rest], pairs[sharing]
     return Shortlist(*screened, stands_for[listed], related[listed], *others, by_row)
@@ -136,12 +145,14 @@ def _shares_drive(problem: SpikeProblem, counts: NDArray[np.uint32], spike_pairs
     return counts[:, :before].sum(axis=1) > least
 
 
-def _shares_spikes(lags: Lags, counts: NDArray[np.uint32], fewer: Ints) -> Bools:
+def shares_spikes(problem: SpikeProblem, pairs: Ints, counts: NDArray[np.uint32]) -> Bools:
+    (targets, sources), lags = np.divmod(pairs, problem.n_units), problem.lags
+    fewer = np.minimum(problem.events.counts[targets], problem.events.counts[sources])
     distance = np.abs(lags.centres)
     inner, outer = distance < SHORTEST_DELAY, (distance >= SHORTEST_DELAY) & (distance < _AROUND)
     together = counts[:, inner].sum(axis=1)
     enough = np.maximum(_SHARED_SHARE * fewer, _SHARED_COUNT)
-    sharing = together >= enough
+    sharing = (together >= enough) & (targets != sources)
     # The lower quartile, as the bursts of shared spikes make peaks of their own.
     typical = np.quantile(counts[sharing][:, outer] / lags.widths[outer], 0.25, axis=1)
     by_chance = typical * lags.widths[inner].sum()
