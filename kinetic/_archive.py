@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 FilePath = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
 
+_COMPRESSION = 1  # weights hardly shrink, so zlib's usual level only takes longer
 _DAMAGE = (
     *(ValueError, KeyError, TypeError, IndexError, EOFError, OSError, RuntimeError, SyntaxError),
     *(zipfile.BadZipFile, zlib.error),
@@ -62,8 +63,13 @@ def write_archive(
 ) -> None:
     entries: dict[str, Any] = {"format": kind, "version": version, "header": json.dumps(header)}
     entries.update(arrays)
-    with atomic_write(path) as file:
-        np.savez_compressed(file, **entries)
+    with (
+        atomic_write(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_COMPRESSION) as archive,
+    ):
+        for name, value in entries.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
 
 
 @contextmanager

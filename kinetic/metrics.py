@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from kinetic import _checks
+from kinetic._engine.model.keys import among as _among
 from kinetic._result.fit import Fit as _Fit
 
 __all__ = ["ROC", "Confusion", "confusion", "neighborhood_recovery", "relative_error", "roc"]
@@ -166,4 +167,4 @@ def _label(true: _Network, found: _Network) -> tuple[_checks.Bools, _checks.Floa
 
     (present, _), (chosen, sizes) = entries(true), entries(found)
     pairs = n * (n - 1) // (2 if symmetric else 1)
-    return np.isin(chosen, present), sizes, len(present), pairs - len(present)
+    return _among(chosen, present), sizes, len(present), pairs - len(present)

@@ -5,13 +5,13 @@ open in every later release: add entries freely, but to change one, raise VERSIO
 older form in `read_fitted`.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from kinetic._archive import Arrays, FilePath, read_archive, write_archive
-from kinetic._engine.model.keys import KeySpace
+from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.model.saved import (
@@ -34,8 +34,9 @@ _OF_PATH = "n_couplings", "log_likelihood", "tilted", "ebic", "lam"
 
 def write_fitted(path: FilePath, fitted: Fitted) -> None:
     statistics, (version, own) = fitted.statistics, fitted.saved()
+    names = {"names": list(fitted.origin.names)}  # which `asdict` would copy one by one
     header = {
-        "origin": asdict(fitted.origin),
+        "origin": asdict(replace(fitted.origin, names=())) | names,
         "log_likelihood": fitted.log_likelihood,
         "independent": statistics.independent,
         "converged": fitted.converged,
@@ -106,7 +107,7 @@ def _statistics(model: Model, header: dict[str, Any], arrays: Arrays) -> Known:
         and evidence.keys.shape == evidence.ratios.shape
         and keys.dtype == np.int64
         and ((keys >= 0) & (keys < space.n_spins * space.width) & space.is_coupling(keys)).all()
-        and np.isin(model.couplings, evidence.keys).all()
+        and among(model.couplings, evidence.keys).all()
         and len(path.log_likelihood) == len(path.tilted) == len(path.ebic) == len(supports.ends)
         and 0 <= step < len(path) == len(supports.ends)
     ):

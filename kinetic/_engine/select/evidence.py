@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Floats, Ints
-from kinetic._engine.model.keys import rank_in_row
+from kinetic._engine.model.keys import among, rank_in_row
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.candidates import gains, shortlist
@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
         once, kept = model.space.counts_once(self.keys), model.couplings
         keys, ratios = self.keys[once], self.ratios[once]
         most = len(kept) + max(len(kept), model.space.n_spins)
-        return keys[np.lexsort((-ratios, ~np.isin(keys, kept)))][:most]
+        return keys[np.lexsort((-ratios, ~among(keys, kept)))][:most]
 
 
 def kept_worths(problem: Problem, model: Model) -> Floats:
