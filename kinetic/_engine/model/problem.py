@@ -42,9 +42,10 @@ class Care(IntEnum):
 class Census(NamedTuple):
     """All that the search of one row knows about the others."""
 
-    pairs: int  # that the mask allows
+    inputs: int
+    most_inputs: int  # that the mask allows any one row
+    pairs: int  # that it allows in all
     selves: int  # among those
-    most_sources: int  # that any row is allowed
     most_rare_events: int  # of any target
 
 
@@ -69,17 +70,14 @@ class Problem:
     def census(self) -> Census:
         if self.whole is not None:
             return self.whole
-        n, most_rare_events = self.space.n_spins, int(self.rare_counts.max())
+        n, inputs = self.space.n_spins, self.space.n_inputs
+        most_rare_events = int(self.rare_counts.max())
         if self.mask is None:
-            return Census(n * n, n, n, most_rare_events)
-        selves = np.count_nonzero(among(np.arange(n) * (n + 1), self.mask))
+            return Census(inputs, inputs, n * n, n, most_rare_events)
+        selves = int(among(np.arange(n) * (n + 1), self.mask).sum())
         sources = np.diff(self.mask.searchsorted(np.arange(n + 1) * n))
-        return Census(len(self.mask), int(selves), int(sources.max()), most_rare_events)
-
-    @property
-    def most_inputs(self) -> int:
-        """The inputs that the widest row may choose from."""
-        return self.census.most_sources * self.space.n_windows
+        most_inputs = int(sources.max()) * self.space.n_windows
+        return Census(inputs, most_inputs, len(self.mask), selves, most_rare_events)
 
     @cached_property
     def n_allowed(self) -> int:

@@ -31,10 +31,10 @@ def shortlist_rows(
     """Return the sorted keys of at least `lengths` absent couplings per row, if it has so many.
 
     They are those most aligned with the row's residuals; in a `glance`, over a part of the data.
-    If no row is allowed more than `tally_all` inputs, all are listed.
+    With at most `tally_all` inputs, or a narrow mask, all are listed.
     """
     space = problem.space
-    if problem.most_inputs <= tally_all:
+    if _lists_all(problem, tally_all):
         return absent(problem, model.take(lengths > 0))
     lengths = np.minimum(lengths + -lengths % tuning.OCTET, space.n_inputs)
     allowed_starts = allowed = None
@@ -49,14 +49,18 @@ def shortlist_rows(
     return keys[problem.allows(keys)]
 
 
+def _lists_all(problem: Problem, tally_all: int = tuning.TALLY_ALL) -> bool:
+    return problem.census.inputs <= tally_all or problem.census.most_inputs <= tuning.NARROW_MASK
+
+
 def pays_to_glance(problem: Problem) -> bool:
     is_long = problem.design.transitions >= tuning.GLANCE_TRANSITIONS
-    return is_long and problem.most_inputs >= tuning.GLANCE_INPUTS
+    return is_long and problem.census.inputs >= tuning.GLANCE_INPUTS and not _lists_all(problem)
 
 
 def shortlist(problem: Problem, model: Model, spare: int | None = None) -> Ints:
     """Shortlist each row's usual number of couplings, or `spare` more than it has."""
-    if problem.most_inputs <= tuning.TALLY_ALL:
+    if _lists_all(problem):
         return absent(problem, model)
     problem, lists = problem.roughly, []
     for batch in problem.batches(model, traced=True):

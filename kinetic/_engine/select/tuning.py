@@ -16,6 +16,9 @@ OCTET = 8
 # its inputs overlap, and the screen, which does not discount that, ranks less well.
 SHORT_LIST, LONG_LIST, WIDE_ROW = OCTET, 2 * OCTET, 8
 
+# A mask that allows no row more inputs than a long list leaves the screen nothing to save.
+NARROW_MASK = LONG_LIST
+
 # The screen takes all transitions to be equally informative. With contexts, such as bursts, they
 # are far from it, and true inputs sink this deep in its ranking.
 CONTEXT_LIST = 5 * OCTET

@@ -117,6 +117,6 @@ def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spre
 
 
 def _batch_size(problem: Problem) -> int:
-    work = problem.design.transitions * (min(problem.most_inputs, _MOST_INPUTS) + _ROW_WORK)
-    size = max(int(_BATCH_WORK / work), 1)
+    screened = min(problem.census.most_inputs, _MOST_INPUTS)
+    size = max(int(_BATCH_WORK / (problem.design.transitions * (screened + _ROW_WORK))), 1)
     return size if problem.mask is None else min(size, _MOST_MASKED_ROWS)
