@@ -10,6 +10,7 @@ from kinetic._engine.model.keys import among, rank_in_row
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.candidates import gains, shortlist
+from kinetic._engine.select.pair_search import attainable
 from kinetic._engine.select.path import FitPath, PathLog, Place, Supports, ebic, tilted
 from kinetic._engine.select.tuning import REJECTED
 from kinetic._engine.solve.solve import move, sharing
@@ -64,12 +65,13 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
     The cuts double in size on both sides of `model`.
     """
     ranked, kept = evidence.ranked(model), model.couplings
+    tolerance = attainable(problem, _PATH_TOLERANCE)
 
     def walk(end: int) -> Iterator[Model]:
         fitted, reach = model, 1
         while len(fitted.couplings) != end:
             size = int(np.clip(end, len(kept) - reach, len(kept) + reach))
-            yield (fitted := move(problem, fitted, ranked[:size], _PATH_TOLERANCE))
+            yield (fitted := move(problem, fitted, ranked[:size], tolerance))
             reach *= 2
 
     models = [*reversed(list(walk(len(ranked)))), model, *walk(0)]

@@ -66,6 +66,13 @@ def search_pairs(
         yield (model := trial)
 
 
+def attainable(problem: Problem, tolerance: float) -> float:
+    """Loosen a rough fit's tolerance for the very many joint rows that a mask makes affordable."""
+    if problem.mask is None or not problem.space.symmetric:
+        return tolerance
+    return max(tolerance, tuning.BLUR_PER_ROW * problem.space.n_spins)
+
+
 def _changed_rows(before: Model, after: Model) -> Bools:
     changes = np.setxor1d(before.keys, after.keys, assume_unique=True)
     return np.diff(after.starts_in(changes)) > 0
@@ -79,12 +86,10 @@ def _moved_rows(before: Model, after: Model, precision: Floats) -> Bools:
 
 def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> Pruned:
     """Fit, and cut the pairs that are worth less than their price, until none is."""
-    price = problem.penalty
+    price, tolerance = problem.penalty, attainable(problem, tuning.ROUGH)
     while True:
         objective = JointObjective(problem, model, tables)
-        model = newton_joint(objective, tuning.ROUGH, problem.settings.max_iter).after(
-            model.endings
-        )
+        model = newton_joint(objective, tolerance, problem.settings.max_iter).after(model.endings)
         tables = objective.tables
         worths, precision = pair_worths(problem, model, tables, price, price)
         if (worths >= price).all():

@@ -65,6 +65,10 @@ MOVED = 1.0
 # Log-likelihood that a fit may leave ungained while the support still changes.
 ROUGH = 1e-2
 
+# Rough tables recall a row's log-likelihood to about a tenth of this on average. A joint fit adds
+# up those errors, and its line search cannot find a gain that is smaller than their sum.
+BLUR_PER_ROW = 5e-6
+
 # EBIC must rise by more than a few such errors, or the search could go round in circles.
 BETTER = 5 * ROUGH
 
