@@ -24,6 +24,7 @@ from kinetic._machine import memory_limit, require_memory, thread_count
 _BATCH_BYTES = 64 << 20  # of tables, where rows can be taken a few at a time
 _ROWS_PER_THREAD = 4  # in a batch at least, so that the threads finish together
 _HELD_BYTES, _HELD_SHARE = 256 << 20, 1 / 8  # of tables, and of the memory, where they cannot
+_SMALL_TABLE_BYTES = 1024  # which is worth holding however many rows there are
 _MOST_ROUGH_EVENTS = 1 << 19  # in a row; with more, single precision blurs its log-likelihood
 _LEAST_ROUGH_RIDGE = 0.05  # which outweighs the rounding of a singular Hessian
 _ENTRY_BYTES = 160  # the keys, weights and temporary arrays of a dense fit
@@ -194,7 +195,8 @@ class Problem:
         inputs, threads = self.space.split(model.keys)[1], thread_count(self.threads)
         most = math.inf
         if (needed := self.design.table_bytes(model.degrees).sum()) > _BATCH_BYTES:
-            affordable = min(_HELD_BYTES, _HELD_SHARE * memory_limit())
+            wanted = max(_HELD_BYTES, _SMALL_TABLE_BYTES * len(model.rows))
+            affordable = min(wanted, _HELD_SHARE * memory_limit())
             most = affordable if needed > affordable else most
         return BitTables(
             self.design,

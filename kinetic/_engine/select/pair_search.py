@@ -50,11 +50,7 @@ def search_pairs(
     while True:
         if looking.any():
             keys = np.append(keys, screen(model.take(looking)))
-        keys = space.with_twins(keys)
-        keys = keys[~among(keys, model.keys)]
-        slopes = derivatives(problem, model, keys, precision)
-        candidates = rated(problem, model, worths, keys, slopes)
-        picks = admitted(problem, model, candidates, tuning.PAIR_LONG_SHOTS)
+        picks, keys = _picks(problem, model, worths, precision, keys), np.empty(0, np.int64)
         if len(picks) == 0:
             return
         trial, worths, precision, tables = _fit_and_prune(problem, model.adding(picks), tables)
@@ -62,7 +58,7 @@ def search_pairs(
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
-        looking, keys = _changed_rows(model, trial) | _moved_rows(model, trial, precision), keys[:0]
+        looking = _changed_rows(model, trial) | _moved_rows(model, trial, precision)
         yield (model := trial)
 
 
@@ -71,6 +67,15 @@ def attainable(problem: Problem, tolerance: float) -> float:
     if problem.mask is None or not problem.space.symmetric:
         return tolerance
     return max(tolerance, tuning.BLUR_PER_ROW * problem.space.n_spins)
+
+
+def _picks(problem: Problem, model: Model, worths: Floats, precision: Floats, keys: Ints) -> Ints:
+    """Choose the pairs to try among these, of which one half may be given."""
+    keys = problem.space.with_twins(keys)
+    keys = keys[~among(keys, model.keys)]
+    slopes = derivatives(problem, model, keys, precision)
+    candidates = rated(problem, model, worths, keys, slopes)
+    return admitted(problem, model, candidates, tuning.PAIR_LONG_SHOTS)
 
 
 def _changed_rows(before: Model, after: Model) -> Bools:
