@@ -5,6 +5,8 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
+import kinetic
+
 
 def transitions(spins):
     n = spins.shape[-1]
@@ -100,6 +102,19 @@ def decimate(spins, sizes, symmetric, ridge=0.25):
                 refit_row(i)
             path.append(values.sum())
     return np.array(path)
+
+
+def fit_ml(spins, threads):
+    """Hand kinetic's own likelihood to SciPy, as a user would; return J."""
+    n, likelihood = spins.shape[-1], kinetic.Likelihood(spins, threads=threads)
+
+    def negated(w):
+        value, dJ, dh = likelihood.value_and_grad(w[n:].reshape(n, n), w[:n])
+        return -value, -np.concatenate([dh, dJ.ravel()])
+
+    start = np.zeros(n + n * n)
+    found = minimize(negated, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-12})
+    return found.x[n:].reshape(n, n)
 
 
 def fit_mean_field(spins):

@@ -1,3 +1,5 @@
+import contextlib
+import io
 import json
 import os
 import subprocess
@@ -8,6 +10,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
+
+import kinetic
+
+
+def pytest_report_header():
+    with contextlib.redirect_stdout(io.StringIO()) as build:
+        kinetic.show_config()
+    return build.getvalue().splitlines()
+
+
+def pytest_benchmark_update_machine_info(machine_info):
+    """Save the build with each run, so that a comparison with another build warns."""
+    machine_info["kinetic"] = pytest_report_header()
 
 
 @pytest.fixture(scope="session")

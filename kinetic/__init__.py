@@ -9,6 +9,7 @@ from kinetic import _core  # noqa: F401  (first, since it explains an unbuilt ch
 from kinetic import metrics, networks
 from kinetic._config import __version__, get_include, show_config
 from kinetic._data.accept import bin_spikes
+from kinetic._data.recorder import Recorder
 from kinetic._data.recording import Recording
 from kinetic._engine.check.findings import Check
 from kinetic._engine.select.path import FitPath
@@ -30,6 +31,7 @@ __all__ = [
     "Likelihood",
     "Moments",
     "Posterior",
+    "Recorder",
     "Recording",
     "Simulator",
     "__version__",

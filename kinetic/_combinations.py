@@ -35,6 +35,11 @@ CONFLICTS = (
         "for shared input drive=True",
     ),
     Conflict(
+        (*FLAWS, SYNAPSES),
+        ("start",),
+        "only the plain search can go on from an earlier fit; leave out start",
+    ),
+    Conflict(
         ("common_input",),
         ("check", "score", "predict", "simulate"),
         "it looks at future bins, so the fit cannot simulate or forecast; fit again with "
