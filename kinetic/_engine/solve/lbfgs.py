@@ -74,7 +74,7 @@ def _improve_rows(
         point, _, slope, spent = climb(objective, start, value, slope, basis, most, goal)
         is_stuck = spent == 0
     whitened = basis.to_variables(slope)
-    is_near = model.row_sums(1.0 * ~(np.abs(point - start) < _TRUSTED)) == 0
+    is_near = model.row_sums(np.where(np.abs(point - start) < _TRUSTED, 0.0, 1.0)) == 0
     is_done = is_near & (model.row_sums(whitened**2) / 2 <= goal)
     point = np.where(is_done.repeat(model.sizes), point + basis.to_weights(whitened), point)
     otherwise = Ending.STALLED if is_stuck else Ending.OUT_OF_STEPS

@@ -78,7 +78,7 @@ class AnyWidth:
             part, blocks = model.take(pending), []
             for block in [work(part)] if is_whole else inputs.each(work, part.batches(size)):
                 blocks.append(block)
-                advance(np.count_nonzero(block.endings == Ending.CONVERGED))
+                advance(int(np.count_nonzero(block.endings == Ending.CONVERGED)))
             model = model.updating(pending, join(blocks))
             pending = model.endings == Ending.OUT_OF_STEPS
             budget, most = budget - most, _LONGER * most

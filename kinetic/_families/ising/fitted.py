@@ -65,7 +65,7 @@ def infer_ising(
     request: Request, executor: Any, checkpoint: FilePath | None, start: Fitted | None
 ) -> IsingFit:
     problem, origin = request.posed()
-    earlier = start and starting_model(start, problem, origin)
+    earlier = None if start is None else starting_model(start, problem, origin)
     model = run_search(problem, executor, checkpoint, request.options.progress, earlier)
     warn_of_misfit(problem, model)
     return conclude(problem, origin, model)
