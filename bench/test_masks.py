@@ -19,7 +19,7 @@ import sys, numpy, scipy.sparse, kinetic
 spins, mask = numpy.load("spins.npy"), scipy.sparse.load_npz("mask.npz")
 print("ready", flush=True)
 for _ in sys.stdin:
-    print(kinetic.infer(spins, mask=mask, time_axis=0, threads=1).n_couplings, flush=True)
+    print(kinetic.infer(spins, mask=mask, time_axis=-2, threads=1).n_couplings, flush=True)
 """
 
 
@@ -30,7 +30,7 @@ def lattice(side):
 
 
 def inference(near, spins, threads=1):
-    return partial(kinetic.infer, spins, mask=near, time_axis=0, threads=threads)
+    return partial(kinetic.infer, spins, mask=near, time_axis=-2, threads=threads)
 
 
 def test_against_the_release(measure, tmp_path):

@@ -58,7 +58,7 @@ class Problem:
     threads: int | None
     strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
     care: Care = Care.EXACT
-    whole: Census | None = None  # of the problem that this is a part of
+    whole: Census | None = None  # of the problem that this was cut from, for a worker
 
     @cached_property
     def space(self) -> KeySpace:

@@ -17,7 +17,7 @@ from kinetic._engine.select.pair_search import search_pairs
 from kinetic._engine.select.row_search import search_rows, sketch_rows
 from kinetic._engine.solve.solve import solve
 from kinetic._engine.spread.checkpoint import Checkpoint
-from kinetic._engine.spread.parts import in_parts, pays_to_part
+from kinetic._engine.spread.parcels import in_parcels, pays_to_parcel
 from kinetic._engine.spread.workers import Spread, Task, own_threads, workers
 from kinetic._machine import thread_count
 from kinetic._progress import progress_bar
@@ -111,9 +111,9 @@ def _batches_and_workers(
 def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spread]:
     # Workers usually share their cores, so each takes one thread unless told otherwise.
     problem = replace(problem, threads=problem.threads or 1)
-    is_parted = pays_to_part(problem, size)
-    with workers(None if is_parted else problem, executor) as spread:
-        yield in_parts(problem, spread) if is_parted else spread
+    is_parcelled = pays_to_parcel(problem, size)
+    with workers(None if is_parcelled else problem, executor) as spread:
+        yield in_parcels(problem, spread) if is_parcelled else spread
 
 
 def _batch_size(problem: Problem) -> int:

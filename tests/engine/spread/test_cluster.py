@@ -13,7 +13,7 @@ import reference
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import kinetic
-from kinetic._engine.spread import dask, parts, run
+from kinetic._engine.spread import dask, parcels, run
 from kinetic._engine.spread.workers import own_threads, workers
 from kinetic._estimators import _prepare
 
@@ -150,9 +150,9 @@ def test_under_a_sparse_mask_dask_gets_only_the_spins_that_rows_need(
     local, path = kinetic.infer(spins, **options), tmp_path / "checkpoint.npz"
     remote = kinetic.infer(spins, executor=client, checkpoint=path, **options)
     reference.assert_same_fit(remote, local)
-    for part in sent:
-        needed = options["mask"].toarray()[part.batch.rows].any(axis=0)
-        np.testing.assert_array_equal(part.spins, np.flatnonzero(needed))
+    for parcel in sent:
+        needed = options["mask"].toarray()[parcel.batch.rows].any(axis=0)
+        np.testing.assert_array_equal(parcel.spins, np.flatnonzero(needed))
     assert max(sizes) < 256 * 4000 / 4 / 8  # an eighth of the packed data
     reference.assert_same_fit(kinetic.infer(spins, checkpoint=path, **options), local, 1e-8)
 
@@ -167,12 +167,14 @@ def test_under_a_sparse_mask_dask_gets_only_the_spins_that_rows_need(
         (12, {"windows": [(1, 1), (2, 3), (4, 4)]}),
     ],
 )
-def test_parts_carry_every_kind_of_regressor(radius, options, monkeypatch):
+def test_parcels_carry_every_kind_of_regressor(radius, options, monkeypatch):
     J = kinetic.networks.lattice(128, scale=0.5, seed=0)
     spins = kinetic.simulate(J, 100, trials=8, seed=0)
     options = options | {"mask": kinetic.networks.within(np.arange(128), radius, period=128)}
     used = []
-    monkeypatch.setattr(run, "in_parts", lambda *given: used.append(1) or parts.in_parts(*given))
+    monkeypatch.setattr(
+        run, "in_parcels", lambda *given: used.append(1) or parcels.in_parcels(*given)
+    )
     with ThreadPoolExecutor(1) as pool:
         remote = kinetic.infer(spins, executor=pool, **options)
     assert used
@@ -183,7 +185,7 @@ def test_a_wide_mask_leaves_the_data_whole():
     problem, _ = _prepare(
         "test", reference.random_spins(0, 200, 128), {"mask": np.ones((128, 128))}
     )
-    assert not parts.pays_to_part(problem, 4)
+    assert not parcels.pays_to_parcel(problem, 4)
 
 
 def test_an_interrupted_run_resumes_where_it_stopped(case, tmp_path, monkeypatch):

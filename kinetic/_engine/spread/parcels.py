@@ -15,12 +15,12 @@ from kinetic._engine.model.problem import Problem, pairs_into
 from kinetic._engine.select.row_search import Sketch
 from kinetic._engine.spread.workers import Spread, Task
 
-# Of the data, in all parts together. Beyond this, one whole copy for each worker is cheaper.
+# Of the data, in all parcels together. Beyond this, one whole copy for each worker is cheaper.
 _MOST_COPIES = 16
 
 
 @dataclass(frozen=True)
-class Part:
+class Parcel:
     """A batch, and a problem of its own spins alone."""
 
     problem: Problem
@@ -52,7 +52,7 @@ class Part:
         return replace(model, space=space, rows=rows, keys=keys)
 
 
-def pays_to_part(problem: Problem, size: int) -> bool:
+def pays_to_parcel(problem: Problem, size: int) -> bool:
     """Tell whether batches of so many rows need few enough spins to take them along."""
     if problem.mask is None:
         return False
@@ -64,15 +64,15 @@ def pays_to_part(problem: Problem, size: int) -> bool:
     return True
 
 
-def in_parts(problem: Problem, spread: Spread) -> Spread:
-    """Send each batch as a `Part`, through workers that hold nothing themselves."""
+def in_parcels(problem: Problem, spread: Spread) -> Spread:
+    """Send each batch as a `Parcel`, through workers that hold nothing themselves."""
     return lambda task, batches: spread(
-        partial(_run, task), [Part.of(problem, batch) for batch in batches]
+        partial(_run, task), [Parcel.of(problem, batch) for batch in batches]
     )
 
 
-def _run(task: Task, _: None, part: Part) -> Any:
-    return part.run(task)
+def _run(task: Task, _: None, parcel: Parcel) -> Any:
+    return parcel.run(task)
 
 
 def _spins_for(problem: Problem, rows: Ints) -> Ints:
