@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 from kinetic._core.dense import DenseLikelihood
+from kinetic._core.pairs import all_correlations
 from kinetic._core.team import stop_on
 from kinetic._data.packing import Bits, unpack
 from kinetic._engine.design.design import Design
@@ -18,7 +19,7 @@ from kinetic._engine.model.model import Model
 
 Singles = NDArray[np.float32]
 
-_PIECE_ENTRIES = 1 << 21  # inputs times transitions that are unpacked at once
+_PIECE_ENTRIES = 1 << 19  # inputs times transitions that are unpacked at once
 _FLATTEST = 1e-9  # variance of a direction, as a share of the largest, that is more than rounding
 
 
@@ -42,15 +43,10 @@ class SharedInputs:
     @cached_property
     def covariance(self) -> Floats:
         """Summed over transitions; about zero instead of the means if there are no fields."""
-
-        def products(piece: slice) -> Singles:  # of whole numbers, so single precision is exact
-            inputs = self.spins(self.design.inputs, piece)
-            return inputs @ inputs.T
-
-        total = -self.design.transitions * np.outer(self.means, self.means)
-        for part in self.each(products, self.pieces):
-            total += part
-        return total
+        bits, count = self.design.inputs, self.design.transitions
+        means = 2 * self.design.input_counts / count - 1
+        uncentred = 0 if self.design.intercept else np.outer(means, means)
+        return count * (all_correlations(bits, bits, count, self.threads) + uncentred)
 
     @cached_property
     def whitening(self) -> Singles:

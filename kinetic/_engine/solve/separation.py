@@ -10,7 +10,7 @@ from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._engine.solve.solve import sharing, solve
 from kinetic._engine.solve.wide import AnyWidth
-from kinetic._link import chance_up
+from kinetic._link import mean_spin
 from kinetic._machine import serial_blas
 
 _LEAST_REACH = 0.5  # the sum of a row's weights; a weaker row is never sure of an outcome
@@ -80,14 +80,16 @@ def _has_maximum(inputs: SharedInputs, model: Model) -> Bools:
     fields, means = model.reals.sum(axis=1).astype(np.float32), inputs.means.astype(np.float32)
     pieces = inputs.pieces
     outcomes = [inputs.spins(design.targets[model.rows], piece) for piece in pieces]
-    weights = [np.zeros_like(own) for own in outcomes]
+    weights = [np.full_like(own, 1 / 2) for own in outcomes]
     is_proved = np.zeros(len(J), bool)
     for turn in range(_MOST_PROJECTIONS):
         sums, totals, least = np.zeros_like(J), np.zeros_like(fields), np.full(len(J), np.inf)
         for piece, spins, own in zip(pieces, outcomes, weights, strict=True):
             seen = inputs.spins(design.inputs, piece)
-            fitted = spins * (J @ seen + fields[:, None])
-            own[:] = own - fitted if turn else chance_up(-fitted)
+            fitted = J @ seen
+            fitted += fields[:, None]
+            fitted *= spins
+            own -= fitted if turn else mean_spin(fitted) / 2
             least = np.minimum(least, own.min(axis=1))
             signed = spins * np.maximum(own, _RAISED, out=own)
             sums, totals = sums + signed @ seen.T, totals + signed.sum(axis=1)
