@@ -22,7 +22,7 @@ from kinetic._core.sampler import Chain, Couplings, random_states
 from kinetic._data.packing import empty_bits, padded_length
 from kinetic._data.recording import Recording, check_length, whole_trials
 from kinetic._machine import require_memory, thread_count
-from kinetic._warnings import counted
+from kinetic._warnings import counted, warn
 
 Spins = NDArray[np.int8]
 
@@ -326,10 +326,9 @@ class Simulator:
         self._J = matrix
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """Refuse an attribute that the dynamics would ignore. A subclass may have its own."""
-        if type(self) is Simulator and not name.startswith("_") and not hasattr(Simulator, name):
-            remedy = _REMEDIES.get(name, "only beta and state can be assigned")
-            raise AttributeError(f"setting {name!r} would not change the simulation; {remedy}")
+        """Warn of a J or h that the dynamics ignore. A subclass may have its own."""
+        if name in _REMEDIES and type(self) is Simulator:
+            warn(f"setting {name} does not change the simulation; {_REMEDIES[name]}")
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -125,12 +125,16 @@ def test_a_refused_beta_changes_nothing(beta):
     assert_array_equal(simulator.state, kinetic.simulate(J, 3, beta=0.5, seed=0)[:, -1])
 
 
-@pytest.mark.parametrize(
-    ("name", "remedy"), [("h", "set_fields"), ("J", "set_couplings"), ("Beta", "only beta")]
-)
-def test_an_assignment_that_would_be_ignored_is_refused(name, remedy):
-    with pytest.raises(AttributeError, match=remedy):
+@pytest.mark.parametrize(("name", "remedy"), [("h", "set_fields"), ("J", "set_couplings")])
+def test_an_assignment_that_is_ignored_warns(name, remedy):
+    with pytest.warns(kinetic.KineticWarning, match=remedy):
         setattr(kinetic.Simulator([[1]]), name, 1)
+
+
+def test_a_host_can_label_its_simulator():
+    simulator = kinetic.Simulator([[1]])
+    simulator.label = "replica"
+    assert simulator.label == "replica"
 
 
 def test_a_subclass_keeps_its_own_attributes():
