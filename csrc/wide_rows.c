@@ -13,7 +13,8 @@ void kt_evaluate_wide(kt_work *work, const kinetic_likelihood *inputs, int count
         const uint8_t *bits[8] = {0};
         memcpy(bits, targets + first, (size_t)rows * sizeof *bits);
         kernels->transpose(bits, 0, blocks, own.targets);
-        kernels->dense_rows(&own, 0, 0, rows, J + at, h + first, 1, dJ + at, dh + first, scratch);
+        kernels->dense_rows(&own, 0, 0, rows, J + at, h + first, 1, dJ ? dJ + at : NULL,
+                            dh ? dh + first : NULL, scratch);
         memcpy(values + first, scratch, (size_t)rows * sizeof *values);
     }
 }

@@ -13,5 +13,11 @@ class DenseLikelihood:
         self, J: Floats, h: Floats, beta: float, threads: int
     ) -> tuple[float, Floats, Floats]: ...
     def evaluate_rows(
-        self, targets: NDArray[np.uint8], rows: Ints, J: NDArray[Any], h: Floats, threads: int
+        self,
+        targets: NDArray[np.uint8],
+        rows: Ints,
+        J: NDArray[Any],
+        h: Floats,
+        threads: int,
+        gradient: bool = True,
     ) -> tuple[Floats, Floats, Floats]: ...

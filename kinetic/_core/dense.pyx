@@ -45,15 +45,15 @@ cdef class DenseLikelihood:
         check(statuses.max(), "the local fields exceed the range of float64; scale J, h or beta")
         return float(values.sum()), dJ, dh
 
-    def evaluate_rows(self, targets, rows, J, h, int threads):
-        """Explain these rows of other `targets`. Return each one's value, and the gradient."""
+    def evaluate_rows(self, targets, rows, J, h, int threads, bint gradient=True):
+        """Explain these rows of other `targets`. Return each one's value, and any gradient."""
         assert J.shape == (len(rows), self.n) and len(h) == len(rows)
         cdef int64_t tasks = (len(rows) + KT_WIDE_ROWS - 1) // KT_WIDE_ROWS
         cdef EvaluateRows job = EvaluateRows()
         job.data, job.targets, job.rows, job.J, job.h = self.data, targets, rows, J, h
         job.values = values = np.empty(len(rows))
-        job.dJ = dJ = np.empty_like(J)
-        job.dh = dh = np.empty(len(rows))
+        job.dJ = dJ = np.empty_like(J) if gradient else None
+        job.dh = dh = np.empty(len(rows)) if gradient else None
         Team(threads, tasks).run(job, 0, tasks)
         return values, dJ, dh
 
@@ -82,7 +82,11 @@ cdef class EvaluateRows(Evaluate):
         cdef int64_t first = task * KT_WIDE_ROWS
         cdef int r, count = <int>min(self.rows.shape[0] - first, <int64_t>KT_WIDE_ROWS)
         cdef const uint8_t *targets[KT_WIDE_ROWS]
+        cdef double *dJ = NULL
+        cdef double *dh = NULL
+        if self.dJ is not None:
+            dJ, dh = &self.dJ[first, 0], &self.dh[first]
         for r in range(count):
             targets[r] = &self.targets[self.rows[first + r], 0]
         kt_evaluate_wide(work, self.data, count, targets, &self.J[first, 0], &self.h[first],
-                         &self.values[first], &self.dJ[first, 0], &self.dh[first])
+                         &self.values[first], dJ, dh)

@@ -6,6 +6,7 @@ import reference
 
 import kinetic
 from kinetic._engine.select import row_search
+from kinetic._engine.spread import run
 
 J = kinetic.networks.erdos_renyi(90, scale=0.5, seed=0)
 X = np.sin(np.arange(3001) / 9) + 2
@@ -59,3 +60,13 @@ def test_a_start_that_does_not_match_is_refused(spins, options, message):
         kinetic.infer(spins, start=start, **options)
     with pytest.raises(TypeError, match="start must be a Fit"):
         kinetic.infer(spins, start=start.J)
+
+
+def test_a_checkpoint_that_holds_progress_is_not_replaced_by_the_start(monkeypatch, tmp_path):
+    options = {"symmetric": True, "checkpoint": tmp_path / "run.npz"}
+    earlier = kinetic.infer(SPINS[:100], symmetric=True)
+    finished = kinetic.infer(SPINS, start=earlier, **options)
+    starts, search = [], run.search_pairs
+    monkeypatch.setattr(run, "search_pairs", lambda *a: starts.append(a[1]) or search(*a))
+    kinetic.infer(SPINS, start=earlier, **options)
+    assert 0 < earlier.n_couplings < finished.n_couplings == len(starts[0].couplings)

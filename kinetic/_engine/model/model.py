@@ -161,7 +161,10 @@ def join(models: list[Model]) -> Model:
         return models[0]
     rows = np.concatenate([model.rows for model in models])
     keys = np.concatenate([model.keys for model in models])
-    by_row, by_key = np.argsort(rows, kind="stable"), np.argsort(keys, kind="stable")
+    by_row: Ints | slice = slice(None)
+    by_key = by_row
+    if (np.diff(rows) < 0).any():
+        by_row, by_key = np.argsort(rows, kind="stable"), np.argsort(keys, kind="stable")
     return Model(
         models[0].space,
         rows[by_row],

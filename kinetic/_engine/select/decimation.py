@@ -14,6 +14,12 @@ from kinetic._engine.solve.solve import PATH_TOLERANCE, refit, sharing
 from kinetic._engine.solve.wide import AnyWidth
 from kinetic._progress import Advance
 
+_SHARPENING = (PATH_TOLERANCE, 1e-9, 1e-11, 1e-13)  # tolerances of rows that are near a cut
+_DOUBT = 10  # times the root of a tolerance: several times the relative error of a wide row
+# Among more couplings than this, some are always too near a cut to place. Such a step is fitted
+# only to a few hundredths of their standard errors.
+_VAST, _VAST_TOLERANCE = 500_000, 1e-4
+
 
 def magnitude(problem: Problem, model: Model) -> Floats:
     return np.abs(model.weights)
@@ -36,14 +42,15 @@ def decimation(
     advance: Advance,
 ) -> Iterator[Model]:
     """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
-    problem, fit = solver.problem, partial(solver.solve, tolerance=PATH_TOLERANCE)
+    problem = solver.problem
 
     def cut(model: Model, size: int) -> Model:
+        model, importance = _ranked(solver, model, size, partial(ORDERS[order], problem))
         entries = np.flatnonzero(model.space.counts_once(model.keys))
-        importance = ORDERS[order](problem, model)[entries]
         kept = np.ones(len(model.keys), bool)
-        kept[entries] = _largest(importance, size)
+        kept[entries] = _largest(importance[entries], size)
         smaller = model.keeping(kept & kept[model.twins] if model.space.symmetric else kept)
+        fit = partial(solver.solve, tolerance=step_tolerance(size, PATH_TOLERANCE))
         smaller = refit(problem, smaller, smaller.sizes < model.sizes, fit)
         advance(1)
         return smaller
@@ -54,6 +61,35 @@ def decimation(
     yield (model := full)
     for size in sizes[1:]:
         yield (model := cut(model, size))
+
+
+def step_tolerance(n_couplings: int, usual: float) -> float:
+    return _VAST_TOLERANCE if n_couplings > _VAST else usual
+
+
+def _ranked(
+    solver: AnyWidth, model: Model, size: int, rank: Callable[[Model], Floats]
+) -> tuple[Model, Floats]:
+    """Rank the entries, refitting wide rows until it is plain on which side of the cut each lies.
+
+    Those rows are fitted less finely than others, and one wrong cut changes all that follow it.
+    """
+    importance, counts = rank(model), model.space.counts_once(model.keys)
+    is_wide, count = solver.is_wide(model), len(model.couplings)
+    # What a small cut spares by mistake goes in the next.
+    if not is_wide.any() or count > _VAST or not 0 < size < count - len(model.rows):
+        return model, importance
+    for tolerance, finer in pairwise(_SHARPENING):
+        least = np.partition(importance[counts], count - size)[count - size]
+        typical = model.row_sums(importance * counts) / np.maximum(model.row_sums(1.0 * counts), 1)
+        margins = _DOUBT * np.sqrt(tolerance) * typical.repeat(model.sizes)
+        is_close = counts & (np.abs(importance - least) < margins)
+        rows = sharing(solver.problem).affected(is_wide & (model.row_sums(1.0 * is_close) > 0))
+        if not rows.any():
+            break
+        part = solver.solve(model.take(rows), finer)
+        model, importance[rows.repeat(model.sizes)] = model.updating(rows, part), rank(part)
+    return model, importance
 
 
 def _largest(values: Floats, count: int) -> Bools:

@@ -21,17 +21,16 @@ from kinetic._engine.solve.solve import TOLERANCE, solve
 from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import Advance
 
-# A row is wide from this many inputs on, and this share of all: below, its table is faster.
-_LEAST_INPUTS, _LEAST_SHARE = 24, 1 / 32
+# A table costs a row's inputs squared, and the dense kernel all inputs. So a row is wide from this
+# many inputs on, and from this multiple of the root of all.
+_LEAST_INPUTS, _LEAST_ROOTS = 24, 4.5
 _BLOCK_WEIGHTS, _BLOCK_ROWS = 16_384, 8  # that one L-BFGS-B drives; its rows are a multiple
+_LEAST_ROWS = 32  # of a block, or its scaling would wait for memory
 _SLACK = 1e3  # tolerances that a row may leave, since no Newton step ends the climb
 _FIRST_CLIMB, _LONGER = 8, 2  # iterations before rows are regrouped, and their growth each time
 _MEMORY = 4  # iterations that L-BFGS-B remembers, at a cost for each
 _ROUGHLY = 2  # the factor by which a new scaling may change the estimate of what is left
-_LEAST_PATIENCE, _PATIENCE_PER_INPUT = (
-    30,
-    0.5,
-)  # iterations, which cost about what a table's fit does
+_LEAST_PATIENCE, _PATIENCE_PER_INPUT = 30, 0.5  # iterations that cost what a table's fit does
 _LEAST_CURVATURE = 1e-4  # per transition
 
 
@@ -43,7 +42,7 @@ class AnyWidth:
         self.inputs = SharedInputs(problem.design, thread_count(problem.threads))
 
     def is_wide(self, model: Model) -> Bools:
-        space, least = model.space, max(_LEAST_INPUTS, _LEAST_SHARE * self.inputs.count)
+        space, least = model.space, max(_LEAST_INPUTS, _LEAST_ROOTS * self.inputs.count**0.5)
         if not self.inputs.suits(self.problem.design) or (space.symmetric and space.n_windows > 1):
             return np.zeros(len(model.rows), bool)
         if space.symmetric:
@@ -71,7 +70,7 @@ class AnyWidth:
         """Climb for a while, and again with the rows that are left, so that few wait for others."""
         inputs, is_whole = self.inputs, model.space.symmetric
         _ = inputs.kernel, inputs.covariance if is_whole else inputs.whitening  # before any thread
-        size = _BLOCK_ROWS * max(_BLOCK_WEIGHTS // (_BLOCK_ROWS * inputs.count), 1)
+        size = max(_BLOCK_ROWS * (_BLOCK_WEIGHTS // (_BLOCK_ROWS * inputs.count)), _LEAST_ROWS)
         pending, most = np.ones(len(model.rows), bool), _FIRST_CLIMB
         while budget > 0 and pending.any():
             work = partial(_fit_block, self.problem, inputs, goal, min(most, budget))

@@ -80,7 +80,7 @@ def _search_symmetric(problem: Problem, earlier: Model | None, work: _Work) -> M
         return np.concatenate(list(work.spread(shortlist, model.batches(work.size))))
 
     saved = work.saved
-    if earlier is not None and len(earlier.couplings):
+    if earlier is not None and len(earlier.couplings) and not saved.models:
         saved.update(problem.start_from(earlier))
     elif not saved.models or saved.runners_up is not None:
         for sketch in work.remaining(sketch_rows, problem.independent_start()):

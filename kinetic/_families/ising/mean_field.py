@@ -2,23 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._core.dense_value import dense_value
-from kinetic._engine.model.model import Model
+from kinetic._core.pairs import all_correlations
+from kinetic._engine.model.model import Model, join
 from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._families.ising.fitted import IsingFit
 from kinetic._families.ising.inversions import INVERSIONS, Closure, naive
 from kinetic._families.request import Request
 from kinetic._families.statistics import Unselected
 from kinetic._machine import require_memory, serial_blas, thread_count
-from kinetic._moments import Moments, Transitions
 from kinetic._warnings import listing, warn
 
 _PAIR_BYTES = 80  # the moments, the regression, and the keys and weights of the model
 _LEAST_OWN_VARIANCE = 1e-10  # the share of a spin's variance that the others must leave unexplained
+_BLOCK_ROWS = 128  # that a thread takes at a time
+
+
+class _Factor(NamedTuple):
+    """The correlations C of the inputs, ready to divide by."""
+
+    upper: Floats  # of Cholesky's decomposition
+    inverse: Floats | None  # only if self-couplings must be taken out
 
 
 def invert_moments(request: Request, method: str) -> IsingFit:
@@ -26,63 +36,83 @@ def invert_moments(request: Request, method: str) -> IsingFit:
     remedy = "kinetic.infer finds a sparse network without the dense one"
     require_memory(_PAIR_BYTES * n * n, f"fit_mean_field on {n:,} spins", remedy)
     problem, origin = request.posed()
-    transitions = Transitions.of(request.recording, threads)
-    moments = transitions.moments(threads)
-
-    # As in every estimator, a spin that changes at most once gets and gives no couplings.
-    targets, sources = problem.rare_counts > 1, problem.design.input_counts > 1
-    allowed, self_couplings = np.outer(targets, sources), problem.settings.self_couplings
-    if not self_couplings:
-        np.fill_diagonal(allowed, False)
+    inputs = SharedInputs(problem.design, threads)
     with serial_blas(scipy=True):
-        J = _regression(moments, sources, self_couplings, origin.names)
-        J[~allowed] = 0
-        variances = np.einsum("ij,ij,j->i", J, J, 1 - moments.m**2)
-        m = transitions.means(transitions.after)
-        closure = _close(method, m[targets], variances[targets])
-        scale, h = np.ones(n), problem.independent_start().weights
-        scale[targets], h[targets] = 1 / closure.susceptibility, closure.mean_field
-        J *= scale[:, None]
-        h -= J @ moments.m
-    _warn_of_unsolved(method, np.flatnonzero(targets)[~closure.is_solved], origin.names)
+        _ = inputs.kernel  # before any thread could make its own
+        invert = partial(_invert, problem, inputs, _factor(problem, threads, origin.names), method)
+        batches = problem.independent_start().batches(_BLOCK_ROWS)
+        blocks, unsolved_by_block = zip(*inputs.each(invert, batches), strict=True)
+    model, unsolved = join(list(blocks)), np.concatenate(unsolved_by_block)
+    _warn_of_unsolved(method, unsolved, origin.names)
 
-    log_likelihood = dense_value(*transitions, J, h, threads)
-    model = _as_model(problem, J, h, allowed, log_likelihood)
     measured = Unselected(problem, model, refit=False)
     return IsingFit(
         replace(origin, method=f"{origin.method} ({method})", refit=False),
         model,
         problem.regressors(model, np.empty((n, 0))),
         log_likelihood=model.log_likelihood,
-        converged=bool(closure.is_solved.all()),
+        converged=len(unsolved) == 0,
         mask=None,
         statistics=measured,
         data=measured,
     )
 
 
-def _regression(
-    moments: Moments, sources: Bools, self_couplings: bool, names: Sequence[str]
-) -> Floats:
-    """Return D C⁻¹ on these sources, in the memory of `moments`. The other columns mean nothing."""
+def _factor(problem: Problem, threads: int, names: Sequence[str]) -> _Factor:
     from scipy.linalg import lapack  # slow to import
 
-    C, idle = moments.C, np.flatnonzero(~sources)
+    design = problem.design
+    C = all_correlations(design.inputs, design.inputs, design.transitions, threads)
+    idle = np.flatnonzero(design.input_counts <= 1)
     C[idle], C[:, idle] = 0, 0
     C[idle, idle] = 1
     variances = C.diagonal().copy()
-    # LAPACK reads by columns, so these transposes spare it a copy.
-    factor, failed_at = lapack.dpotrf(C.T, overwrite_a=True)
-    is_redundant = factor.diagonal() ** 2 < _LEAST_OWN_VARIANCE * variances
+    upper, failed_at = lapack.dpotrf(C.T, overwrite_a=True)  # the transpose spares LAPACK a copy
+    is_redundant = upper.diagonal() ** 2 < _LEAST_OWN_VARIANCE * variances
     if failed_at:
         is_redundant[failed_at - 1] = True
     if is_redundant.any():
-        raise ValueError(_singular(moments, int(sources.sum()), names[is_redundant.argmax()]))
-    B: Floats = lapack.dpotrs(factor, moments.D.T, overwrite_b=True)[0].T
-    if not self_couplings:  # move each row along the one direction that keeps the others optimal
-        upper = lapack.dpotri(factor, overwrite_c=True)[0]
-        precision = upper + np.triu(upper, 1).T
-        B -= (B.diagonal() / precision.diagonal())[:, None] * precision
+        name = names[is_redundant.argmax()]
+        raise ValueError(_singular(design.transitions, len(C) - len(idle), name))
+    if problem.settings.self_couplings:
+        return _Factor(upper, None)
+    half = lapack.dpotri(upper)[0]
+    return _Factor(upper, half + np.triu(half, 1).T)
+
+
+def _invert(
+    problem: Problem, inputs: SharedInputs, factor: _Factor, method: str, start: Model
+) -> tuple[Model, Ints]:
+    """Fit some rows, and also return those that the theory cannot solve."""
+    design, rows = problem.design, start.rows
+    # As in every estimator, a spin that changes at most once gets and gives no couplings.
+    changes = problem.rare_counts[rows] > 1
+    allowed = np.outer(changes, design.input_counts > 1)
+    allowed[np.arange(len(rows)), rows] &= problem.settings.self_couplings
+    J = _regression(problem, factor, rows) * allowed
+
+    variances = np.einsum("ij,ij,j->i", J, J, 1 - inputs.means**2)
+    m = (design.ups[rows] - design.downs[rows]) / design.transitions
+    closure, h = _close(method, m[changes], variances[changes]), start.weights.copy()
+    J[changes] /= closure.susceptibility[:, None]
+    h[changes] = closure.mean_field
+    h -= J @ inputs.means
+
+    values = inputs.kernel.evaluate_rows(design.targets, rows, J, h, 1, gradient=False)[0]
+    model = replace(_with_weights(start, J * design.signs, h, allowed), log_likelihoods=values)
+    return model, rows[changes][~closure.is_solved]
+
+
+def _regression(problem: Problem, factor: _Factor, rows: Ints) -> Floats:
+    """Return these rows of D C⁻¹. The columns of idle spins mean nothing."""
+    from scipy.linalg import lapack
+
+    design = problem.design
+    D = all_correlations(design.targets[rows], design.inputs, design.transitions, 1)
+    B: Floats = lapack.dpotrs(factor.upper, D.T, overwrite_b=True)[0].T
+    if factor.inverse is not None:  # move along the one direction that keeps the others optimal
+        selves = B[np.arange(len(rows)), rows]
+        B -= (selves / factor.inverse[rows, rows])[:, None] * factor.inverse[rows]
     return B
 
 
@@ -96,9 +126,9 @@ def _close(method: str, m: Floats, variances: Floats) -> Closure:
     )
 
 
-def _singular(moments: Moments, n_sources: int, name: str) -> str:
-    if moments.n_transitions <= n_sources:
-        cause = f"{n_sources:,} spins need more than {moments.n_transitions:,} transitions"
+def _singular(transitions: int, n_sources: int, name: str) -> str:
+    if transitions <= n_sources:
+        cause = f"{n_sources:,} spins need more than {transitions:,} transitions"
         remedy = "record for longer"
     else:
         cause = f"spin {name} is a copy or a linear combination of earlier spins"
@@ -116,15 +146,8 @@ def _warn_of_unsolved(method: str, spins: Ints, names: Sequence[str]) -> None:
         )
 
 
-def _as_model(
-    problem: Problem, J: Floats, h: Floats, allowed: Bools, log_likelihood: float
-) -> Model:
-    """Key the weights. The dense kernel gives only the rows' total, so they get equal shares."""
-    n = len(h)
-    is_entry = np.column_stack([np.ones(n, bool), allowed])  # a key is a place in this array
-    return replace(
-        problem.independent_start(),
-        keys=np.flatnonzero(is_entry),
-        weights=np.column_stack([h, J])[is_entry],
-        log_likelihoods=np.full(n, log_likelihood / n),
-    )
+def _with_weights(start: Model, J: Floats, h: Floats, allowed: Bools) -> Model:
+    """Key the weights of consecutive rows."""
+    is_entry = np.column_stack([np.ones(len(h), bool), allowed])  # keys count places in this array
+    keys = start.keys[0] + np.flatnonzero(is_entry)
+    return replace(start, keys=keys, weights=np.column_stack([h, J])[is_entry])

@@ -6,6 +6,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 import kinetic
+from kinetic._engine.select.path import supports_of
 from kinetic._engine.solve import separation, wide
 
 N = 37
@@ -45,6 +46,7 @@ def test_a_dense_fit_is_a_regression_for_each_row(monkeypatch):
 )
 def test_options_give_the_optimum_of_the_tables_on_any_threads(options, monkeypatch):
     monkeypatch.setattr(wide, "_BLOCK_WEIGHTS", 1)
+    monkeypatch.setattr(wide, "_LEAST_ROWS", 8)
     fit, other = (kinetic.fit_ml(SPINS, threads=threads, **options) for threads in (1, 2))
     reference.assert_same_fit(fit, other)
     exact = on_tables(monkeypatch, kinetic.fit_ml, SPINS, solver="newton", **options)
@@ -58,6 +60,23 @@ def test_decimation_finds_the_network_of_the_tables(symmetric, monkeypatch):
     options = {"stop": "ebic", "symmetric": symmetric}
     exact = on_tables(monkeypatch, kinetic.decimate, SPINS, **options)
     reference.assert_same_fit(kinetic.decimate(SPINS, **options), exact, 1e-5)
+
+
+def test_every_cut_of_wide_rows_is_that_of_the_tables(monkeypatch):
+    spins = kinetic.simulate(
+        kinetic.networks.erdos_renyi(150, symmetric=False, seed=0), 1500, seed=0
+    )
+    exact = on_tables(monkeypatch, kinetic.decimate, spins, schedule=0.25, solver="newton").path
+    path = kinetic.decimate(spins, schedule=0.25).path
+    assert_array_equal(supports_of(path).changes, supports_of(exact).changes)
+
+
+def test_a_vast_model_is_cut_roughly_and_ends_on_the_same_network(monkeypatch):
+    fine = kinetic.decimate(SPINS, stop="ebic")
+    monkeypatch.setattr("kinetic._engine.select.decimation._VAST", 500)
+    rough = kinetic.decimate(SPINS, stop="ebic")
+    reference.assert_same_fit(rough, fine, 1e-5)
+    assert 0 < fine.path.log_likelihood[0] - rough.path.log_likelihood[0] < 0.2 * N
 
 
 def test_a_broad_peak_is_found_with_fewer_models(monkeypatch):
