@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kinetic._checks import Bools, Ints
-from kinetic._core.bits import Packer
+from kinetic._core.bits import Packer, gather_bits
 from kinetic._interpret.pieces import PIECE_ENTRIES, releasing
 
 Bits = NDArray[np.uint8]
@@ -52,6 +52,12 @@ def set_bits(bits: Bits) -> Ints:
     busy = np.flatnonzero(bits != 0)
     among_busy = np.flatnonzero(unpack(bits[busy], 8 * len(busy)))
     return 8 * busy[among_busy >> 3] + (among_busy & 7)
+
+
+def bits_between(bits: Bits, start: int, stop: int) -> Bits:
+    part = empty_bits(len(bits), stop - start)
+    gather_bits(bits, np.array([[start, stop]], np.int64), 0, part, 1)
+    return part
 
 
 def steps_per_piece(n_spins: int) -> int:

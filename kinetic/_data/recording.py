@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from kinetic._checks import Bools, Ints
+from kinetic._checks import Bools, Ints, real_number
 from kinetic._core.bits import count_bits
-from kinetic._data import cutting
-from kinetic._data.packing import Bits, bands, packed, set_bits, unpack
+from kinetic._data.packing import Bits, bands, bits_between, packed, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._interpret.spikes import spelling
 from kinetic._warnings import duration, listing, warn
 
 MAX_STEPS = 2**31 - 1024  # the kernels number transitions with 32 bits
 Data = Any  # a Recording, an array, a list of trials, a sparse matrix, or a library's object
+
+_NEAR_A_JOIN = 0.1  # of the observed time: a cut moves this far to leave the trials whole
 
 
 class Recording:
@@ -133,20 +134,22 @@ class Recording:
         >>> earlier.lengths, later.lengths
         ((80,), (20,))
         """
-        cut = cutting.cut_at(self._runs, self.lengths, fraction)
+        cut = _cut_at(self._runs, self.lengths, fraction)
         return self._between(0, cut), self._between(cut, sum(self.lengths))
 
     def _between(self, start: int, stop: int) -> "Recording":
-        runs, unknown = cutting.runs_between(self._runs, start, stop), None
-        if self._unknown is not None:
-            unknown = cutting.bits_between(self._unknown, start, stop)
+        runs = self._runs.clip(start, stop) - start
+        if not (np.diff(runs) > 1).any():
+            raise ValueError("one part would hold no transitions; pass a fraction nearer to 0.5")
+        lengths = np.diff(np.cumsum([0, *self.lengths]).clip(start, stop))
+        unknown = None if self._unknown is None else bits_between(self._unknown, start, stop)
         return Recording(
-            cutting.bits_between(self._bits, start, stop)
+            bits_between(self._bits, start, stop)
             if self._spikes is None
-            else cutting.spikes_between(self._spikes, start, stop, stop == sum(self.lengths)),
-            cutting.lengths_between(self.lengths, start, stop),
+            else self._spikes.between(start, stop, is_last=stop == sum(self.lengths)),
+            lengths[lengths > 0].tolist(),
             self.names if self._named else None,
-            runs=runs,
+            runs=runs[runs[:, 1] > runs[:, 0]],
             bin_size=self.bin_size,
             spike_defaults=self._spike_defaults,
             unknown=unknown if unknown is not None and unknown.any() else None,
@@ -257,6 +260,20 @@ def without_unknowns(recording: Recording) -> Recording:
     message = f"skipped {lost} transitions at {len(gaps)} steps with missing values"
     warn(f"{message}; {advice}" if lost > skipping.n_transitions else message)
     return skipping
+
+
+def _cut_at(runs: Ints, lengths: tuple[int, ...], fraction: float) -> int:
+    """Return the step before which lies that fraction of the observed time."""
+    if not 0 < real_number("fraction", fraction) < 1:
+        raise ValueError(f"fraction must lie between 0 and 1, such as 0.8, not {fraction!r}")
+    seen = np.cumsum(np.diff(runs).ravel())
+    shares = np.column_stack([np.append(0, seen[:-1]), seen]).ravel() / seen[-1]
+    joins = np.cumsum(lengths)[:-1]
+    at_joins = np.interp(joins, runs.ravel(), shares)
+    misses = np.where((at_joins > 0) & (at_joins < 1), np.abs(at_joins - fraction), np.inf)
+    if misses.min(initial=np.inf) <= _NEAR_A_JOIN:
+        return int(joins[misses.argmin()])
+    return round(float(np.interp(fraction, shares, runs.ravel())))
 
 
 def _up_counts(recording: Recording) -> Ints:

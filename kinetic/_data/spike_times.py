@@ -1,6 +1,7 @@
 """Spike times as a Recording keeps them, and their way to packed bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +29,19 @@ class SpikeTimes:
 
     def bins(self, unit: int) -> Ints:
         return bin_index(self.trains[unit], self.bin_size) - self.first_bin
+
+    def between(self, start: int, stop: int, is_last: bool) -> Self:
+        trains = [
+            train[slice(*np.searchsorted(self.bins(unit), [start, stop]))]
+            for unit, train in enumerate(self.trains)
+        ]
+        return replace(
+            self,
+            trains=trains,
+            first_bin=self.first_bin + start,
+            spare=self.spare if is_last else 0,
+            starts_on_a_spike=self.starts_on_a_spike and start == 0,
+        )
 
     def packed(self, length: int) -> Bits:
         what = f"binning {len(self.trains):,} units over {length * self.bin_size:,.0f} s"
