@@ -99,8 +99,13 @@ def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "er
         raise ValueError("a Recording knows its time axis, as spikes do; leave out time_axis")
     if isinstance(data, list | tuple) and not is_timed and Recording in map(type, data):
         raise ValueError("a list of trials must hold only Recordings, or none; use to_array()")
-    if is_timed:
-        recording = _timed(data)
+    if isinstance(data, Recording):
+        recording = data
+    elif _are_recordings(data):
+        recording = join_recordings(data)
+    elif is_timed:
+        spikes = to_spikes(data)
+        recording = bin_trains(spikes, spikes.bin_size or None)
     else:
         recording = _pack_series(to_series(data, time_axis), missing != "error")
     if missing == "skip":
@@ -120,15 +125,6 @@ def file_recording(contents: Contents, options: ReadOptions) -> Recording:
 
 def _are_recordings(data: Any) -> bool:
     return isinstance(data, list | tuple) and {type(item) for item in data} == {Recording}
-
-
-def _timed(data: Any) -> Recording:
-    if isinstance(data, Recording):
-        return data
-    if _are_recordings(data):
-        return join_recordings(data)
-    spikes = to_spikes(data)
-    return bin_trains(spikes, spikes.bin_size or None)
 
 
 def _pack_series(series: Series, allow_missing: bool) -> Recording:

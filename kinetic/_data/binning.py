@@ -53,8 +53,9 @@ def bin_trains(spikes: Spikes, bin_size: float | None, epochs: Floats | None = N
     _doubt_seconds(trains, size)
     if epochs is None:
         doubt_silences(np.sort(np.concatenate(trains)), (joined + first_bin) * size)
+    starts_on_a_spike = starts.any() and any(np.isinf(own[:1, 0]).any() for own in spikes.epochs)
     spare = _spare_bins(spikes, extent, lengths)
-    times = SpikeTimes(trains, size, first_bin, spare, _starts_on_a_spike(spikes, starts))
+    times = SpikeTimes(trains, size, first_bin, spare, bool(starts_on_a_spike))
     return Recording(
         times,
         lengths[lengths > 0].tolist(),
@@ -121,10 +122,6 @@ def _spare_bins(spikes: Spikes, extent: Extent, lengths: Ints) -> int:
         return 0
     between_spikes = lengths.sum() / extent.counts.sum()
     return int(max(UNLIKELY_SPIKES * between_spikes, _SPARE_SHARE * lengths.max())) + 1
-
-
-def _starts_on_a_spike(spikes: Spikes, starts: Ints) -> bool:
-    return bool(starts.any() and any(np.isinf(own[:1, 0]).any() for own in spikes.epochs))
 
 
 def _doubt_seconds(trains: Sequence[Train], bin_size: float) -> None:

@@ -59,24 +59,20 @@ def _joined_bits(
 ) -> Bits:
     joined = empty_bits(parts[0].n_spins, starts[-1])
     for trial, (part, bits) in enumerate(zip(parts, rows, strict=True)):
-        if names and (lacking := set(names) - set(part.names)):
-            raise ValueError(
-                f"recording {trial} lacks the spin {min(lacking)!r}; all need the same"
-            )
+        order = np.arange(part.n_spins)
+        if names:
+            places = {name: at for at, name in enumerate(part.names)}
+            if lacking := set(names) - set(places):
+                raise ValueError(
+                    f"recording {trial} lacks the spin {min(lacking)!r}; all need the same"
+                )
+            order = np.array([places[name] for name in names])
         if bits is None:
             continue
-        order, length = _rows_of(part, names), sum(part.lengths)
+        length = sum(part.lengths)
         for band in bands(part.n_spins, min(length, _PIECE)):
             for at in range(0, length, _PIECE):
                 octets = bits[order[band], at // 8 : (at + _PIECE) // 8]
                 piece = unpack(octets, min(_PIECE, length - at))
                 pack_into(joined[band], piece.T, starts[trial] + at)
     return joined
-
-
-def _rows_of(part: Recording, names: list[str] | None) -> Ints:
-    """Return where a recording keeps the spins of these names, or all of its own in order."""
-    if not names:
-        return np.arange(part.n_spins)
-    places = {name: at for at, name in enumerate(part.names)}
-    return np.array([places[name] for name in names])
