@@ -34,8 +34,8 @@ Contents = Series | Spikes
 
 def as_spins(contents: Series, options: ReadOptions) -> Series:
     """Apply the options that say which axis is which, and what counts as up."""
-    options.refuse("time_unit", "bin_size", because="the file holds time steps, not spike times")
-    options.refuse("epochs", because="the file holds time steps, not spike times")
+    because = "the file holds time steps, not spike times"
+    options.refuse("time_unit", "bin_size", "epochs", because=because)
     values = contents.values
     time_axis = contents.time_axis if options.time_axis is None else options.time_axis
     if options.trial_axis is not None:

@@ -48,9 +48,9 @@ def _from_object(data: Any) -> Spikes:
     if (spikes := _from_table_of_trains(data)) is not None:
         return spikes
     if (columns := _event_columns(data)) is not None:
-        return _on_support(_from_columns(columns), data)
+        return _on_support(from_events(sheet_of(columns), "error").scaled(), data)
     if hasattr(data, "columns"):
-        return _in_seconds(from_trains(sheet_of(_frame_columns(data)), "error"))
+        return from_trains(sheet_of(_frame_columns(data)), "error").scaled()
     if hasattr(data, "get_unit_spike_train"):
         return as_trials([_from_sorting(data, at) for at in range(data.get_num_segments())])
     if hasattr(data, "sparse_matrix"):
@@ -81,8 +81,7 @@ def _from_table_of_trains(data: Any) -> Spikes | None:
     labels = [own for name, own in columns.items() if names.is_unit(name) and own.is_unique]
     spikes = _from_trains(list(columns[trains[0]]), list(labels[-1]) if labels else None)
     stated = [closed(checked("obs_intervals", own)) for own in columns.get("obs_intervals", [])]
-    spikes = replace(spikes, epochs=[observed_together(stated)])
-    return spikes.scaled(names.stated_tick(trains[0]) or 1.0)
+    return replace(spikes, epochs=[observed_together(stated)]).scaled(names.stated_tick(trains[0]))
 
 
 def _is_trial(item: Any) -> bool:
@@ -229,18 +228,10 @@ def _are_labels(values: Any) -> bool:
     return bool(not (array % 1).any() and 1 < 2 * len(np.unique(array)) <= len(array))
 
 
-def _from_columns(columns: list[tuple[str, Any]]) -> Spikes:
-    return _in_seconds(from_events(sheet_of(columns), "error"))
-
-
-def _in_seconds(spikes: Spikes) -> Spikes:
-    return spikes.scaled(spikes.tick or 1.0)
-
-
 def _with_trials(data: Any, trials: Any) -> Spikes:
     """Add trials that are given beside a table of events, or like the trains."""
     if (columns := _event_columns(data)) is not None:
-        return _from_columns([*columns, ("trial", trials)])
+        return from_events(sheet_of([*columns, ("trial", trials)]), "error").scaled()
     spikes = _from_object(data)
     if isinstance(trials, Mapping):
         trials = [trials[key] for key in sorted(trials)]

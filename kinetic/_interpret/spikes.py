@@ -32,8 +32,9 @@ class Spikes:
             return np.broadcast_to(np.int64(0), len(self.trains[unit]))
         return self.trials[unit]
 
-    def scaled(self, tick: float) -> Self:
+    def scaled(self, tick: float | None = None) -> Self:
         """Convert to seconds. Seconds keep their type, which says how they were rounded."""
+        tick = tick or self.tick or 1.0
         if tick == 1:
             return self
         with np.errstate(over="ignore"):
