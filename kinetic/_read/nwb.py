@@ -11,9 +11,9 @@ from kinetic._interpret import epochs
 from kinetic._interpret.contents import Contents, Series
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes
-from kinetic._read.curation import kept_units
 from kinetic._read.damage import parsing
 from kinetic._read.hdf5 import Node, hdf5_variables, load_dataset
+from kinetic._read.phy import kept_units
 from kinetic._read.variables import choose
 from kinetic._warnings import listing
 

@@ -1,19 +1,18 @@
-"""The folder that Kilosort writes and phy curates."""
+"""The folder that Kilosort writes and phy curates, and the labels that they give to units."""
 
 import re
+from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes, from_flat
-from kinetic._read.curation import kept_units
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.npy import load_vector
 from kinetic._read.text import read_lines
+from kinetic._warnings import listing, warn
 
 # In order of authority: curation first, then what the sorter itself wrote.
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
@@ -38,7 +37,10 @@ def read_phy(folder: Path, options: ReadOptions) -> Spikes:
             "a folder must be the output of Kilosort or phy, with spike_times.npy and "
             "spike_clusters.npy; otherwise name a file"
         )
-    samples, clusters = _vector(times_file), _vector(clusters_file)
+    with naming(times_file):
+        samples = load_vector(times_file)
+    with naming(clusters_file):
+        clusters = load_vector(clusters_file)
     if len(samples) != len(clusters):
         raise ValueError(
             f"spike_times.npy has {len(samples):,} spikes, but {clusters_file.name} has "
@@ -54,13 +56,28 @@ def read_phy(folder: Path, options: ReadOptions) -> Spikes:
     return Spikes([trains[unit] for unit in kept], [ids[unit] for unit in kept], tick)
 
 
+def kept_units(labels: list[str], options: ReadOptions) -> list[int]:
+    """List the units whose labels `variable` lists; by default, all but noise.
+
+    Multi-unit activity stays because it is real input to the good units, and an input that is
+    left out makes false edges between its targets.
+    """
+    labels = [label.strip().lower() or "unsorted" for label in labels]
+    counts = Counter(labels)
+    wanted = {label.lower() for label in options.requested([])} or set(counts) - {"noise"}
+    found = listing([f"{count} {label}" for label, count in sorted(counts.items())])
+    if wanted - {"good", "mua", "unsorted", *counts} or (counts and not wanted & set(counts)):
+        raise ValueError(f'the units are {found}; choose among these labels with variable="a,b"')
+    if options.variable is None and "good" in wanted and len(wanted) > 1:
+        warn(
+            f'the units are {found}, and all but noise are kept; variable="good" keeps only the '
+            f'good, and variable="{",".join(sorted(wanted))}" silences this warning'
+        )
+    return [unit for unit, label in enumerate(labels) if label in wanted]
+
+
 def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
     return next((folder / name for name in names if (folder / name).is_file()), None)
-
-
-def _vector(path: Path) -> NDArray[Any]:
-    with naming(path):
-        return load_vector(path)
 
 
 def _sample_rate(params: Path, options: ReadOptions) -> float:
