@@ -5,11 +5,11 @@ from functools import partial
 from itertools import combinations, product
 
 from kinetic import metrics
-from kinetic._checks import Floats
 from kinetic._estimators import fit_l1, fit_ml
 from kinetic._paper import methods
 from kinetic._paper.records import Records
-from kinetic._paper.systems import FERROMAGNET, Sweep, System, square_lattice
+from kinetic._paper.systems import FERROMAGNET, Instance, Sweep, System, square_lattice
+from kinetic._result.fit import Fit
 
 Job = Callable[[], Records]
 
@@ -42,8 +42,7 @@ def inferred_couplings() -> Records:
     records = []
     for (method, rule), fit in fits.items():
         error = metrics.relative_error(instance.J, fit.J)
-        about = {"method": method, "rule": rule, "relative_error": error}
-        records += [about | pair for pair in _pairs(instance.J.toarray(), fit.J.toarray())]
+        records += _pairs(instance, fit, method=method, rule=rule, relative_error=error)
     return records
 
 
@@ -60,8 +59,7 @@ def shrunk_couplings() -> Records:
     for scale, paper_lam in product(scales, (0.1, 1.1)):
         lam = paper_lam * scales[scale] / beta
         fit = fit_l1(instance.spins, lam=lam, refit=False, **instance.options)
-        about = {"scale": scale, "paper_lam": paper_lam, "lam": lam}
-        records += [about | pair for pair in _pairs(instance.J.toarray(), fit.J.toarray())]
+        records += _pairs(instance, fit, scale=scale, paper_lam=paper_lam, lam=lam)
     return records
 
 
@@ -115,8 +113,9 @@ def recovery(system: System, beta: float, seed: int) -> Records:
     ]
 
 
-def _pairs(true: Floats, inferred: Floats) -> Records:
+def _pairs(instance: Instance, fit: Fit, **about: object) -> Records:
+    true, inferred = instance.J.toarray(), fit.J.toarray()
     return [
-        {"i": i, "j": j, "true": true[i, j], "inferred": inferred[i, j]}
+        {**about, "i": i, "j": j, "true": true[i, j], "inferred": inferred[i, j]}
         for i, j in combinations(range(len(true)), 2)
     ]
