@@ -2,8 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from typing import Any, NoReturn
 
 from kinetic._config import __version__
@@ -22,48 +21,48 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"kinetic {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
-    @contextmanager
-    def command(name: str, purpose: str) -> Iterator[argparse.ArgumentParser]:
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one ambiguous.
-        sub = commands.add_parser(
+        return commands.add_parser(
             name, help=purpose, description=purpose, argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )  # fmt: skip
-        yield sub
-        sub.set_defaults(flags=_keywords(sub.format_usage()))
 
-    with command("infer", "find the network behind a recording") as sub:
-        sub.add_argument("file", help="a file or folder of spins or spike times")
-        sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
-        _add_outputs(sub)
-        _add_reading(sub.add_argument_group("reading the file"))
-        _add_model(sub.add_argument_group("the model"))
-        _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
-        _add_method(sub.add_argument_group("the method"))
-    with command("show", "describe a saved fit, or export it") as sub:
-        sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
-        _add_outputs(sub)
-        sub.add_argument(
-            "--data", metavar="FILE", help="its recording, to check it, or for --posterior"
-        )
-        _add_reading(sub.add_argument_group("reading --data"))
-    with command("simulate", "simulate a model (by default the 7 x 7 lattice)") as sub:
-        _add_simulation(sub)
-    with command("demo", "simulate the paper's 7 x 7 lattice and infer it") as sub:
-        sub.add_argument("--seed", type=int, help="of the couplings and the spins (default: 0)")
-        _add_threads(sub)
-    with command("reproduce", "draw the paper's figures, with their numbers as CSV") as sub:
-        sub.add_argument(
-            "-o", "--output", metavar="FOLDER", help="where to put them (default: figures)"
-        )
-        sub.add_argument("--quick", action="store_true", help="fewer points and instances")
-        _add_threads(sub)
+    sub = command("infer", "find the network behind a recording")
+    sub.add_argument("file", help="a file or folder of spins or spike times")
+    sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
+    _add_outputs(sub)
+    _add_reading(sub.add_argument_group("reading the file"))
+    _add_model(sub.add_argument_group("the model"))
+    _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
+    _add_method(sub.add_argument_group("the method"))
+
+    sub = command("show", "describe a saved fit, or export it")
+    sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
+    _add_outputs(sub)
+    sub.add_argument(
+        "--data", metavar="FILE", help="its recording, to check it, or for --posterior"
+    )
+    _add_reading(sub.add_argument_group("reading --data"))
+
+    sub = command("simulate", "simulate a model (by default the 7 x 7 lattice)")
+    _add_simulation(sub)
+
+    sub = command("demo", "simulate the paper's 7 x 7 lattice and infer it")
+    sub.add_argument("--seed", type=int, help="of the couplings and the spins (default: 0)")
+    _add_threads(sub)
+
+    sub = command("reproduce", "draw the paper's figures, with their numbers as CSV")
+    sub.add_argument(
+        "-o", "--output", metavar="FOLDER", help="where to put them (default: figures)"
+    )
+    sub.add_argument("--quick", action="store_true", help="fewer points and instances")
+    _add_threads(sub)
+
+    for sub in commands.choices.values():  # note the keywords that its long flags stand for
+        flags = re.findall(r"--([a-z][\w-]*)", sub.format_usage())
+        sub.set_defaults(flags={flag.replace("-", "_") for flag in flags})
     return top
-
-
-def _keywords(usage: str) -> set[str]:
-    """Return the keywords that a command's long flags stand for."""
-    return {flag.replace("-", "_") for flag in re.findall(r"--([a-z][\w-]*)", usage)}
 
 
 def _add_threads(sub: Any) -> None:

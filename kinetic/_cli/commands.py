@@ -149,13 +149,12 @@ def _refuse(options: dict[str, Any], context: str) -> None:
 
 
 def _network(options: dict[str, Any], seed: int | None) -> Any:
+    build: Callable[..., Any]
     if "random" in options:
         build, size = kinetic.networks.erdos_renyi, options.pop("random")
-        return build(size, seed=seed, **_taken_by(build, options))
-    shape = options.pop("lattice", (7, 7))
-    return kinetic.networks.lattice(
-        shape, seed=seed, **_taken_by(kinetic.networks.lattice, options)
-    )
+    else:
+        build, size = kinetic.networks.lattice, options.pop("lattice", (7, 7))
+    return build(size, seed=seed, **_taken_by(build, options))
 
 
 def _as_triplets(J: Any) -> dict[str, Any]:
