@@ -252,14 +252,13 @@ def roc(
     >>> fit = kinetic.infer(spins, symmetric=True)
     >>> kinetic.plot.roc(J, fit).figure.savefig("roc.png")
     """
-    J = _reduce.as_network(true, "true").J
-    x, y, _ = _metrics.roc(J, scores)
+    x, y, _ = _metrics.roc(true, scores)
     area = f"area {np.diff(x) @ (y[1:] + y[:-1]) / 2:.3f}"
     ax = _canvas.axes(ax)
     colour = _canvas.PALETTE[len(ax.lines) % len(_canvas.PALETTE)]
     ax.plot(x, y, color=colour, label=f"{label}: {area}" if label else area)
     if isinstance(scores, _Fit):
-        tp, fp, fn, tn = _metrics.confusion(J, scores.J)
+        tp, fp, fn, tn = _metrics.confusion(true, scores)
         ax.scatter(fp / (fp + tn), tp / (tp + fn), color=colour)
     ax.set(xlabel="false positive rate", ylabel="true positive rate")
     ax.legend(loc="lower right")
