@@ -128,7 +128,7 @@ def _is_evident(value: Value, options: ReadOptions) -> bool:
         return options.layout in (None, "matrix")
     if not is_dense_matrix(value):
         return False
-    layout = evident_layout(_as_sheet(value), options)
+    layout = evident_layout(_as_sheet(value, options), options)
     return layout != "matrix" and options.layout in (None, layout)
 
 
@@ -207,7 +207,7 @@ def _from_variable(name: str, value: Value, options: ReadOptions) -> Contents:
     if is_dense_matrix(value) and value.size and options.layout != "matrix":
         if options.layout is None and first_non_binary(value) is None:
             return Series(value)  # without another pass over what may be a large file
-        sheet = _as_sheet(value)
+        sheet = _as_sheet(value, options)
         if options.layout or evident_layout(sheet, options) != "matrix":
             return interpret(sheet, options)
     if options.layout not in (None, "matrix"):
@@ -227,8 +227,10 @@ def _from_variable(name: str, value: Value, options: ReadOptions) -> Contents:
     return Series(value)
 
 
-def _as_sheet(array: Any) -> Sheet:
+def _as_sheet(array: Any, options: ReadOptions) -> Sheet:
     """View a matrix of spike times as a sheet, turning it if the spikes run along its rows."""
     upright, turned = (Sheet(values, range(values.shape[1])) for values in (array, array.T))
+    if array.shape[1] == 2 < len(array) and options.layout != "trains":
+        return upright  # a time below its unit's id, or above it, is no train of two spikes
     two_rows = len(array) == 2 < array.shape[1]
     return turned if two_rows or (is_trains(turned) and not is_trains(upright)) else upright

@@ -235,3 +235,12 @@ def test_matlab_arrays_with_the_trials_last(tmp_path):
     assert (read(tmp_path / "spins.mat", time_axis=1, trial_axis=2).to_array() == spins).all()
     with pytest.raises(ValueError, match="time_axis=1"):
         read(tmp_path / "spins.mat", trial_axis=2)
+
+
+@pytest.mark.parametrize("layout", [None, "events"])
+@pytest.mark.parametrize("columns", [(TIMES, UNITS + 1), (UNITS, TIMES + 2)])
+def test_events_whose_rows_rise_are_not_trains(tmp_path, columns, layout):
+    np.save(tmp_path / "events.npy", np.column_stack(columns))
+    recording = read(tmp_path / "events.npy", layout=layout)
+    assert_array_equal(recording.to_array(), bin_spikes(columns).to_array())
+    assert recording.n_spins == len(TRAINS)
