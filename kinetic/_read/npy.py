@@ -16,6 +16,7 @@ from kinetic._checks import sound_csr
 from kinetic._interpret.pieces import MappedFile
 from kinetic._read.damage import DEFLATE_RATIO, check_claim, check_memory, parsing
 from kinetic._read.values import Unusable, Value, Variables, numeric
+from kinetic._warnings import counted, warn
 
 _WORTH_MAPPING = 1 << 22  # bytes
 _PICKLED = Unusable(
@@ -90,6 +91,11 @@ def _load(file: IO[bytes], what: str, size: int, may_map: bool = False) -> Value
         return _PICKLED
     claimed = math.prod(shape) * max(dtype.itemsize, 1)
     check_claim(f"{what} of shape {shape}", claimed, size - file.tell())
+    if surplus := size - file.tell() - claimed:
+        warn(
+            f"ignored {counted(surplus, 'byte')} after {what} of shape {shape}; the file is "
+            "damaged, or several arrays were saved to it and only the first is read"
+        )
     if may_map and claimed >= _WORTH_MAPPING and len(shape) > 1 and dtype.kind in "biuf":
         check_memory(what, math.prod(shape) / 8)
         with suppress(OSError):  # not every file system can map

@@ -244,3 +244,11 @@ def test_events_whose_rows_rise_are_not_trains(tmp_path, columns, layout):
     recording = read(tmp_path / "events.npy", layout=layout)
     assert_array_equal(recording.to_array(), bin_spikes(columns).to_array())
     assert recording.n_spins == len(TRAINS)
+
+
+def test_npy_that_is_longer_than_its_array(tmp_path):
+    with (tmp_path / "twice.npy").open("wb") as file:
+        np.save(file, SPINS)
+        np.save(file, -SPINS)
+    with pytest.warns(KineticWarning, match="only the first is read"):
+        assert_array_equal(read(tmp_path / "twice.npy").to_array(), SPINS)
