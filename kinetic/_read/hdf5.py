@@ -1,6 +1,6 @@
 """HDF5 files, plain or in the conventions of MATLAB 7.3."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -41,28 +41,32 @@ def load_dataset(dataset: Node) -> NDArray[Any]:
         return np.asarray(dataset[()])
 
 
-def hdf5_variables(file: Node) -> Variables:
-    variables = {}
+def hdf5_leaves(file: Node) -> dict[str, Node]:
+    """Return the datasets and sparse matrices by their dotted names."""
+    leaves = {}
 
     def note(path: str, node: Node) -> None:
         hidden = path.startswith("#")  # MATLAB keeps the contents of cells in #refs#
         leaf = hasattr(node, "shape") or "MATLAB_sparse" in node.attrs
         if leaf and not hidden and "MATLAB_sparse" not in node.parent.attrs:
-            variables[path.replace("/", ".")] = partial(_load, node)
+            leaves[path.replace("/", ".")] = node
 
     with parsing(_KIND):
         file.visititems(note)
-    return variables
+    return leaves
 
 
-def hdf5_ticks(file: Node, names: Iterable[str]) -> dict[str, float]:
+def hdf5_variables(leaves: dict[str, Node]) -> Variables:
+    return {name: partial(_load, node) for name, node in leaves.items()}
+
+
+def hdf5_ticks(leaves: dict[str, Node]) -> dict[str, float]:
     """Return the seconds per unit of each dataset whose attributes name a unit of time."""
     ticks = {}
     with parsing(_KIND):
-        for name in names:
-            attributes = getattr(file.get(name.replace(".", "/")), "attrs", {})
-            for key in {"unit", "units", "Unit", "Units"} & set(attributes):
-                for stated in np.ravel(attributes[key])[:1].tolist():
+        for name, node in leaves.items():
+            for key in {"unit", "units", "Unit", "Units"} & set(node.attrs):
+                for stated in np.ravel(node.attrs[key])[:1].tolist():
                     word = stated.decode(errors="replace") if isinstance(stated, bytes) else stated
                     if tick := named_unit(str(word)):
                         ticks[name] = tick

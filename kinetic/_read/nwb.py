@@ -12,7 +12,7 @@ from kinetic._interpret.contents import Contents, Series
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes
 from kinetic._read.damage import parsing
-from kinetic._read.hdf5 import Node, hdf5_variables, load_dataset
+from kinetic._read.hdf5 import Node, hdf5_leaves, hdf5_variables, load_dataset
 from kinetic._read.phy import kept_units
 from kinetic._read.variables import choose
 from kinetic._warnings import listing
@@ -65,7 +65,7 @@ def _read_units(file: Node, table: str, options: ReadOptions) -> Spikes:
 
 
 def _read_series(file: Node, path: str, options: ReadOptions) -> Contents:
-    contents = choose(hdf5_variables(file), options)
+    contents = choose(hdf5_variables(hdf5_leaves(file)), options)
     if not isinstance(contents, Series) or getattr(contents.values, "ndim", 0) != 2:
         return contents
     with parsing(_KIND):

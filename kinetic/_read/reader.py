@@ -15,7 +15,7 @@ from kinetic._interpret.seconds import MILLISECOND
 from kinetic._interpret.spikes import Spikes
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
-from kinetic._read.hdf5 import hdf5_ticks, hdf5_variables, open_hdf5
+from kinetic._read.hdf5 import hdf5_leaves, hdf5_ticks, hdf5_variables, open_hdf5
 from kinetic._read.mat import mat_variables
 from kinetic._read.npy import npy_variables, npz_variables
 from kinetic._read.nwb import is_nwb, read_nwb
@@ -155,8 +155,8 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
     with open_hdf5(path) as file:
         if is_nwb(file):
             return read_nwb(file, options)
-        variables = hdf5_variables(file)
-        return choose(variables, options, hdf5_ticks(file, variables))
+        leaves = hdf5_leaves(file)
+        return choose(hdf5_variables(leaves), options, hdf5_ticks(leaves))
 
 
 def _workbook_contents(path: Path, options: ReadOptions) -> Contents:

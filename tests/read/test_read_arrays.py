@@ -252,3 +252,12 @@ def test_npy_that_is_longer_than_its_array(tmp_path):
         np.save(file, -SPINS)
     with pytest.warns(KineticWarning, match="only the first is read"):
         assert_array_equal(read(tmp_path / "twice.npy").to_array(), SPINS)
+
+
+def test_hdf5_unit_of_time_under_a_name_with_a_dot(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file.update({"dose 0.5/times": 100 * TIMES, "dose 0.5/units": UNITS})
+        file["dose 0.5/times"].attrs["units"] = "ms"
+    expected = bin_spikes(TIMES / 10, UNITS).to_array()
+    assert_array_equal(read(tmp_path / "data.h5").to_array(), expected)
