@@ -17,7 +17,7 @@ from kinetic._read.delimited import parse_sheet
 from kinetic._read.mat import mat_variables
 from kinetic._read.npy import load_vector
 from kinetic._read.text import read_lines
-from kinetic._read.values import field_of
+from kinetic._read.values import Value, field_of, is_scalar_or_vector
 
 _LEAST_LONGEST = 4  # spikes; a shorter line may be one event
 _GLANCE, _MOST_SPARSE = 5, 1000  # lines
@@ -134,7 +134,7 @@ def _one_train(path: Path, options: ReadOptions) -> tuple[Floats, str]:
         return load_vector(path), ""
     if path.suffix.lower() == ".mat":
         loaded = {name: load() for name, load in mat_variables(path).items()}
-        vectors = {name: own for name, own in loaded.items() if min(np.shape(own) or [2]) <= 1}
+        vectors = {name: own for name, own in loaded.items() if _is_one_train(own)}
         timed = [name for name in vectors if names.is_time(field_of(name))] or [*vectors]
         if len(timed) != 1:
             raise ValueError("needs one vector of spike times, or one that is named times")
@@ -153,3 +153,10 @@ def _one_train(path: Path, options: ReadOptions) -> tuple[Floats, str]:
         raise ValueError("needs one row or column of spike times, or a column that is named time")
     sheet.require_numbers()
     return sheet.values[~np.isnan(sheet.values)], sheet.names[0]
+
+
+def _is_one_train(value: Value) -> bool:
+    """Test for a vector, or for a time in each cell, as in a field of a struct array."""
+    if isinstance(value, list):
+        return all(cell.shape == (1, 1) for cell in value)
+    return is_scalar_or_vector(value)

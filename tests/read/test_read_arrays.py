@@ -261,3 +261,26 @@ def test_hdf5_unit_of_time_under_a_name_with_a_dot(tmp_path):
         file["dose 0.5/times"].attrs["units"] = "ms"
     expected = bin_spikes(TIMES / 10, UNITS).to_array()
     assert_array_equal(read(tmp_path / "data.h5").to_array(), expected)
+
+
+def read_folder(folder, variables_of):
+    for unit, train in enumerate(TRAINS):
+        savemat(folder / f"unit{unit}.mat", variables_of(train / 1000))
+    return read(folder)
+
+
+@pytest.mark.parametrize(
+    "variables_of",
+    [
+        lambda train: {"times": train, "notes": cells(np.ones(2), np.ones(3))},
+        lambda train: {"st": train, "waveforms": np.ones((1, 5, 6))},
+        lambda train: {"times": cells(*train)},
+    ],
+)
+def test_folder_of_matlab_files(tmp_path, variables_of):
+    assert_array_equal(read_folder(tmp_path, variables_of).to_array(), RASTER)
+
+
+def test_cells_of_trials_in_a_folder_are_not_one_train(tmp_path):
+    with pytest.raises(ValueError, match=r"unit0\.mat: needs one vector"):
+        read_folder(tmp_path, lambda train: {"times": cells(train[:4], train[4:8])})
