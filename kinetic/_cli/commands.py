@@ -15,6 +15,8 @@ import kinetic
 from kinetic._archive import atomic_write, check_writable
 from kinetic._checks import one_of, square_matrix, whole_number
 from kinetic._cli.arguments import in_flags
+from kinetic._read.damage import naming
+from kinetic._read.npy import load_numbers
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import fitted_of
 from kinetic._warnings import counted
@@ -95,7 +97,7 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
         spins = fit.simulate(**({} if has_trials else {"steps": 5000}) | run)
     else:
         run = {"steps": 5000} | _taken_by(kinetic.simulate, options)
-        J = np.load(model, mmap_mode="r") if model else _network(options, run.get("seed"))
+        J = _matrix(Path(model)) if model else _network(options, run.get("seed"))
         _refuse(options, "this model")
         spins = kinetic.simulate(J, **run)
     with atomic_write(output) as file:
@@ -146,6 +148,11 @@ def _refuse(options: dict[str, Any], context: str) -> None:
     if options:
         flag = next(iter(options)).replace("_", "-")
         raise ValueError(f"--{flag} does not apply to {context}; leave it out")
+
+
+def _matrix(path: Path) -> Any:
+    with naming(path):
+        return load_numbers(path, may_map=True)
 
 
 def _network(options: dict[str, Any], seed: int | None) -> Any:

@@ -30,8 +30,8 @@ def load_npy(path: Path, may_map: bool = False) -> Value:
         return _load(file, "the array", path.stat().st_size, may_map)
 
 
-def load_numbers(path: Path) -> NDArray[Any]:
-    array = numeric(load_npy(path))
+def load_numbers(path: Path, may_map: bool = False) -> NDArray[Any]:
+    array = numeric(load_npy(path, may_map))
     if isinstance(array, Unusable):
         raise ValueError(f"the file {array.reason}")
     return np.asarray(array)

@@ -64,6 +64,7 @@ def test_from_a_simulation_to_a_report(run, method):
         ("show real.npy", "not a kinetic fit"),
         ("simulate -o x.npy --steps -4", "steps"),
         ("simulate -o x.npy --model real.npy", "square"),
+        ("simulate -o x.npy --model empty.npy", "empty.npy: damaged"),
         ("simulate -o x.npy --degree 2", "--degree does not apply"),
         ("simulate -o x.csv --trials 2", "one trial"),
         ("reproduce -o real.npy", "real.npy"),
@@ -72,6 +73,7 @@ def test_from_a_simulation_to_a_report(run, method):
 )
 def test_a_mistake_gives_one_line(run, command, message):
     np.save("real.npy", np.random.default_rng(0).normal(size=(50, 3)))
+    Path("empty.npy").touch()
     status, _, err = run(command)
     assert status != 0
     assert message in err
