@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.io import savemat
 
+import kinetic
 from kinetic import KineticWarning, bin_spikes, read
 
 RNG = np.random.default_rng(0)
@@ -284,3 +285,12 @@ def test_folder_of_matlab_files(tmp_path, variables_of):
 def test_cells_of_trials_in_a_folder_are_not_one_train(tmp_path):
     with pytest.raises(ValueError, match=r"unit0\.mat: needs one vector"):
         read_folder(tmp_path, lambda train: {"times": cells(train[:4], train[4:8])})
+
+
+def test_saved_fit_whose_array_header_is_left_open(tmp_path):
+    array = io.BytesIO()
+    np.save(array, SPINS)
+    with zipfile.ZipFile(tmp_path / "fit.npz", "w") as archive:
+        archive.writestr("format.npy", array.getvalue().replace(b"}", b" "))
+    with pytest.raises(ValueError, match="is damaged"):
+        kinetic.load(tmp_path / "fit.npz")
