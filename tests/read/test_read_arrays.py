@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.io import savemat
 
+import kinetic
 from kinetic import KineticWarning, bin_spikes, read
 
 RNG = np.random.default_rng(0)
@@ -235,3 +236,61 @@ def test_matlab_arrays_with_the_trials_last(tmp_path):
     assert (read(tmp_path / "spins.mat", time_axis=1, trial_axis=2).to_array() == spins).all()
     with pytest.raises(ValueError, match="time_axis=1"):
         read(tmp_path / "spins.mat", trial_axis=2)
+
+
+@pytest.mark.parametrize("layout", [None, "events"])
+@pytest.mark.parametrize("columns", [(TIMES, UNITS + 1), (UNITS, TIMES + 2)])
+def test_events_whose_rows_rise_are_not_trains(tmp_path, columns, layout):
+    np.save(tmp_path / "events.npy", np.column_stack(columns))
+    recording = read(tmp_path / "events.npy", layout=layout)
+    assert_array_equal(recording.to_array(), bin_spikes(columns).to_array())
+    assert recording.n_spins == len(TRAINS)
+
+
+def test_npy_that_is_longer_than_its_array(tmp_path):
+    with (tmp_path / "twice.npy").open("wb") as file:
+        np.save(file, SPINS)
+        np.save(file, -SPINS)
+    with pytest.warns(KineticWarning, match="only the first is read"):
+        assert_array_equal(read(tmp_path / "twice.npy").to_array(), SPINS)
+
+
+def test_hdf5_unit_of_time_under_a_name_with_a_dot(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file.update({"dose 0.5/times": 100 * TIMES, "dose 0.5/units": UNITS})
+        file["dose 0.5/times"].attrs["units"] = "ms"
+    expected = bin_spikes(TIMES / 10, UNITS).to_array()
+    assert_array_equal(read(tmp_path / "data.h5").to_array(), expected)
+
+
+def read_folder(folder, variables_of):
+    for unit, train in enumerate(TRAINS):
+        savemat(folder / f"unit{unit}.mat", variables_of(train / 1000))
+    return read(folder)
+
+
+@pytest.mark.parametrize(
+    "variables_of",
+    [
+        lambda train: {"times": train, "notes": cells(np.ones(2), np.ones(3))},
+        lambda train: {"st": train, "waveforms": np.ones((1, 5, 6))},
+        lambda train: {"times": cells(*train)},
+    ],
+)
+def test_folder_of_matlab_files(tmp_path, variables_of):
+    assert_array_equal(read_folder(tmp_path, variables_of).to_array(), RASTER)
+
+
+def test_cells_of_trials_in_a_folder_are_not_one_train(tmp_path):
+    with pytest.raises(ValueError, match=r"unit0\.mat: needs one vector"):
+        read_folder(tmp_path, lambda train: {"times": cells(train[:4], train[4:8])})
+
+
+def test_saved_fit_whose_array_header_is_left_open(tmp_path):
+    array = io.BytesIO()
+    np.save(array, SPINS)
+    with zipfile.ZipFile(tmp_path / "fit.npz", "w") as archive:
+        archive.writestr("format.npy", array.getvalue().replace(b"}", b" "))
+    with pytest.raises(ValueError, match="is damaged"):
+        kinetic.load(tmp_path / "fit.npz")
