@@ -84,11 +84,14 @@ def release_spikes(times, units):
     return run
 
 
-def release_infer(spins, then=None, threads=1, **options):
+def release_infer(spins, then=None, threads=1, pairs=None, method="infer", **options):
     import kinetic
 
+    if pairs is not None:
+        options["mask"] = sparse.csr_array((np.ones(pairs.shape[1], bool), tuple(pairs)))
+
     def run():
-        fit = kinetic.infer(spins, threads=threads, **options)
+        fit = getattr(kinetic, method)(spins, threads=threads, **options)
         if then == "edges":
             fit.edges()
         elif then:
@@ -98,11 +101,13 @@ def release_infer(spins, then=None, threads=1, **options):
     return run
 
 
-def release_steps(rows, columns, weights, n, trials, steps):
+def release_steps(rows, columns, weights, n, trials, steps, field=0):
     import kinetic
 
     J = sparse.csr_array((weights, (rows, columns)), (n, n))
-    simulator = kinetic.Simulator(J, trials=trials, seed=0, threads=1)
+    simulator = kinetic.Simulator(
+        J, trials=trials, h=np.full(n, field) if field else None, seed=0, threads=1
+    )
 
     def run():
         simulator.step(steps)

@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
-RELEASE = "f00d617"
+RELEASE = "4b2a055"
 
 
 def environment(variable, name, *requirements):

@@ -18,7 +18,7 @@ def test_fit_ml(measure, n, steps):
     ours, plain = partial(kinetic.fit_ml, spins), partial(baselines.fit_ml, spins, threads=1)
     rivals = [("SciPy on `Likelihood`", 1, plain), ("kinetic", 2, partial(ours, threads=2))]
     case = f"`fit_ml`, N = {n}, M = {steps:,}"
-    fit = measure(case, "kinetic", partial(ours, threads=1), rivals=rivals, rounds=3)
+    fit = measure(case, "kinetic", partial(ours, threads=1), rivals=rivals, rounds=7)
     np.testing.assert_allclose(fit.J.toarray(), plain(), atol=1e-3)
 
 

@@ -65,25 +65,32 @@ def test_retina(measure, peer, shared_data, tmp_path):
         note(accuracy=f"{own.nnz:,} couplings")
 
 
+def test_decimate(measure, peer):
+    spins = kinetic.simulate(directed(500), 5000, seed=0)
+    ours, theirs = race(measure, peer, "`decimate`, N = 500", spins, {"method": "decimate"}, 2)
+    differing = (ours.astype(bool) != theirs.astype(bool)).nnz
+    measure.note(accuracy=f"{ours.nnz:,} couplings, of which {differing} differ")
+
+
 @pytest.mark.parametrize(
-    ("graph", "couplings", "trials"),
+    ("graph", "couplings", "trials", "field"),
     [
-        ("lattice", "pm1", 1),
-        ("random", "pm1", 1),
-        ("random", "pm1", 64),
-        ("random", "gaussian", 1),
-        ("random", "gaussian", 64),
+        ("lattice", "pm1", 1, 0),
+        ("random", "pm1", 1, 0),
+        ("random", "pm1", 64, 0.2),
+        ("random", "gaussian", 1, 0),
+        ("random", "gaussian", 64, 0),
     ],
 )
-def test_simulator(measure, peer, graph, couplings, trials):
+def test_simulator(measure, peer, graph, couplings, trials, field):
     J = networks.lattice((100, 100), couplings=couplings, seed=0)
     if graph == "random":
         J = networks.erdos_renyi(10_000, 4, couplings=couplings, seed=0)
     data = dict(zip(("rows", "columns", "weights"), sparse.find(J), strict=True))
-    settings = {"n": 10_000, "trials": trials, "steps": 3200 // trials}
-    case = f"`Simulator`, 32 million updates, {graph}, {couplings}" + f", {trials} trials" * (
-        trials > 1
-    )
+    settings = {"n": 10_000, "trials": trials, "steps": 3200 // trials, "field": field}
+    case = f"`Simulator`, 32 million updates, {graph}, {couplings}"
+    case += ", fields" if field else ""
+    case += f", {trials} trials" if trials > 1 else ""
     ours, states = peers.release_steps(**data, **settings), []
 
     def timer(release):

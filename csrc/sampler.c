@@ -72,6 +72,52 @@ static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stre
     }
 }
 
+/* Whether rows are so long that reading their couplings, twice the size of weights, is the cost. */
+static bool pays_to_rescale(const kinetic_sampler *sampler) {
+    enum { LEAST_TERMS = 32 };
+    const double most_ratio = 0x1p64; /* or a stored weight might have underflowed */
+    return !sampler->temperature.has_weights &&
+           sampler->n_terms * KT_SLICE >= LEAST_TERMS * sampler->n &&
+           fabs(sampler->temperature.scale) < most_ratio * fabs(sampler->stored_scale);
+}
+
+/* The step of one trial by fields, from the weights of another beta. Their sums round differently,
+ * so spins are summed anew where that could change one. */
+static void step_by_rescaling(const kinetic_sampler *sampler, const kt_stream *stream,
+                              const double *h, const int8_t *now, int64_t first, int count,
+                              int8_t *next) {
+    enum { MORE_ROUNDINGS = 8 };
+    const double rounding = 0x1p-24, blur = 0x1p-16; /* of a sum; of the odds, in bits */
+    const kt_sweep_kernels *kernels = sampler->kernels;
+    const kt_slice *slices = sampler->slices + first / KT_SLICE;
+    const double scale = sampler->temperature.scale, ratio = scale / sampler->stored_scale;
+    _Alignas(64) uint32_t noise[KT_CHUNK];
+    _Alignas(64) float low[KT_CHUNK], high[KT_CHUNK];
+    int8_t if_high[KT_CHUNK];
+    memset(low, 0, (size_t)kt_ceil_div(count, 32) * 32 * sizeof *low);
+    memset(high, 0, (size_t)kt_ceil_div(count, 32) * 32 * sizeof *high);
+    kernels->add_inputs(slices, &(kt_temperature){.has_weights = true}, now, count, false, low);
+    for (int at = 0; at < count; at += KT_SLICE) {
+        const kt_slice *slice = slices + at / KT_SLICE;
+        const double error = (slice->terms + (double)MORE_ROUNDINGS) * rounding;
+        for (int i = at; i < kt_min(at + KT_SLICE, count); i++) {
+            const double drive = h ? scale * h[first + i] : 0, field = ratio * low[i] + drive;
+            const double doubt = error * (fabs(scale) * slice->reach + fabs(drive)) + blur;
+            low[i] = (float)(field - doubt), high[i] = (float)(field + doubt);
+        }
+    }
+    kernels->draw(stream, first, count, noise);
+    kernels->decide(low, noise, count, next);
+    kernels->decide(high, noise, count, if_high);
+    for (int at = 0; at < count; at += 32) {
+        const int width = (int)kt_min(32, count - at);
+        int is_open = 0;
+        for (int i = at; i < at + width; i++)
+            is_open |= (next[i] != if_high[i]) | !(low[i] * high[i] > 0);
+        if (is_open) step_by_fields(sampler, stream, 1, h, now, first + at, width, next + at, 0);
+    }
+}
+
 void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double update,
               const double *h, const int8_t *now, int8_t *next, int64_t begin, int64_t end) {
     if (update == KINETIC_SEQUENTIAL) {
@@ -81,11 +127,13 @@ void kt_sweep(const kinetic_sampler *sampler, const kt_stream *stream, double up
     int8_t padded[KT_CHUNK];
     kt_packed packed = {0};
     const bool by_counts = kt_can_count(sampler, h) && kt_pack_state(sampler, now, &packed);
+    const bool rescales = pays_to_rescale(sampler);
     for (int64_t first = begin; first < end; first += KT_CHUNK) {
         const int count = (int)kt_min(KT_CHUNK, end - first);
         const bool is_whole = first % KT_CHUNK == 0 && (count == KT_CHUNK || end == sampler->n);
         int8_t *out = count % KT_WIDEST ? padded : next + first;
         if (by_counts && is_whole) kt_step_by_counts(sampler, stream, &packed, first, out);
+        else if (rescales) step_by_rescaling(sampler, stream, h, now, first, count, out);
         else step_by_fields(sampler, stream, 1, h, now, first, count, out, 0);
         if (count % KT_WIDEST) memcpy(next + first, padded, (size_t)count);
         if (update < 1) undo_updates(sampler->kernels, stream, update, first, count, now, next);

@@ -31,6 +31,7 @@ typedef struct kt_slice {
     double (*couplings)[KT_SLICE];
     float (*weights)[KT_SLICE];
     const int32_t *indices;
+    double reach; /* the largest sum of the sizes of one lane's couplings */
 } kt_slice;
 
 KT_INLINE int32_t kt_input_of(const kt_slice *slice, int64_t term, int lane) {

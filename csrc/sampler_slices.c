@@ -94,6 +94,7 @@ static kinetic_status lay_out(const matrix *J, kinetic_sampler *sampler) {
     for (kt_slice *slice = slices; slice < slices + count; slice++) {
         cursor lanes[KT_SLICE];
         int32_t indices[KT_SLICE];
+        double sizes[KT_SLICE] = {0};
         slice->couplings = sampler->couplings + term, slice->weights = sampler->weights + term;
         slice->indices = index;
         open_slice(J, (slice - slices) * KT_SLICE, lanes);
@@ -102,6 +103,7 @@ static kinetic_status lay_out(const matrix *J, kinetic_sampler *sampler) {
                 const double size = fabs(sampler->couplings[term][lane]);
                 if (!isfinite(size)) return KINETIC_ERROR_VALUE;
                 if (size > sampler->largest) sampler->largest = size;
+                if ((sizes[lane] += size) > slice->reach) slice->reach = sizes[lane];
             }
             for (int k = 0; k < indices_per_term(slice); k++) *index++ = indices[k];
         }

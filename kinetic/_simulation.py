@@ -159,7 +159,7 @@ class Simulator:
     @property
     def beta(self) -> float:
         """The inverse temperature. Assigning to it is the same as calling `set_beta`."""
-        return self._beta
+        return self._chain.couplings.beta if hasattr(self, "_chain") else self._beta
 
     @beta.setter
     def beta(self, beta: float) -> None:
@@ -273,9 +273,9 @@ class Simulator:
         >>> simulator.beta, simulator.state.tolist()
         (20.0, [[-1]])
         """
-        beta = _one_beta(beta)
+        if not (isinstance(beta, float) and 0 <= beta < math.inf):  # the full check is slow
+            beta = _one_beta(beta)
         self._chain.couplings.set_beta(beta)
-        vars(self)["_beta"] = beta  # past `__setattr__`, which takes as long as a small step
 
     def set_fields(self, h: ArrayLike | None) -> None:
         """Use a copy of `h` from the next step on.
@@ -322,7 +322,7 @@ class Simulator:
         [[-1, 1]]
         """
         matrix = square_matrix("J", J, self._frames.shape[2])
-        self._chain.couplings = _compile(matrix, self._beta)
+        self._chain.couplings = _compile(matrix, self._chain.couplings.beta)
         self._J = matrix
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -338,7 +338,7 @@ class Simulator:
         # Released pickles have these keys, so they stay as they are when an attribute changes.
         return {
             "_J": self._J,
-            "_beta": self._beta,
+            "_beta": self._chain.couplings.beta,
             "_seed": self._seed,
             "_threads": self._threads,
             "_h": h,
@@ -364,8 +364,6 @@ def first_state(n: int, trials: int, initial: ArrayLike | None, seed: Seed) -> S
 
 
 def _one_beta(beta: Any) -> float:
-    if isinstance(beta, float) and 0 <= beta < math.inf:  # the full check is slow beside a step
-        return float(beta)
     if isinstance(beta, list | tuple | np.ndarray):
         raise TypeError(
             "beta must be a number here, not an array; call set_beta before each step, or pass "
@@ -375,7 +373,7 @@ def _one_beta(beta: Any) -> float:
 
 
 def _schedule(beta: Any, steps: int) -> tuple[float, Floats | None]:
-    """Return the β to start with, and that of each step if they were given."""
+    """Return the β to store weights for, and that of each step if they were given."""
     if isinstance(beta, str) or not hasattr(beta, "__len__"):
         return real_number("beta", beta), None
     betas = finite_array("beta", beta)
@@ -386,7 +384,7 @@ def _schedule(beta: Any, steps: int) -> tuple[float, Floats | None]:
     if (betas < 0).any():
         step = betas.argmin()
         raise ValueError(f"beta must be zero or positive, but is {betas[step]:g} at step {step}")
-    return betas[0] if steps else 0.0, betas
+    return betas.max(initial=0), betas
 
 
 def _update_rule(update: Any) -> float | str:

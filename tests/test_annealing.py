@@ -53,6 +53,16 @@ def test_each_step_is_that_of_a_simulator_built_with_its_beta(network, driven, i
             assert_array_equal(simulator.state, expected[:trials, time + 1])
 
 
+@pytest.mark.usefixtures("isa")
+@pytest.mark.parametrize("cancelling", [0, 1e3, 1e6])
+def test_long_rows_anneal_exactly_even_where_rounding_decides(cancelling):
+    J, h = np.random.default_rng(0).normal(0, 0.05, (531, 531)), np.zeros(531)
+    J[:, 0], J[:, -1], h[[0, -1]] = cancelling, -cancelling, 1e9  # these two spins stay up
+    betas, options = np.linspace(0.3, 1.7, 20), {"h": h, "seed": 0}
+    expected = rebuilt_at_each_step(J, betas, **options)
+    assert_array_equal(kinetic.simulate(J, len(betas), beta=betas, **options), expected)
+
+
 @pytest.mark.parametrize("update", [0.4, "sequential"])
 def test_other_updates_anneal_too(update):
     J, options = NETWORKS["graph"], {"update": update, "seed": 0}

@@ -50,8 +50,10 @@ cdef class BitTables(Tables):
                      threads, earlier)
 
     def __dealloc__(self):
-        for r in range(self.count if self.bit_rows else 0):
-            kt_free(self.bit_rows[r].trace)
+        cdef int64_t r
+        with nogil:
+            for r in range(self.count if self.bit_rows else 0):
+                kt_free(self.bit_rows[r].trace)
         free(self.bit_rows)
 
     cdef void inherit(self, Tables earlier) noexcept:

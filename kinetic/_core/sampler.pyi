@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from kinetic._checks import Floats, Ints
 
 class Couplings:
+    beta: float
     def __init__(self, starts: Ints, columns: Ints, values: Floats, beta: float) -> None: ...
     def set_beta(self, beta: float) -> None: ...
 

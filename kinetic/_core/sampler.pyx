@@ -40,7 +40,8 @@ TOO_COLD = "beta * J must stay below 1e30 in size; scale J or beta down"
 cdef class Couplings:
     cdef capi.Sampler *sampler
     cdef int64_t n, work, sweeps
-    cdef double beta, sweeps_at_beta
+    cdef readonly double beta
+    cdef double sweeps_at_beta
 
     def __cinit__(self, const int64_t[::1] starts, const int64_t[::1] columns,
                   const double[::1] values, double beta):
@@ -58,7 +59,9 @@ cdef class Couplings:
     def set_beta(self, double beta):
         self.check_beta(beta)
         if beta != self.beta:
-            self.beta, self.sweeps_at_beta = beta, 0
+            # The weights of a β of zero cannot be rescaled, so they go at the next step.
+            self.sweeps_at_beta = WORTH_WEIGHTS if self.beta == 0 else 0
+            self.beta = beta
             kt_set_beta(self.sampler, beta)
 
     cdef int check_beta(self, double beta) except -1:

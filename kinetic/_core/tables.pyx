@@ -49,8 +49,10 @@ cdef class Tables:
         return 0
 
     def __dealloc__(self):
-        for r in range(self.count if self.tables else 0):
-            kt_free_table(&self.tables[r])
+        cdef int64_t r
+        with nogil:
+            for r in range(self.count if self.tables else 0):
+                kt_free_table(&self.tables[r])
         free(self.tables)
 
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil:

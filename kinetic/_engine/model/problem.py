@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
 from kinetic._core.bit_tables import BitTables
@@ -270,7 +269,9 @@ def pairs_into(rows: Ints, n_spins: int, mask: Ints | None) -> Ints:
 
 def pairs_of(name: str, matrix: Matrix, n_spins: int, symmetric: bool) -> Ints:
     """Return the nonzero entries of a mask or support, as sorted target * N + source."""
-    pattern: sparse.csr_array = square_matrix(name, matrix, n_spins).astype(bool)
-    if symmetric and (pattern != pattern.T).nnz:
+    csr = square_matrix(name, matrix, n_spins)
+    if symmetric and (csr.astype(bool) != csr.T.astype(bool)).nnz:
         raise ValueError(f"{name} must be symmetric when symmetric=True; try {name} + {name}.T")
-    return np.repeat(np.arange(n_spins) * n_spins, np.diff(pattern.indptr)) + pattern.indices
+    pairs = np.repeat(np.arange(n_spins) * n_spins, np.diff(csr.indptr))
+    pairs += csr.indices
+    return pairs

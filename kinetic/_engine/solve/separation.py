@@ -21,12 +21,9 @@ _RIDGES = (1e-3, 1e-6)
 _MOST_STEPS = 200  # each moves a diverging weight by about a half
 _GROWTH = 0.05  # a diverging weight gains ln(1000) / 4, shared among those that diverge with it
 
-_PROVED_ROWS, _PROVED_ENTRIES = 256, 1 << 23  # at once; the latter times their transitions
+_PROVED_ROWS, _PROVED_ENTRIES = 128, 1 << 23  # at once; the latter times their transitions
 _MOST_PROJECTIONS = 40
-_RAISED, _POSITIVE = (
-    0.02,
-    0.002,
-)  # a transition's weight in a proof, and its least, far above rounding
+_RAISED, _POSITIVE = 0.02, 0.002  # a transition's weight in a proof; its least, far above rounding
 
 
 def diverging(problem: Problem, model: Model, variances: Floats | None = None) -> Bools:

@@ -5,6 +5,7 @@ one factor of that covariance scales the variables of all. Where it is not near,
 events, a row that makes little headway is handed to its table.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -85,26 +86,32 @@ class AnyWidth:
 
 
 class _Block:
-    """The objective of some rows. A point holds their couplings, and then their fields."""
+    """The objective of some rows. A point holds their couplings, and then their fields.
+
+    Its couplings have the signs that the kernel wants.
+    """
 
     def __init__(self, problem: Problem, inputs: SharedInputs, model: Model) -> None:
         self.inputs, self.model, self.has_fields = inputs, model, problem.design.intercept
-        is_coupling = model.space.is_coupling(model.keys)
-        self.order = np.argsort(~is_coupling, kind="stable")
-        self.places, self.signs = inputs.places(model)
-        self.start, self.precision = (
-            model.weights[self.order],
-            problem.precision(model.keys)[self.order],
-        )
+        self.order = np.argsort(~model.space.is_coupling(model.keys), kind="stable")
+        self.places, signs = inputs.places(model)
+        self.shape = len(model.rows), inputs.count
+        self.is_full = len(self.places) == math.prod(self.shape)
+        self.signs = self.joined(signs, np.ones(len(model.rows)))
+        self.start = self.signs * model.weights[self.order]
+        self.precision = problem.precision(model.keys)[self.order]
         self.values = np.zeros(len(model.rows))
 
     def matrix(self, couplings: Floats, dtype: type = np.float32) -> Singles:
-        matrix: Singles = np.zeros((len(self.model.rows), self.inputs.count), dtype)
-        matrix.ravel()[self.places] = couplings * self.signs
+        if self.is_full:
+            return couplings.reshape(self.shape).astype(dtype, copy=False)
+        matrix: Singles = np.zeros(self.shape, dtype)
+        matrix.ravel()[self.places] = couplings
         return matrix
 
-    def couplings(self, matrix: Singles | Floats) -> Floats:
-        return matrix.ravel()[self.places] * self.signs
+    def couplings(self, matrix: Any) -> Floats:
+        couplings: Floats = matrix.ravel() if self.is_full else matrix.take(self.places)
+        return couplings
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         inputs, model, (couplings, fields) = self.inputs, self.model, self.split(point)
@@ -120,7 +127,7 @@ class _Block:
         return couplings, fields if self.has_fields else np.zeros(len(self.model.rows))
 
     def joined(self, couplings: Floats, fields: Floats) -> Floats:
-        return np.concatenate([couplings, fields]) if self.has_fields else couplings
+        return np.concatenate([couplings, fields] if self.has_fields else [couplings], dtype=float)
 
     def basis(self) -> Basis:
         """Scale to about unit curvature at the last point, with fields that follow the rest."""
@@ -131,13 +138,12 @@ class _Block:
 
         def to_weights(u: Floats) -> Floats:
             couplings, fields = self.split(u)
-            moves = scale(self.matrix(couplings))
-            couplings = self.couplings(moves)
+            couplings = self.couplings(scale(self.matrix(couplings)))
             return self.joined(couplings, of_fields * fields - self.matrix(couplings) @ means)
 
         def to_variables(gradient: Floats) -> Floats:
             couplings, fields = self.split(gradient)
-            net = couplings - self.couplings(np.outer(fields, means))
+            net = couplings - self.couplings(fields.astype(np.float32)[:, None] * means)
             return self.joined(self.couplings(scale(self.matrix(net))), of_fields * fields)
 
         return Basis(to_weights, to_variables)
@@ -150,7 +156,7 @@ class _Block:
 
     def fitted(self, point: Floats, ending: Any) -> Model:
         weights = np.empty_like(point)
-        weights[self.order] = point
+        weights[self.order] = self.signs * point
         if self.model.space.symmetric:
             weights = (weights + weights[self.model.twins]) / 2
         endings = np.full(len(self.values), ending, np.int8)
