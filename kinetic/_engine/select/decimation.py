@@ -17,7 +17,7 @@ from kinetic._progress import Advance
 _SHARPENING = (PATH_TOLERANCE, 1e-9, 1e-11, 1e-13)  # tolerances of rows that are near a cut
 _DOUBT = 10  # times the root of a tolerance: several times the relative error of a wide row
 # Among more couplings than this, some are always too near a cut to place. Such a step is fitted
-# only to a few hundredths of their standard errors.
+# only to a few hundredths of their standard errors, and no later cut of its path is sharpened.
 _VAST, _VAST_TOLERANCE = 500_000, 1e-4
 
 
@@ -42,10 +42,11 @@ def decimation(
     advance: Advance,
 ) -> Iterator[Model]:
     """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
-    problem = solver.problem
+    problem, rank = solver.problem, partial(ORDERS[order], solver.problem)
+    is_vast = sizes[0] > _VAST
 
     def cut(model: Model, size: int) -> Model:
-        model, importance = _ranked(solver, model, size, partial(ORDERS[order], problem))
+        model, importance = (model, rank(model)) if is_vast else _ranked(solver, model, size, rank)
         entries = np.flatnonzero(model.space.counts_once(model.keys))
         kept = np.ones(len(model.keys), bool)
         kept[entries] = _largest(importance[entries], size)
@@ -77,7 +78,7 @@ def _ranked(
     importance, counts = rank(model), model.space.counts_once(model.keys)
     is_wide, count = solver.is_wide(model), len(model.couplings)
     # What a small cut spares by mistake goes in the next.
-    if not is_wide.any() or count > _VAST or not 0 < size < count - len(model.rows):
+    if not is_wide.any() or not 0 < size < count - len(model.rows):
         return model, importance
     for tolerance, finer in pairwise(_SHARPENING):
         least = np.partition(importance[counts], count - size)[count - size]
