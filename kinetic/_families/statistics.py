@@ -43,12 +43,16 @@ class Measured:
         return self.model if is_optimum else solve(self.problem, self.model)
 
     @cached_property
+    def variances(self) -> Floats:
+        return np.abs(sharing(self.problem).variances(self.problem, self.optimum))
+
+    @cached_property
     def stderr(self) -> Floats:
-        return np.sqrt(np.abs(sharing(self.problem).variances(self.problem, self.optimum)))
+        return np.sqrt(self.variances)
 
     @cached_property
     def diverging(self) -> Bools:
-        return diverging(self.problem, self.optimum, self.stderr**2)
+        return diverging(self.problem, self.optimum, self.variances)
 
     @cached_property
     def worths(self) -> Floats:

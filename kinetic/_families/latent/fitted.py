@@ -25,16 +25,10 @@ from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.model.saved import model_to_arrays
 from kinetic._engine.posterior.sampling import Beliefs, average_networks
-from kinetic._engine.select.evidence import (
-    Evidence,
-    kept_worths,
-    path_without_refits,
-    weigh_evidence,
-)
+from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._engine.select.path import Place
 from kinetic._engine.solve.offsets import as_predicted, debiased
-from kinetic._engine.solve.separation import diverging
-from kinetic._engine.solve.solve import appraise, fit_empty, sharing, solve
+from kinetic._engine.solve.solve import appraise, fit_empty, solve
 from kinetic._families.diagnosis import warn_of_ending
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
@@ -45,7 +39,7 @@ from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Observed, Sample
 from kinetic._families.latent.schedule import STEADY
-from kinetic._families.statistics import Known
+from kinetic._families.statistics import Known, Measured
 from kinetic._machine import serial_blas
 
 VERSION = 3
@@ -78,8 +72,8 @@ class LatentFit(Fitted):
             for _ in range(_MOST_RUNS):
                 if rounds.run() <= STEADY:
                     break
-            means, fingerprint = average_rounds(rounds, price=0), self.statistics.fingerprint
-            return conclude_rounds(rounds, means, self.origin, self.data, fingerprint, place)
+            means = average_rounds(rounds, price=0)
+            return conclude_rounds(rounds, means, self.origin, self.statistics.fingerprint, place)
 
     @cached_property
     def check(self) -> Check:
@@ -157,16 +151,12 @@ def fingerprint_of(problem: Problem, recording: Recording) -> str:
 
 
 def conclude_rounds(
-    rounds: Rounds,
-    means: Arrays,
-    origin: Origin,
-    observed: Observed,
-    fingerprint: str,
-    place: Place | None = None,
+    rounds: Rounds, means: Arrays, origin: Origin, fingerprint: str, place: Place | None = None
 ) -> LatentFit:
     """Report the means of the recorded spins, with the likelihood of the last sample."""
     problem, sample, n = rounds.problem, rounds.sample, len(origin.names)
-    last = solve(problem, rounds.model)
+    measured = Measured(problem, rounds.model, refit=False)
+    last = measured.optimum
     space = replace(last.space, n_reals=last.space.n_reals - sample.signals.shape[1])
     whole = replace(last, weights=means["weights"]).within(space)
     model = whole.within(replace(space, n_spins=n))
@@ -184,37 +174,35 @@ def conclude_rounds(
         log_likelihood=float(values[:n].sum()),
         converged=model.ending == Ending.CONVERGED,
         mask=rounds.mask,
-        statistics=_deflated(problem, last, model, inflation, origin.penalty, fingerprint, place),
+        statistics=_deflated(measured, model, inflation, origin.penalty, fingerprint, place),
         parts=parts_from_arrays(parts_to_arrays(rounds.parts) | means),
         whole=Dynamics(origin.settings, whole, regressors, sample.n_hidden),
         seed=sample.seed,
-        data=observed,
+        data=sample.observed,
     )
 
 
 def _deflated(
-    problem: Problem,
-    last: Model,
+    last: Measured,
     model: Model,
     inflation: float,
     price: float,
     fingerprint: str,
     place: Place | None,
 ) -> Known:
-    """Measure on the last sample, which looks more certain than the data by `inflation`."""
-    is_reported = last.space.within(last.keys, model.space)[0]
-    variances = np.abs(sharing(problem).variances(problem, last))
-    weighed = weigh_evidence(problem, last, kept_worths(problem, last))
-    is_listed, keys = last.space.within(weighed.keys, model.space)
-    evidence = Evidence(keys, weighed.ratios[is_listed] / inflation)
+    """Report what the last sample says, which looks more certain than the data by `inflation`."""
+    space = last.model.space
+    is_reported = space.within(last.model.keys, model.space)[0]
+    is_listed, keys = space.within(last.evidence.keys, model.space)
+    evidence = Evidence(keys, last.evidence.ratios[is_listed] / inflation)
     ranked, size = evidence.ranked(model), len(model.couplings)
     return Known(
-        stderr=np.sqrt(inflation * variances[is_reported]),
-        diverging=diverging(problem, last, variances)[is_reported],
+        stderr=np.sqrt(inflation * last.variances[is_reported]),
+        diverging=last.diverging[is_reported],
         worths=evidence.of(model.keys),
         evidence=evidence,
         place=place
         or path_without_refits(ranked, evidence.of(ranked), size, model.log_likelihood, price),
-        independent=float(fit_empty(problem).log_likelihoods[: len(model.rows)].sum()),
+        independent=float(fit_empty(last.problem).log_likelihoods[: len(model.rows)].sum()),
         fingerprint=fingerprint,
     )

@@ -59,7 +59,7 @@ def infer_latent(
     bar = progress_bar(options.progress, "infer", None, "rounds")
     with bar as rounds.advance, serial_blas(scipy=True):
         _run(rounds, plan, parts, checkpoint, identity)
-        return conclude_rounds(rounds, plan.means, origin, observed, fingerprint)
+        return conclude_rounds(rounds, plan.means, origin, fingerprint)
 
 
 def _run(

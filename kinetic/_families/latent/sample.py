@@ -43,6 +43,7 @@ class Sample:
     """
 
     def __init__(self, observed: Observed, settings: Settings, seed: int) -> None:
+        self.observed = observed
         recording = self.recording = observed.recording
         steps = sum(recording.lengths)
         needed = ENTRY_BYTES * recording.n_spins * steps
