@@ -33,7 +33,7 @@ from kinetic._families.diagnosis import warn_of_ending
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.latent.average import average_rounds
-from kinetic._families.latent.part import Part, Stage, channel_of
+from kinetic._families.latent.part import Part, Stage, attributes_of, channel_of
 from kinetic._families.latent.parts import parts_from_arrays, parts_to_arrays
 from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
@@ -130,7 +130,7 @@ class LatentFit(Fitted):
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {name: value for part in self.parts for name, value in part.attributes.items()}
+        return attributes_of(self.parts)
 
     @property
     def h(self) -> Floats:

@@ -44,10 +44,6 @@ class Noise(Part):
         if not self.is_fixed:
             self._set_rates(*_first_rates(rounds.residuals))
 
-    @property
-    def channel(self) -> dict[str, float]:
-        return {"false_up": self.false_up, "false_down": self.false_down}
-
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         if self.is_fixed or stage == Stage.HOLD:
             return

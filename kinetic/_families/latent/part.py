@@ -53,11 +53,6 @@ class Part:
         """Make a first guess."""
         self.resume(rounds)
 
-    @property
-    def channel(self) -> dict[str, float]:
-        """The fields of the `Channel` that it sets."""
-        return {}
-
     def resume(self, rounds: "Rounds") -> None:
         """Put what has been learned into a new sample."""
 
@@ -109,5 +104,10 @@ class Part:
         return {}
 
 
+def attributes_of(parts: list[Part]) -> dict[str, Any]:
+    return {name: value for part in parts for name, value in part.attributes.items()}
+
+
 def channel_of(parts: list[Part]) -> Channel:
-    return Channel(**{name: value for part in parts for name, value in part.channel.items()})
+    found = attributes_of(parts)
+    return Channel(found.get("update", 1.0), *found.get("noise", ()))

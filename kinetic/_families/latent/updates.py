@@ -35,10 +35,6 @@ class Updates(Part):
         for _ in range(1 if self.is_fixed else _FIRST_STEPS):
             self.redraw(rounds, Stage.SEARCH)
 
-    @property
-    def channel(self) -> dict[str, float]:
-        return {"update": self.chance}
-
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         """Draw which unchanged spins were skipped; take a Newton step to the likeliest chance."""
         sample, chance = rounds.sample, self.chance
@@ -63,4 +59,4 @@ class Updates(Part):
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return self.channel
+        return {"update": self.chance}
