@@ -23,10 +23,10 @@ from kinetic._engine.select.evidence import Evidence
 from kinetic._engine.select.path import FitPath, Place, Supports, supports_of
 from kinetic._families.fitted import Fitted, Origin
 from kinetic._families.ising.fitted import IsingFit
-from kinetic._families.latent.saved import latent_from_arrays
+from kinetic._families.latent.fitted import latent_from_arrays
 from kinetic._families.statistics import Known
 from kinetic._families.synapse.fitted import SynapseFit
-from kinetic._families.synapse.saved import network_from_arrays
+from kinetic._families.synapse.network import network_from_arrays
 
 KIND, VERSION = "kinetic fit", 3  # a family writes the lowest that it can, for older releases
 _OF_PATH = "n_couplings", "log_likelihood", "tilted", "ebic", "lam"

@@ -23,7 +23,7 @@ from kinetic._engine.design.covariates import covariates_for
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
-from kinetic._engine.model.saved import model_to_arrays
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
 from kinetic._engine.posterior.sampling import Beliefs, average_networks
 from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._engine.select.path import Place
@@ -34,7 +34,7 @@ from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.latent.average import average_rounds
 from kinetic._families.latent.part import Part, Stage, attributes_of, channel_of
-from kinetic._families.latent.parts import parts_from_arrays, parts_to_arrays
+from kinetic._families.latent.parts import parts_from_arrays, parts_of_version_2, parts_to_arrays
 from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Observed, Sample
@@ -142,6 +142,26 @@ class LatentFit(Fitted):
     @property
     def missing(self) -> str:
         return "infer" if any(part.KEYWORD == "missing" for part in self.parts) else super().missing
+
+
+def latent_from_arrays(common: dict[str, Any], arrays: Arrays) -> LatentFit:
+    """Add the parts to the fields that every `Fitted` has."""
+    origin, model = common["origin"], common["model"]
+    whole = Dynamics(origin.settings, model, common["regressors"])
+    if "whole_keys" in arrays:
+        reals, by_time = arrays["whole_reals"], arrays["whole_offsets"]
+        with_hidden = model_from_arrays(replace(model.space, n_spins=len(reals)), arrays, "whole_")
+        regressors = Regressors.from_columns(origin.settings, reals, by_time)
+        whole = Dynamics(origin.settings, with_hidden, regressors, len(reals) - len(model.rows))
+    parts = parts_from_arrays(arrays) if "seed" in arrays else parts_of_version_2(arrays)
+    n = whole.model.space.n_spins
+    if not (
+        len(whole.model.rows) == len(whole.regressors.by_time) == n >= len(model.rows)
+        and whole.regressors.reals.shape[1] == model.space.n_reals
+        and all(part.is_sound(n, origin.transitions) for part in parts)
+    ):
+        raise ValueError("its flaws do not match each other")
+    return LatentFit(**common, parts=parts, whole=whole, seed=int(arrays.get("seed", 0)))
 
 
 def fingerprint_of(problem: Problem, recording: Recording) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kinetic._archive import Arrays
 from kinetic._families.latent.drift import Drift
-from kinetic._families.latent.drive import Drive
+from kinetic._families.latent.drive import Drive, first_memory, whitened
 from kinetic._families.latent.gaps import Gaps
 from kinetic._families.latent.hidden import Hidden
 from kinetic._families.latent.noise import Noise
@@ -54,4 +54,23 @@ def parts_from_arrays(arrays: Arrays) -> list[Part]:
             found = {name: arrays[f"{keyword}_{name}"] for name in {*kind.LEARNED, *present}}
             values: dict[str, Any] = {name: a if a.ndim else a.item() for name, a in found.items()}
             parts.append(kind(**values))
+    return parts
+
+
+def parts_of_version_2(arrays: Arrays) -> list[Part]:
+    """Read what that format has. How signals and drifts move is estimated from their means."""
+    unknown, n_hidden = arrays["flaw_counts"].tolist()
+    drive, drift = arrays["flaw_drive"], arrays["flaw_drift"]
+    parts: list[Part] = [Gaps(count=unknown)] if unknown else []
+    if arrays["flaw_noise"].size:
+        parts.append(Noise(True, *arrays["flaw_noise"].tolist()))
+    if arrays["flaw_update"].size:
+        parts.append(Updates(True, arrays["flaw_update"].item()))
+    if n_hidden:
+        parts.append(Hidden(True, count=n_hidden))
+    if drive.size:
+        memory = first_memory(whitened(drive)[0], np.arange(len(drive)) > 0)
+        parts.append(Drive(True, mean=drive, loadings=arrays["flaw_loadings"], memory=memory))
+    if drift.size:
+        parts.append(Drift(mean=drift, starts=arrays["flaw_drift_starts"], spread=drift.std()))
     return parts

@@ -31,15 +31,20 @@ from kinetic._families.statistics import Known
 from kinetic._families.synapse.check import check_synapses
 from kinetic._families.synapse.doubts import warn_of_sharing, warn_of_spikes
 from kinetic._families.synapse.forecast import Firing
-from kinetic._families.synapse.network import Candidates, Network, candidates_from
+from kinetic._families.synapse.network import (
+    Candidates,
+    Network,
+    candidates_from,
+    network_to_arrays,
+)
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.rows import FittedRow, Row, fit_row
 from kinetic._families.synapse.run import search_synapses
-from kinetic._families.synapse.saved import VERSION, network_to_arrays
 from kinetic._families.synapse.search import Outcome
 from kinetic._families.synapse.shortlist import rough_odds
 from kinetic._link import LOG_ODDS_PER_FIELD, field_of
 
+_VERSION = 2  # of the saved form
 _LOG_ODDS_PER_WEIGHT = 2 * LOG_ODDS_PER_FIELD  # a spike turns its input from -1 to +1
 _SEPARATED = 7.0  # a pulse's log-odds, from which it is its prior that holds it
 _DELAY_DECIMALS = 2  # of a bin, far finer than a step
@@ -92,7 +97,7 @@ class SynapseFit(Fitted):
         return Firing(self.network)
 
     def saved(self) -> tuple[int, Arrays]:
-        return VERSION, network_to_arrays(self.network)
+        return _VERSION, network_to_arrays(self.network)
 
     @property
     def name(self) -> str:
