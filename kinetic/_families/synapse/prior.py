@@ -8,9 +8,8 @@ from scipy.special import expit, softmax
 
 from kinetic._checks import Floats, Ints
 from kinetic._families.synapse.hypotheses import Singles, hypotheses
-from kinetic._families.synapse.pairs import ListedPairs
 from kinetic._families.synapse.shapes import Shapes
-from kinetic._families.synapse.shortlist import Shortlist, prior_odds
+from kinetic._families.synapse.shortlist import ListedPairs, Shortlist, prior_odds
 from kinetic._families.synapse.weigh import Weighed
 
 _ROUNDS = 6

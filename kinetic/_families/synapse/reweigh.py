@@ -7,7 +7,7 @@ from kinetic._engine.spread.workers import Spread
 from kinetic._families.synapse import blind
 from kinetic._families.synapse.hypotheses import Correlograms, hypotheses
 from kinetic._families.synapse.judge import Verdict
-from kinetic._families.synapse.pairs import ListedPairs
+from kinetic._families.synapse.shortlist import ListedPairs
 from kinetic._families.synapse.weigh import Weighed, unweighed, weigh
 
 _BATCH_PAIRS = 256

@@ -7,8 +7,8 @@ import numpy as np
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._engine.spread.workers import Spread
 from kinetic._families.synapse.hypotheses import Correlograms
-from kinetic._families.synapse.pairs import ListedPairs
 from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.shortlist import ListedPairs
 from kinetic._families.synapse.target import History, Pulses, count_target, rounded, without_pulse
 
 _BATCH_ROWS = 8

@@ -12,10 +12,9 @@ from kinetic._archive import FilePath, check_writable, write_archive
 from kinetic._checks import Ints
 from kinetic._engine.spread.checkpoint import KIND, SYNAPSE_VERSION, identity_of, read_checkpoint
 from kinetic._engine.spread.workers import workers
-from kinetic._families.synapse.pairs import ListedPairs
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.search import Outcome, search
-from kinetic._families.synapse.shortlist import Counter, Shortlist, list_rows, narrowed
+from kinetic._families.synapse.shortlist import Counter, ListedPairs, Shortlist, list_rows, narrowed
 from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import progress_bar
 

@@ -11,12 +11,10 @@ import numpy as np
 
 from kinetic._checks import Bools, Floats
 from kinetic._engine.spread.workers import Spread
-from kinetic._families.synapse.admit import Synapses
-from kinetic._families.synapse.judge import Verdict, judge
-from kinetic._families.synapse.pairs import ListedPairs
+from kinetic._families.synapse.judge import Synapses, Verdict, judge
 from kinetic._families.synapse.reweigh import Weighing
 from kinetic._families.synapse.rows import FittedRow, RowFits
-from kinetic._families.synapse.shortlist import Shortlist
+from kinetic._families.synapse.shortlist import ListedPairs, Shortlist
 from kinetic._families.synapse.weigh import Weighed
 
 _MOST_ROUNDS = 10
