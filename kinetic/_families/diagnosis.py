@@ -18,7 +18,7 @@ from kinetic._warnings import listing, warn
 def warn_of_data(problem: Problem, names: Sequence[str]) -> None:
     for count, what in enumerate(["are constant", "take one of their two values only once"]):
         if len(spins := np.flatnonzero(problem.rare_counts == count)):
-            warn(f"these spins {what}, so they get no couplings: {_named(spins, names)}")
+            warn(f"these spins {what}, so they get no couplings: {named(spins, names)}")
     if copies := _copies(problem):
         pairs = listing([f"{names[first]} and {names[second]}" for first, second in copies])
         warn(
@@ -34,11 +34,11 @@ def warn_of_separation(
         if len(spins := np.unique(model.space.row(model.keys[diverging(problem, model)]))):
             warn(
                 f"the likelihood has no maximum (separation): the couplings into these spins "
-                f"diverge: {_named(spins, names)}; pass ridge=0.25 to keep them finite"
+                f"diverge: {named(spins, names)}; pass ridge=0.25 to keep them finite"
             )
     elif len(spins := np.flatnonzero(never_wrong & (problem.rare_counts > 0))):
         warn(
-            f"these spins are separated, that is, predicted without error: {_named(spins, names)}; "
+            f"these spins are separated, that is, predicted without error: {named(spins, names)}; "
             "the data fix the sign of their couplings, but only the ridge fixes their size"
         )
 
@@ -84,5 +84,5 @@ def _copies(problem: Problem) -> list[tuple[int, int]]:
     return [(one, other) for one, other in pairs if one != other]
 
 
-def _named(spins: Sequence[int] | np.ndarray, names: Sequence[str]) -> str:
+def named(spins: Sequence[int] | np.ndarray, names: Sequence[str]) -> str:
     return listing([names[spin] for spin in spins], most=30)

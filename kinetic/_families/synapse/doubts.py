@@ -6,6 +6,7 @@ import numpy as np
 
 from kinetic._checks import Ints
 from kinetic._engine.design.events import Events
+from kinetic._families.diagnosis import named
 from kinetic._warnings import duration, listing, warn
 
 # A unit is absent if one silence takes this share of the recording, and would hold this many spikes
@@ -17,13 +18,11 @@ _COARSE_STEP = 1.01  # bins
 
 def warn_of_spikes(events: Events, bin_size: float, names: Sequence[str]) -> None:
     if len(silent := np.flatnonzero(events.counts < 2)):
+        shown = named(silent, names)
+        warn(f"these spins are constant or fire only once, so they get no couplings: {shown}")
+    if absent := [unit for unit in range(len(names)) if _is_absent(events, unit)]:
         warn(
-            "these spins are constant or fire only once, so they get no couplings: "
-            f"{listing([names[unit] for unit in silent.tolist()], most=30)}"
-        )
-    if absent := [names[unit] for unit in range(len(names)) if _is_absent(events, unit)]:
-        warn(
-            f"these units are present for only part of the recording: {listing(absent, most=30)}. "
+            f"these units are present for only part of the recording: {named(absent, names)}. "
             "Their synapses rest on that part alone; if drift has split one cell in two, merge them"
         )
     if events.step > _COARSE_STEP:

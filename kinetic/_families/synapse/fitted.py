@@ -146,10 +146,8 @@ def _conclude_search(problem: SpikeProblem, found: Outcome, origin: Origin) -> S
     candidates = candidates_from(listed.pairs, weighed, listed.observed.astype(float), spikes)
     network = _network(problem, found.rows, candidates.take(chosen), found.kept[chosen])
 
-    space, own = (
-        _space(n, origin.settings.windows),
-        _candidate_keys(network, origin.settings.windows),
-    )
+    space = _space(n, origin.settings.windows)
+    own = _candidate_keys(network, origin.settings.windows)
     others = np.concatenate([listed.pairs[~chosen], listed.runners_up])
     unlisted = rough_odds(listed, listed.runner_gains, listed.runner_shapes, problem.step)
     keys = np.concatenate([own, space.key(others // n, others % n * space.n_windows)])

@@ -10,6 +10,7 @@ from kinetic._data.packing import set_bits
 from kinetic._data.recording import Recording, bits_of, runs_of, spikes_of, unknown_of
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._engine.design.events import Events, build_events
+from kinetic._engine.design.windows import spans
 from kinetic._families.fitted import Run
 from kinetic._families.synapse.network import Network
 from kinetic._families.synapse.target import (
@@ -155,7 +156,7 @@ def _outlook(network: Network, trains: list[_Train], unit: int, count: int, step
 def _reached(train: _Train, longest: int, step: float) -> tuple[Ints, Ints]:
     """List for each spike the transitions whose bin starts within `longest` steps, and that lag."""
     counts = np.minimum(train.ends - train.rows, int((longest + 1) * step) + 1)
-    ahead = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    ahead = spans(np.zeros_like(counts), counts)
     lags = np.ceil((np.repeat(train.leads, counts) + ahead) / step - _SLACK).clip(min=1)
     near = lags <= longest
     return (np.repeat(train.rows, counts) + ahead)[near], lags[near].astype(np.int64)
