@@ -14,11 +14,7 @@ from kinetic._archive import Arrays, FilePath, read_archive, write_archive
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.regressors import Regressors
-from kinetic._engine.model.saved import (
-    model_from_arrays,
-    model_to_arrays,
-    settings_from_json,
-)
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays, settings_from_json
 from kinetic._engine.select.evidence import Evidence
 from kinetic._engine.select.path import FitPath, Place, Supports, supports_of
 from kinetic._families.fitted import Fitted, Origin
@@ -60,11 +56,9 @@ def write_fitted(path: FilePath, fitted: Fitted) -> None:
 
 def read_fitted(path: FilePath) -> Fitted:
     with read_archive(path, KIND, VERSION) as (header, arrays):
-        settings, names = (
-            settings_from_json(header["origin"]["settings"]),
-            header["origin"]["names"],
-        )
-        origin = Origin(**header["origin"] | {"settings": settings, "names": tuple(names)})
+        settings = settings_from_json(header["origin"]["settings"])
+        names = tuple(header["origin"]["names"])
+        origin = Origin(**header["origin"] | {"settings": settings, "names": names})
         reals, n = arrays["reals"], len(names)
         space = KeySpace(n, reals.shape[1], len(settings.windows), settings.symmetric)
         model = model_from_arrays(space, arrays, "model_")

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -61,11 +61,7 @@ def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any
 
     graph = networkx.DiGraph() if directed else networkx.Graph()
     graph.add_nodes_from(nodes)
-    graph.add_edges_from(_records(edges))
-    return graph
-
-
-def _records(edges: Edges) -> Iterator[tuple[object, object, dict[str, Any]]]:
     columns = (edges.dtype.names or ())[2:]
     for source, target, *values in edges.tolist():
-        yield source, target, dict(zip(columns, values, strict=True))
+        graph.add_edge(source, target, **dict(zip(columns, values, strict=True)))
+    return graph

@@ -189,9 +189,8 @@ class Fit(Forecasts):
         is_off_path = n_couplings is not None and n_couplings < path.n_couplings.min()
         if place.step == self.step and not is_off_path:
             return self
-        fitted = self._with_data(
-            "select", None if self._fitted.data else data, covariates, time_axis
-        )
+        data = None if self._fitted.data else data
+        fitted = self._with_data("select", data, covariates, time_axis)
         if not is_off_path:
             return Fit(fitted.refitted(place.couplings, place))
         if n_couplings:  # the evidence is costly, and no couplings need none
@@ -229,9 +228,8 @@ class Fit(Forecasts):
         fitted = self._fitted
         refuse_conflicts({operation, *fitted.features})
         if data is not None:
-            return fitted.with_data(
-                fitted.recording_of(data, time_axis, fitted.missing), covariates
-            )
+            recording = fitted.recording_of(data, time_axis, fitted.missing)
+            return fitted.with_data(recording, covariates)
         if fitted.data is None and (operation != "posterior" or fitted.POSTERIOR_NEEDS_DATA):
             raise ValueError(
                 f"{operation} needs the data, which a loaded fit lacks; pass them again as data="

@@ -37,18 +37,17 @@ def edge_list(fitted: Fitted, probability: sparse.csr_array | None = None) -> ND
     space, best = model.space, _best_entries(fitted)
     # Of a symmetric pair, the half whose source comes first.
     best = best[model.keys[best] >= space.twin(model.keys[best])]
+    keys = model.keys[best]
     columns = {
         "weight": model.weights[best] / beta,
         "stderr": statistics.stderr[best] / beta,
         "evidence": statistics.worths[best],
         "separated": statistics.diverging[best],
-        **fitted.delays(model.keys[best]),
+        **fitted.delays(keys),
     }
     if probability is not None:
-        columns["probability"] = np.ravel(
-            probability[space.ends(model.keys[best])] if len(best) else []
-        )
-    edges = edge_table(fitted, model.keys[best], columns)
+        columns["probability"] = np.ravel(probability[space.ends(keys)] if len(keys) else [])
+    edges = edge_table(fitted, keys, columns)
     return edges[np.argsort(-edges["evidence"], kind="stable")]
 
 

@@ -110,6 +110,5 @@ def _by_pair(space: KeySpace, beliefs: Beliefs) -> Beliefs:
     firsts = np.unique(pairs.keys_by_pair(space, keys), return_index=True)[1]
     of_any = 1 - np.multiply.reduceat(1 - probability, firsts)
     is_alone = np.diff(firsts, append=len(keys)) == 1
-    return Beliefs(
-        keys[best], np.where(is_alone, probability[best], of_any), mean[best], variances[best]
-    )
+    of_pair = np.where(is_alone, probability[best], of_any)
+    return Beliefs(keys[best], of_pair, mean[best], variances[best])

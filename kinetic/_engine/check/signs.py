@@ -62,9 +62,8 @@ def same_step(residuals: Residuals) -> SameStep:
     products, observed = residuals.fitted.same_step(residuals.rows, residuals.length)
     spreads = np.sqrt(products.diagonal() + _TINY)
     sizes = np.abs(products - products.T)  # fills the upper triangle, and clears the diagonal
-    return SameStep(
-        sizes / spreads / spreads[:, None], sizes / np.sqrt(observed + observed.T + _TINY)
-    )
+    z = sizes / np.sqrt(observed + observed.T + _TINY)
+    return SameStep(sizes / spreads / spreads[:, None], z)
 
 
 def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs:

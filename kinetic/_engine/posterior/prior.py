@@ -51,9 +51,8 @@ def with_unlisted(seen: Sightings, is_absent: Bools, unlisted: int) -> Sightings
     cut = -ndtri(share / 2)
     # The mean square of a standard normal, beyond the cut, is 1 plus this.
     excess = cut * np.exp(-(cut**2) / 2) * np.sqrt(2 / np.pi) / share
-    fidelity = np.sqrt(
-        np.clip((sizes**2 - 1).sum() / (excess * (1 + len(sizes))), _LEAST_FIDELITY**2, 1)
-    )
+    explained = (sizes**2 - 1).sum() / (excess * (1 + len(sizes)))
+    fidelity = np.sqrt(np.clip(explained, _LEAST_FIDELITY**2, 1))
     return seen._replace(unlisted=unlisted, cut=float(cut), fidelity=float(fidelity))
 
 

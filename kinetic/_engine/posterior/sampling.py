@@ -142,9 +142,8 @@ def _strays(problem: Problem, fitted: Model, home: Model, model: Model) -> Bools
 
 def _called_home(model: Model, home: Model, rows: Bools) -> Model:
     entries = rows.repeat(model.sizes)
-    return replace(
-        model, weights=np.where(entries | entries[model.twins], home.weights, model.weights)
-    )
+    entries |= entries[model.twins]
+    return replace(model, weights=np.where(entries, home.weights, model.weights))
 
 
 def _widened(data: Complete, fitted: Model, model: Model, spare: int) -> Model:

@@ -48,9 +48,8 @@ class Dynamics:
         windows, n = self.settings.windows, self.model.space.n_spins
         ranges = target_ranges(recording, windows)
         steps, J = source_steps(ranges), self.model.matrix()
-        require_memory(
-            _PREDICTED_BYTES * n * len(steps), "the prediction", "pass a shorter stretch"
-        )
+        needed = _PREDICTED_BYTES * n * len(steps)
+        require_memory(needed, "the prediction", "pass a shorter stretch")
         fields = self.regressors.fields_at(
             steps_within_trials(steps, recording.lengths),
             None if covariates is None else covariates[steps],
@@ -97,9 +96,8 @@ class Dynamics:
         for trial, first in enumerate(first_state(n, run.trials, run.initial, rng)):
             initial = np.append(first, rng.choice([-1, 1], self.n_hidden))
             fields = sum((part.simulate(run.steps, rng) for part in self.wandering), start=h)
-            spins[trial] = self._run(run._replace(trials=1, initial=initial, seed=rng), fields)[
-                0, :, :n
-            ]
+            alone = run._replace(trials=1, initial=initial, seed=rng)
+            spins[trial] = self._run(alone, fields)[0, :, :n]
         return spins
 
     def _run(self, run: Run, h: Floats) -> Spins:

@@ -22,9 +22,8 @@ def average_rounds(rounds: Rounds, price: float) -> Arrays:
     Return the means of `_latest`, and the "inflation" of the variances over complete data's.
     """
     for _ in range(_MOST_PASSES if rounds.sample.n_hidden else 1):
-        variances = (
-            np.abs(sharing(rounds.problem).variances(rounds.problem, rounds.optimum)) + _TINY
-        )
+        problem = rounds.problem
+        variances = np.abs(sharing(problem).variances(problem, rounds.optimum)) + _TINY
         means = _run_until_sure(rounds, variances)
         # Not between rounds: pruning moves the rest, which would pass for scatter and prune more.
         pays = means["weights"] ** 2 / (2 * means["inflation"] * variances) >= price

@@ -104,9 +104,8 @@ class Drift(Part):
         return self.spread * np.hstack(chains)
 
     def with_own_fields(self, h: Floats, transitions: int) -> Floats:
-        return h + np.repeat(
-            self.mean[: len(h)].T, np.diff(self.starts, append=transitions), axis=0
-        )
+        lengths = np.diff(self.starts, append=transitions)
+        return h + np.repeat(self.mean[: len(h)].T, lengths, axis=0)
 
     def is_sound(self, n_spins: int, transitions: int) -> bool:
         is_rising = (np.diff(self.starts, prepend=-1, append=transitions) > 0).all()

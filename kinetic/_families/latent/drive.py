@@ -93,9 +93,8 @@ class Drive(Part):
         room = self.most - self.count
         if room <= 0 or (is_first and rounds.has("drift")):  # until drawn, that looks like drives
             return False
-        new = drive_signals(
-            all_residuals(rounds.problem, rounds.model), room if self.is_fixed else None
-        )[:, :room]
+        residuals = all_residuals(rounds.problem, rounds.model)
+        new = drive_signals(residuals, room if self.is_fixed else None)[:, :room]
         if new.size:
             self.restart(rounds, np.hstack([rounds.sample.signals, new]))
         return bool(new.size)
@@ -152,10 +151,8 @@ class _Kalman:
     def __init__(self, drive: Drive, lanes: int) -> None:
         self.drive, self.innovation, self.unit = drive, drive.innovation, np.eye(drive.count)
         self.products = _products(drive.loadings)
-        self.mean, self.covariance = (
-            np.zeros((lanes, drive.count)),
-            np.tile(self.unit, (lanes, 1, 1)),
-        )
+        self.mean = np.zeros((lanes, drive.count))
+        self.covariance = np.tile(self.unit, (lanes, 1, 1))
 
     def advance(self, restarts: Bools) -> tuple[Floats, Floats]:
         memory = self.drive.memory

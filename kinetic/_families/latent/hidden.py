@@ -37,10 +37,8 @@ class Hidden(Part):
         self.tidy(rounds)
         n = rounds.sample.recording.n_spins
         room = (self.most if self.is_fixed else n // 2) - rounds.sample.n_hidden
-        residuals, J = (
-            replace(all_residuals(rounds.problem, rounds.model), rows=np.arange(n)),
-            _sizes(rounds.model),
-        )
+        residuals = replace(all_residuals(rounds.problem, rounds.model), rows=np.arange(n))
+        J = _sizes(rounds.model)
         children, inputs = _main(J[:n, n:].toarray()), _main(J[n:, :n].toarray().T)
         # A parent that is still being learned leaves a trace too. A second one would only add
         # noise, and all weights of those rows would grow to match it.

@@ -51,9 +51,8 @@ class Incomplete(Complete):
         ends = np.cumsum([0, *model.sizes**2])
         blocks = np.split(hessians, ends[1:-1])
         shares = np.concatenate([row.weigh(own) for row, own in zip(rows, blocks, strict=True)])
-        shares = _smoothed(
-            shares, *model.space.ends(model.keys[model.space.is_coupling(model.keys)])
-        )
+        couplings = model.keys[model.space.is_coupling(model.keys)]
+        shares = _smoothed(shares, *model.space.ends(couplings))
         for row, own in zip(rows, np.split(shares, model.degrees.cumsum()[:-1]), strict=True):
             row.discount(own)
         for batch in last.problem.batches(model):

@@ -131,6 +131,4 @@ class Rounds:
             return self.mask
         hidden, every = np.arange(n, total)[:, None], np.arange(total)
         given = self.mask // n * total + self.mask % n
-        return np.unique(
-            np.r_[given, (hidden * total + every).ravel(), (every * total + hidden).ravel()]
-        )
+        return np.union1d(given, [hidden * total + every, every * total + hidden])

@@ -76,6 +76,5 @@ def _metropolis_step(rounds: Rounds) -> Floats:
 
     proposal = sample.rng.normal(best, spread)
     gain = log_weight(proposal) - log_weight(present)
-    return np.where(-sample.rng.exponential(size=gain.shape) < gain, proposal, present).astype(
-        float
-    )
+    is_accepted = -sample.rng.exponential(size=gain.shape) < gain
+    return np.where(is_accepted, proposal, present).astype(float)
