@@ -48,8 +48,8 @@ class Weighing:
             for places in np.split(alike, range(_BATCH_PAIRS, len(alike), _BATCH_PAIRS)):
                 batches.append((places, data.take(places), spot, self._signs[places]))
         for places, results in self._spread(_weigh_batch, batches):
-            for whole, part in zip(self._weighed, results, strict=True):
-                whole[places] = part
+            for name in Weighed._fields:
+                getattr(self._weighed, name)[places] = getattr(results, name)
         return self._weighed
 
     def is_contrary(self, verdict: Verdict) -> Bools:
