@@ -1,6 +1,7 @@
 """What the synapse model is fitted to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from kinetic._checks import Ints
 from kinetic._engine.design.events import Events
@@ -21,6 +22,10 @@ class SpikeProblem:
     @property
     def n_units(self) -> int:
         return len(self.events.trains)
+
+    def places(self, units: Any) -> Any:
+        """Return where these units are among the `events`, of which a parcel has only some."""
+        return units
 
     @property
     def counted(self) -> Ints | None:

@@ -11,7 +11,7 @@ from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.shortlist import ListedPairs
 from kinetic._families.synapse.target import History, Pulses, count_target, rounded, without_pulse
 
-_BATCH_ROWS = 8
+BATCH_ROWS = 8
 
 
 class Row(NamedTuple):
@@ -52,7 +52,7 @@ class RowFits:
             self._held[own] = rounded(pulses[own]) * kept[own, None]
             synapses = Pulses(sources[kept[own]], pulses[own][kept[own]])
             rows.append(Row(target, synapses, start, sources[asked[own]]))
-        batches = [rows[at : at + _BATCH_ROWS] for at in range(0, len(rows), _BATCH_ROWS)]
+        batches = [rows[at : at + BATCH_ROWS] for at in range(0, len(rows), BATCH_ROWS)]
         for fitted in self._spread(_fit_batch, batches):
             for row in fitted:
                 own = self._pairs.row(row.target)
@@ -77,11 +77,12 @@ def fit_row(problem: SpikeProblem, row: Row) -> FittedRow:
     of that source's other spikes stay, which is what explains the echoes of its bursts.
     """
     events, lags = problem.events, problem.lags
-    target = count_target(events, lags, row.target, row.pulses)
+    synapses = row.pulses._replace(sources=problem.places(row.pulses.sources))
+    target = count_target(events, lags, problem.places(row.target), synapses)
     history, log_likelihood, ending = target.fit_history(row.start, problem.settings.max_iter)
-    expected = target.expected(history, row.asked)
+    expected = target.expected(history, problem.places(row.asked))
     _, asked, own = np.intersect1d(row.asked, row.pulses.sources, True, True)
-    spikes = events.counts[row.asked[asked], None]
+    spikes = events.counts[synapses.sources[own], None]
     pulses = rounded(row.pulses.log_odds[own])[:, lags.cell_of]
     expected[asked] = spikes * without_pulse(expected[asked] / spikes, pulses)
     rate = target.resting_rate(history)

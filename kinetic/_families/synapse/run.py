@@ -12,7 +12,9 @@ from kinetic._archive import FilePath, check_writable, write_archive
 from kinetic._checks import Ints
 from kinetic._engine.spread.checkpoint import KIND, SYNAPSE_VERSION, identity_of, read_checkpoint
 from kinetic._engine.spread.workers import workers
+from kinetic._families.synapse.parcels import for_fitting, for_screening, in_parcels, pays_to_parcel
 from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.rows import BATCH_ROWS
 from kinetic._families.synapse.search import Outcome, search
 from kinetic._families.synapse.shortlist import Counter, ListedPairs, Shortlist, list_rows, narrowed
 from kinetic._machine import serial_blas, thread_count
@@ -31,10 +33,14 @@ def search_synapses(
     # Python's own threads will do, since the kernels and NumPy release the GIL.
     count = thread_count(threads)
     chosen = ThreadPoolExecutor(count) if executor is None and count > 1 else nullcontext(executor)
+    may_parcel = executor is not None and problem.counted is not None
     with serial_blas(), chosen as pool:
-        listed = narrowed(_shortlist(problem, pool, checkpoint, progress), problem.step)
+        listed = narrowed(_shortlist(problem, pool, may_parcel, checkpoint, progress), problem.step)
+        team = workers(problem, pool)
+        if may_parcel and pays_to_parcel(problem.n_units, listed.pairs, BATCH_ROWS):
+            team = in_parcels(partial(for_fitting, problem), pool)
         with (
-            workers(problem, pool) as on_rows,
+            team as on_rows,
             workers(problem.step, pool) as on_pairs,
             progress_bar(progress, "synapses", None, "rounds") as advance,
         ):
@@ -42,7 +48,11 @@ def search_synapses(
 
 
 def _shortlist(
-    problem: SpikeProblem, executor: Any, checkpoint: FilePath | None, progress: bool | None
+    problem: SpikeProblem,
+    executor: Any,
+    may_parcel: bool,
+    checkpoint: FilePath | None,
+    progress: bool | None,
 ) -> Shortlist:
     """Screen the allowed pairs, which may be N² of them, unless a checkpoint holds that."""
     if checkpoint is not None:
@@ -55,7 +65,10 @@ def _shortlist(
     size = max(_BATCH_PAIRS * n // max(n_pairs, n), 1)
     batches, parts = np.split(np.arange(n), range(size, n, size)), {}
     bar = progress_bar(progress, "correlograms", n, "units")
-    with workers(Counter(problem), executor) as spread, bar as advance:
+    team = workers(Counter(problem), executor)
+    if may_parcel and problem.mask is not None and pays_to_parcel(n, problem.mask, size):
+        team = in_parcels(partial(for_screening, problem), executor)
+    with team as spread, bar as advance:
         for first, part in spread(_numbered, batches):
             parts[first] = part
             advance(len(part.telling))

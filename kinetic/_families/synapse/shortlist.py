@@ -120,7 +120,7 @@ class ListedPairs:
 
 
 def correlograms_of(problem: SpikeProblem, pairs: Ints) -> NDArray[np.uint32]:
-    (targets, sources), lags = np.divmod(pairs, problem.n_units), problem.lags
+    (targets, sources), lags = problem.places(np.divmod(pairs, problem.n_units)), problem.lags
     return correlate_pairs(problem.events.trains, targets, sources, lags.first, lags.cell_of)
 
 
@@ -131,7 +131,7 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
         counts = np.concatenate([counter.correlograms(target) for target in targets])
     else:
         counts = correlograms_of(problem, pairs)
-    (rows, sources), spikes = np.divmod(pairs, n), problem.events.counts
+    rows, sources = np.divmod(pairs, n)
     sharing = shares_spikes(problem, pairs, counts)
     allowed = (rows != sources) & ~sharing
     if problem.mask is not None:
@@ -140,7 +140,7 @@ def list_rows(counter: Counter, targets: Ints) -> Shortlist:
     gains, shapes = screen(counts, problem.step)
 
     stands_for = (gains > _LISTED_GAIN).astype(float)
-    related = _shares_drive(problem, counts, spikes[rows] * spikes[sources])
+    related = _shares_drive(problem, pairs, counts)
     telling = np.minimum(counts.sum(axis=1) / _TELLING_COUNT, 1)
     by_pair = np.column_stack([telling * ~related, telling * related])
     by_row = np.empty((len(targets), 2))
@@ -183,9 +183,10 @@ def narrowed(listed: Shortlist, step: float) -> Shortlist:
     )
 
 
-def _shares_drive(problem: SpikeProblem, counts: NDArray[np.uint32], spike_pairs: Ints) -> Bools:
+def _shares_drive(problem: SpikeProblem, pairs: Ints, counts: NDArray[np.uint32]) -> Bools:
     """Judge by negative lags alone, so that a pair's own peak has no say."""
-    lags = problem.lags
+    (targets, sources), lags = problem.places(np.divmod(pairs, problem.n_units)), problem.lags
+    spike_pairs = problem.events.counts[targets] * problem.events.counts[sources]
     before = np.count_nonzero(lags.centres < -SHORTEST_DELAY)
     by_chance = spike_pairs * (lags.widths[:before].sum() / problem.events.n_steps)
     least = _RELATED_RATIO * by_chance + _RELATED_ERRORS * np.sqrt(by_chance + 1)
@@ -193,7 +194,7 @@ def _shares_drive(problem: SpikeProblem, counts: NDArray[np.uint32], spike_pairs
 
 
 def shares_spikes(problem: SpikeProblem, pairs: Ints, counts: NDArray[np.uint32]) -> Bools:
-    (targets, sources), lags = np.divmod(pairs, problem.n_units), problem.lags
+    (targets, sources), lags = problem.places(np.divmod(pairs, problem.n_units)), problem.lags
     fewer = np.minimum(problem.events.counts[targets], problem.events.counts[sources])
     distance = np.abs(lags.centres)
     inner, outer = distance < SHORTEST_DELAY, (distance >= SHORTEST_DELAY) & (distance < _AROUND)
