@@ -16,7 +16,7 @@ from kinetic._engine.select.row_search import Sketch
 from kinetic._engine.spread.workers import Spread, Task
 
 # Of the data, in all parcels together. Beyond this, one whole copy for each worker is cheaper.
-_MOST_COPIES = 16
+MOST_COPIES = 16
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def pays_to_parcel(problem: Problem, size: int) -> bool:
     n, needed = problem.space.n_spins, 0
     for first in range(0, n, size):
         needed += len(_spins_for(problem, np.arange(first, min(first + size, n))))
-        if needed > _MOST_COPIES * n:
+        if needed > MOST_COPIES * n:
             return False
     return True
 

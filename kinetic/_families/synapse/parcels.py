@@ -14,13 +14,11 @@ import numpy as np
 
 from kinetic._checks import Ints
 from kinetic._engine.model.problem import pairs_into
+from kinetic._engine.spread.parcels import MOST_COPIES
 from kinetic._engine.spread.workers import Spread, Task, workers
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.rows import Row
 from kinetic._families.synapse.shortlist import Counter
-
-# Of the trains, in all parcels together. Beyond this, one whole copy for each worker is cheaper.
-_MOST_COPIES = 16
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ def for_fitting(whole: SpikeProblem, rows: list[Row]) -> Parcel:
 def pays_to_parcel(n_units: int, pairs: Ints, size: int) -> bool:
     """Tell whether batches of so many rows of these pairs need few enough trains to take along."""
     targets, sources = np.divmod(np.append(pairs, np.arange(n_units) * (n_units + 1)), n_units)
-    return len(np.unique(targets // size * n_units + sources)) <= _MOST_COPIES * n_units
+    return len(np.unique(targets // size * n_units + sources)) <= MOST_COPIES * n_units
 
 
 @contextmanager

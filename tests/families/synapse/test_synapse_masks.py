@@ -106,7 +106,7 @@ def test_dask_gets_only_the_trains_that_rows_need(case, monkeypatch):
 
 def test_trains_travel_whole_where_parcels_would_hold_too_many_copies(case, monkeypatch):
     trains, mask, fit = case
-    monkeypatch.setattr(parcels, "_MOST_COPIES", 0)
+    monkeypatch.setattr(parcels, "MOST_COPIES", 0)
     monkeypatch.delattr(parcels, "Parcel")
     with ThreadPoolExecutor(1) as pool:
         assert_array_equal(
