@@ -14,11 +14,11 @@ from kinetic._data.accept import bin_seconds, spike_recording
 from kinetic._data.recording import Data, asking_for_spike_model, spikes_of
 from kinetic._engine.model.options import parse_options, takes_options
 from kinetic._engine.model.problem import Problem, pairs_of
-from kinetic._engine.select.decimation import ORDERS, decimation, step_tolerance
+from kinetic._engine.select.decimation import ORDERS, decimation
 from kinetic._engine.select.lasso import lasso_path
 from kinetic._engine.select.path import RULES, PathLog, Place
 from kinetic._engine.select.schedule import Schedule, planned_sizes
-from kinetic._engine.solve.solve import SOLVERS, TOLERANCE, fit_empty
+from kinetic._engine.solve.solve import SOLVERS, fit_empty
 from kinetic._engine.solve.wide import AnyWidth
 from kinetic._families.choice import flaw_keywords, infer_any
 from kinetic._families.fitted import Fitted, Origin
@@ -202,8 +202,10 @@ def decimate(
     bar = progress_bar(options.get("progress"), "decimate", total, "cuts")
     with bar as advance:
         fitter = AnyWidth(problem, solver)
-        full = fitter.solve(start, step_tolerance(sizes[0], TOLERANCE))
-        log = PathLog(decimation(fitter, full, sizes, order, schedule is None, advance))
+        models = decimation(fitter, start, sizes, order, schedule is None, advance)
+        log = PathLog([full := next(models)])
+        for model in models:
+            log.add(model)
     path = log.path(log.values[-1], problem.penalty)
     place = Place(path, path.best(stop))
     return Fit(fit_couplings(problem, origin, full, place.couplings, place, log.ending))

@@ -10,14 +10,14 @@ from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.schedule import BROAD, finer_sizes
-from kinetic._engine.solve.solve import PATH_TOLERANCE, refit, sharing
+from kinetic._engine.solve.solve import PATH_TOLERANCE, TOLERANCE, refit, sharing
 from kinetic._engine.solve.wide import AnyWidth
 from kinetic._progress import Advance
 
 _SHARPENING = (PATH_TOLERANCE, 1e-9, 1e-11, 1e-13)  # tolerances of rows that are near a cut
 _DOUBT = 10  # times the root of a tolerance: several times the relative error of a wide row
-# Among more couplings than this, some are always too near a cut to place. Such a step is fitted
-# only to a few hundredths of their standard errors, and no later cut of its path is sharpened.
+# Among more couplings than this, some are always too near a cut to place. The wide rows of such
+# a path are fitted only to a few hundredths of their standard errors, until it is no longer broad.
 _VAST, _VAST_TOLERANCE = 500_000, 1e-4
 
 
@@ -35,15 +35,16 @@ ORDERS = {"magnitude": magnitude, "second-order": second_order}
 
 def decimation(
     solver: AnyWidth,
-    full: Model,
+    start: Model,
     sizes: list[int],
     order: str,
     refine: bool,
     advance: Advance,
 ) -> Iterator[Model]:
-    """Yield the fitted models from `full` down to no couplings, at `sizes` or, refined, more."""
+    """Yield the fitted models from all of `start` down to none, at `sizes` or, refined, more."""
     problem, rank = solver.problem, partial(ORDERS[order], solver.problem)
     is_vast = sizes[0] > _VAST
+    full = solver.solve(start, _VAST_TOLERANCE if is_vast else TOLERANCE)
 
     def cut(model: Model, size: int) -> Model:
         model, importance = (model, rank(model)) if is_vast else _ranked(solver, model, size, rank)
@@ -51,7 +52,8 @@ def decimation(
         kept = np.ones(len(model.keys), bool)
         kept[entries] = _largest(importance[entries], size)
         smaller = model.keeping(kept & kept[model.twins] if model.space.symmetric else kept)
-        fit = partial(solver.solve, tolerance=step_tolerance(size, PATH_TOLERANCE))
+        tolerance = _VAST_TOLERANCE if is_vast and size > BROAD else PATH_TOLERANCE
+        fit = partial(solver.solve, tolerance=tolerance)
         smaller = refit(problem, smaller, smaller.sizes < model.sizes, fit)
         advance(1)
         return smaller
@@ -62,10 +64,6 @@ def decimation(
     yield (model := full)
     for size in sizes[1:]:
         yield (model := cut(model, size))
-
-
-def step_tolerance(n_couplings: int, usual: float) -> float:
-    return _VAST_TOLERANCE if n_couplings > _VAST else usual
 
 
 def _ranked(
