@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from kinetic._checks import Ints
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data, Recording, is_named
@@ -22,7 +24,7 @@ class Request:
 
     @classmethod
     def of(cls, method: str, data: Data, options: Options) -> Self:
-        recording = as_recording(data, time_axis=options.time_axis, missing=options.missing)
+        recording = as_recording(data, time_axis=_time_axis(data, options), missing=options.missing)
         settings, mask = settle(options, recording), None
         if options.mask is not None:
             mask = pairs_of("mask", options.mask, recording.n_spins, settings.symmetric)
@@ -41,3 +43,10 @@ class Request:
         return Origin(
             self.method, self.settings, *described, transitions, recording.skipped, penalty
         )
+
+
+def _time_axis(data: Data, options: Options) -> int | None:
+    """Let a mask confirm the shape of an array that has more spins than steps."""
+    if options.time_axis is None and type(data) is np.ndarray and data.ndim in (2, 3):
+        return -2 if getattr(options.mask, "shape", ())[:1] == data.shape[-1:] else None
+    return options.time_axis

@@ -22,7 +22,7 @@ from kinetic._families.synapse.shortlist import Counter
 
 
 @dataclass(frozen=True)
-class Parcel(SpikeProblem):
+class TrainParcel(SpikeProblem):
     """A problem whose events are those of some `units`, and whose mask is of one batch's rows."""
 
     units: Ints
@@ -44,13 +44,13 @@ class Parcel(SpikeProblem):
 
 def for_screening(whole: SpikeProblem, targets: Ints) -> Counter:
     """Pack these targets and their allowed sources."""
-    return Counter(Parcel.of(whole, pairs_into(targets, whole.n_units, whole.mask), targets))
+    return Counter(TrainParcel.of(whole, pairs_into(targets, whole.n_units, whole.mask), targets))
 
 
-def for_fitting(whole: SpikeProblem, rows: list[Row]) -> Parcel:
+def for_fitting(whole: SpikeProblem, rows: list[Row]) -> TrainParcel:
     """Pack the rows' targets, their synapses' sources, and the sources that are asked about."""
     pairs = [whole.n_units * row.target + np.union1d(row.pulses.sources, row.asked) for row in rows]
-    return Parcel.of(whole, np.concatenate(pairs), np.array([row.target for row in rows]))
+    return TrainParcel.of(whole, np.concatenate(pairs), np.array([row.target for row in rows]))
 
 
 def pays_to_parcel(n_units: int, pairs: Ints, size: int) -> bool:

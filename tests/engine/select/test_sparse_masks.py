@@ -61,3 +61,10 @@ def test_an_empty_mask_leaves_the_fields():
     fit = kinetic.infer(spins, mask=sparse.csr_array((100, 100)))
     assert fit.n_couplings == fit.evidence.nnz == 0
     assert_allclose(np.tanh(fit.h), spins[1:].mean(axis=0), atol=1e-8)
+
+
+def test_a_mask_confirms_the_shape_of_more_spins_than_steps():
+    spins, mask = reference.random_spins(0, 60, 300), sparse.eye_array(300)
+    with pytest.warns(kinetic.KineticWarning, match="time_axis"):
+        kinetic.infer(spins)
+    assert kinetic.infer(spins, mask=mask).n_transitions == 59

@@ -97,7 +97,7 @@ def test_dask_gets_only_the_trains_that_rows_need(case, monkeypatch):
     assert_array_equal(np.concatenate([targets for _, targets in screened]), np.arange(N))
     for counter, targets in screened:
         assert_holds_only(counter.problem, {*targets, *mask[targets].nonzero()[1]})
-    refitted = [batch for batch in sent if isinstance(batch[0], parcels.Parcel)]
+    refitted = [batch for batch in sent if isinstance(batch[0], parcels.TrainParcel)]
     assert {row.target for _, rows in refitted for row in rows} == set(range(N))
     for parcel, rows in refitted:
         needed = [[row.target, *row.pulses.sources, *row.asked] for row in rows]
@@ -107,7 +107,7 @@ def test_dask_gets_only_the_trains_that_rows_need(case, monkeypatch):
 def test_trains_travel_whole_where_parcels_would_hold_too_many_copies(case, monkeypatch):
     trains, mask, fit = case
     monkeypatch.setattr(parcels, "MOST_COPIES", 0)
-    monkeypatch.delattr(parcels, "Parcel")
+    monkeypatch.delattr(parcels, "TrainParcel")
     with ThreadPoolExecutor(1) as pool:
         assert_array_equal(
             kinetic.infer_spikes(trains, mask=mask, executor=pool).edges(), fit.edges()
