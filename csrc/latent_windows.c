@@ -1,7 +1,10 @@
 /* Redraw spins whose inputs are windows of earlier steps, one entry at a time.
  *
  * A flip changes a window only where no other step of it is up, and those transitions overlap with
- * the next step's. So this cannot run along time in vectors, as kernels/latent.h does. */
+ * the next step's. So this cannot run along time in vectors, as kernels/latent.h does.
+ *
+ * A window of lag 0 is the step itself. A spin's own row then holds all that the others of its step
+ * say about it, so their rows are kept up to date but not weighed. */
 #include "latent.h"
 
 #include "sampler.h"
@@ -19,7 +22,7 @@ typedef struct {
 } stretch;
 
 static int64_t reach_of(const kt_latent *model) {
-    int64_t reach = 0;
+    int64_t reach = 1;
     for (int64_t w = 0; w < model->n_windows; w++) reach = kt_max(reach, model->windows[w][1]);
     return reach;
 }
@@ -124,7 +127,7 @@ static float weigh_arrival(const stretch *s, int64_t i, int64_t u) {
 static void flip(stretch *s, int64_t i, int64_t u) {
     const kt_latent *model = s->model;
     const int8_t old = *spin_at(s, i, u);
-    for (int64_t lag = 1, v = u; lag <= s->reach; lag++, v++) {
+    for (int64_t lag = 0, v = u - 1; lag <= s->reach; lag++, v++) {
         if (!s->linked[v]) continue;
         if (find_turns(s, v, lag, old))
             for (int64_t c = model->starts[i]; c < model->starts[i + 1]; c++)

@@ -13,7 +13,7 @@ from kinetic._data.recorder import Recorder
 from kinetic._data.recording import Recording
 from kinetic._engine.check.findings import Check
 from kinetic._engine.select.path import FitPath
-from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_spikes
+from kinetic._estimators import decimate, fit_l1, fit_ml, infer, infer_equilibrium, infer_spikes
 from kinetic._likelihood import Likelihood
 from kinetic._mean_field import fit_mean_field
 from kinetic._moments import Moments, moments
@@ -42,6 +42,7 @@ __all__ = [
     "fit_ml",
     "get_include",
     "infer",
+    "infer_equilibrium",
     "infer_spikes",
     "load",
     "metrics",

@@ -35,6 +35,17 @@ CONFLICTS = (
         "for shared input drive=True",
     ),
     Conflict(
+        ("noise", "drive", "hidden", "update", "robust", 'fields="drift"', "common_input"),
+        ("same_step",),
+        "each explains in its own way why spins move together, and the pseudo-likelihood cannot "
+        "weigh one against the other; fit them one at a time",
+    ),
+    Conflict(
+        ("windows", "common_input", "self_couplings", 'fields="time"', 'fields="drift"'),
+        ("infer_equilibrium",),
+        "samples have no order in time; leave that option out, or use infer with same_step=True",
+    ),
+    Conflict(
         (*FLAWS, SYNAPSES),
         ("start",),
         "only the plain search can go on from an earlier fit; leave out start",
@@ -58,6 +69,7 @@ CONFLICTS = (
     Conflict(
         (
             "symmetric",
+            "same_step",
             "mask",
             "fields=False",
             'fields="time"',
@@ -73,6 +85,7 @@ CONFLICTS = (
         (
             "the synapse model",
             "the windowed model",
+            "same_step",
             "fields that change in time",
             "covariates",
             "common_input",

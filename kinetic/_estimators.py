@@ -23,7 +23,7 @@ from kinetic._engine.solve.wide import AnyWidth
 from kinetic._families.choice import flaw_keywords, infer_any
 from kinetic._families.fitted import Fitted, Origin
 from kinetic._families.ising.fitted import conclude, fit_couplings
-from kinetic._families.request import Request
+from kinetic._families.request import EQUILIBRIUM, Request
 from kinetic._families.start import starting_model
 from kinetic._progress import progress_bar
 from kinetic._result.fit import Fit, fitted_of
@@ -91,7 +91,53 @@ def infer(
     flaws = {"noise": noise, "drive": drive, "hidden": hidden, "update": update}
     seed = whole_number("seed", seed)
     earlier = _earlier(start)
-    return Fit(infer_any(data, options, flaws, robust, seed, executor, checkpoint, earlier))
+    return Fit(
+        infer_any("infer", data, options, flaws, robust, seed, executor, checkpoint, earlier)
+    )
+
+
+@takes_options
+def infer_equilibrium(
+    samples: Data,
+    *,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Fit:
+    """Find the sparse Ising model behind snapshots that have no order in time.
+
+    This is the inverse Ising problem, ``P(s) ∝ exp(h @ s + s @ K @ s / 2)``, solved by `infer`'s
+    search on the pseudo-likelihood. The couplings are in `Fit.K`, and `Fit.J` is empty. The errors
+    hold for independent samples, so a warning says if neighbouring ones are correlated.
+
+    The options that need time are refused. Row t of any `covariates` acts on sample t.
+
+    Parameters
+    ----------
+    samples : array_like, list of arrays or Recording
+        (samples, spins) of ±1, 0/1 or booleans. Several such arrays are pooled.
+    executor, checkpoint, seed
+        As in `infer`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> K = kinetic.networks.lattice((4, 4), scale=0.3, seed=0)
+    >>> samples = kinetic.simulate(0 * K, 3000, K=K, seed=0)[0, 1:]
+    >>> kinetic.metrics.neighborhood_recovery(K, kinetic.infer_equilibrium(samples).K)
+    1.0
+    """
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    refuse_conflicts([EQUILIBRIUM, *given, f'fields="{options.get("fields")}"'])
+    seed = whole_number("seed", seed)
+    return Fit(
+        infer_any(EQUILIBRIUM, samples, options, {}, False, seed, executor, checkpoint, None)
+    )
 
 
 @takes_options
@@ -111,9 +157,10 @@ def infer_spikes(
     This fits the synapse model. Each unit's rate follows the time since its last spike, and a
     synapse adds a pulse to it, which must stand out from its pair's smooth background.
 
-    Passing `windows`, `common_input`, `covariates`, `symmetric` or `fields` gives the windowed
-    model instead: `infer` on bins, with ``windows=[(1, 2), (3, 5), (6, 9), (10, 14), (15, 20)]``
-    and ``common_input=True`` as defaults. A warning says so, and the fit's repr names the model.
+    Passing `windows`, `common_input`, `covariates`, `symmetric`, `same_step` or `fields` gives the
+    windowed model instead: `infer` on bins, with the defaults ``common_input=True`` and
+    ``windows=[(1, 2), (3, 5), (6, 9), (10, 14), (15, 20)]``.
+    A warning says so, and the fit's repr names the model.
 
     Parameters
     ----------
@@ -230,7 +277,8 @@ def fit_ml(
     data
         As in `infer`.
     support : (N, N) array_like or sparse matrix, optional
-        Nonzero where a coupling is fitted, if `mask` and `self_couplings` allow it too.
+        Nonzero where a coupling is fitted, if `mask` and `self_couplings` allow it too. With
+        `same_step`, a pair is fitted in K if either of its directions is.
     solver : {"lbfgs", "newton"}, default "lbfgs"
         As in `decimate`.
     start : Fit, optional

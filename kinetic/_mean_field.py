@@ -68,6 +68,7 @@ def _beyond_moments(request: Request) -> list[str]:
     settings = request.settings
     is_asked = {
         "symmetric": settings.symmetric,
+        "same_step": settings.same_step,
         "mask": request.mask is not None,
         "fields=False": not settings.fields,
         'fields="time"': settings.fields == "time",

@@ -46,6 +46,7 @@ static void fill_columns(const kt_kernels *kernels, const kt_fitted *model, int6
         const float weight = (float)model->weights[e];
         const int64_t source = model->inputs[e] / model->n_windows;
         const int64_t *lags = model->windows[model->inputs[e] % model->n_windows];
+        if (lags[1] == 0) continue; /* within a step, the spin itself foretells its input */
         if (source == spin && lags[0] == 1) self = weight;
         kt_predict_span(kernels, model, source, span->first, length, &s->parent);
         add_foretold(s, lags, weight, surprise);

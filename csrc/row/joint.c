@@ -113,7 +113,7 @@ void kt_let_reals_follow(const kt_joint_hessian *H, const double *gradient, doub
 
 /* Coordinate descent, whose soft threshold gives exact zeros. */
 static void coordinate_descent(kt_work *work, int64_t n, kt_coordinates *at, const double *weights,
-                               double lam, double accuracy, double *step) {
+                               const double *lams, double accuracy, double *step) {
     const double *diagonal = at->diagonal;
     double goal = 0;
     for (int64_t sweep = 0; sweep < MOST_SWEEPS && !kt_halted(work); sweep++) {
@@ -121,7 +121,7 @@ static void coordinate_descent(kt_work *work, int64_t n, kt_coordinates *at, con
         for (int64_t p = 0; p < n; p++) {
             if (!(diagonal[p] > 0)) continue;
             double now = weights[p] + step[p], unpenalised = now + kt_slope_in(at, p) / diagonal[p];
-            double size = fabs(unpenalised) - lam / diagonal[p];
+            double size = fabs(unpenalised) - lams[p] / diagonal[p];
             double next = size > 0 ? copysign(size, unpenalised) : 0, change = next - now;
             if (change == 0) continue;
             step[p] = next - weights[p];
@@ -134,12 +134,12 @@ static void coordinate_descent(kt_work *work, int64_t n, kt_coordinates *at, con
 }
 
 void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradient,
-                   const double *weights, double lam, double accuracy, double *step) {
+                   const double *weights, const double *lams, double accuracy, double *step) {
     const int mark = work->taken;
     kt_coordinates at;
-    if (!(lam > 0 ? kt_open_coordinates : reduce)(work, H, gradient, &at)) return;
+    if (!(lams ? kt_open_coordinates : reduce)(work, H, gradient, &at)) return;
     memset(step, 0, (size_t)H->n_parameters * sizeof *step);
-    if (lam > 0) coordinate_descent(work, H->n_parameters, &at, weights, lam, accuracy, step);
+    if (lams) coordinate_descent(work, H->n_parameters, &at, weights, lams, accuracy, step);
     else conjugate_gradients(work, H, at.diagonal, accuracy, at.gradient, step);
     kt_let_reals_follow(H, gradient, step);
     work->taken = mark;

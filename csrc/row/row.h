@@ -190,10 +190,10 @@ typedef struct {
     const double *hessians;
 } kt_joint_hessian;
 
-/* Maximise gradient @ step - step @ H @ step / 2 - lam * |weights + step|_1, where the last term
- * leaves out the reals, to a relative accuracy. Vectors are indexed by parameter. */
+/* Maximise gradient @ step - step @ H @ step / 2 - lams @ |weights + step|, to a relative accuracy.
+ * Vectors are indexed by parameter. The last term leaves out the reals, and `lams` may be NULL. */
 void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradient,
-                   const double *weights, double lam, double accuracy, double *step);
+                   const double *weights, const double *lams, double accuracy, double *step);
 
 /* ---- gibbs.c: draws of the couplings from their posterior ------------------------------------ */
 

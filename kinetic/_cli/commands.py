@@ -19,6 +19,7 @@ from kinetic._read.damage import naming
 from kinetic._read.npy import load_numbers
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import fitted_of
+from kinetic._result.posterior import probabilities_of
 from kinetic._warnings import counted
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
@@ -200,7 +201,7 @@ def _report(
     fitted, listed = fitted_of(fit), np.empty(0)
     try:
         if top or edges:
-            listed = pairs.edge_list(fitted, fit.posterior().probability if posterior else None)
+            listed = pairs.all_edges(fitted, probabilities_of(fit.posterior()) if posterior else ())
     except (MemoryError, KeyboardInterrupt):
         if edges and posterior:  # which must not cost the finished fit
             fit.save_edges(edges)

@@ -126,7 +126,7 @@ cdef extern from "row/row.h" nogil:
                   double *weights, double *worths, double *log_likelihood)
     bint kt_open_tally(kt_row *, const double *weights, const double *precision, kt_tally *)
     void kt_joint_step(kt_work *, const kt_joint_hessian *, const double *gradient,
-                       const double *weights, double lam, double accuracy, double *step)
+                       const double *weights, const double *lams, double accuracy, double *step)
 
 
 cdef extern from "design/design.h" nogil:

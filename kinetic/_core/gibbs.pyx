@@ -11,6 +11,9 @@ from kinetic._core.team cimport Job, Team
 
 MOST_COMPONENTS = KT_MOST_COMPONENTS
 
+cdef enum:
+    KINDS = 3  # of couplings, each with its own prior
+
 
 cdef class Gibbs(Job):
     """A chain on one quadratic model, around `weights`. It changes `state` in place."""
@@ -19,7 +22,7 @@ cdef class Gibbs(Job):
     cdef kt_joint_hessian hessian
     cdef const double[::1] gradient, weights
     cdef const uint8_t[::1] kinds
-    cdef kt_mixture priors[2]
+    cdef kt_mixture priors[KINDS]
     cdef kt_draws draws
     cdef uint64_t seed
     cdef int64_t first_sweep, sweeps
@@ -37,7 +40,7 @@ cdef class Gibbs(Job):
     def run(self, priors, int64_t sweeps):
         """Sweep under each kind's prior, as rows of `kt_normal`. Return the rest of `kt_draws`."""
         cdef const double[:, ::1] components
-        for kind in range(2):
+        for kind in range(KINDS):
             components = priors[kind]
             assert components.shape[0] <= KT_MOST_COMPONENTS
             self.priors[kind] = kt_mixture(components.shape[0], <kt_normal *>&components[0, 0])

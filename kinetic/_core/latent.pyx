@@ -30,7 +30,7 @@ def redraw(int8_t[:, ::1] spins, const int8_t[:, ::1] recorded, const uint8_t[::
                           &factors[0], noise[0], noise[1], stay, lags.shape[0],
                           <const void *>&lags[0, 0], &window_of[0], &first_odds[0])
     job.sweeps, job.seed, job.round = sweeps, seed, round
-    job.is_windowed = lags.shape[0] > 1 or lags[0, 1] > 1
+    job.is_windowed = lags.shape[0] > 1 or lags[0, 1] != 1
     job.length = kt_windowed_stretch(&job.model) if job.is_windowed else KT_STRETCH
     job.origin = -<int64_t>((1 + round * SHIFT * (job.length // KT_STRETCH)) % job.length)
     cdef int64_t stretches = (spins.shape[1] - job.origin + job.length - 1) // job.length

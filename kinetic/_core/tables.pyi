@@ -33,6 +33,6 @@ class Tables:
         parameters: Ints,
         gradient: Floats,
         weights: Floats,
-        lam: float,
+        lams: Floats | None,
         accuracy: float,
     ) -> Floats: ...

@@ -151,12 +151,12 @@ cdef class Tables:
         return diagonals
 
     def joint_step(self, const double[::1] hessians, const int64_t[::1] parameters, gradient,
-                   weights, double lam, double accuracy):
+                   weights, lams, double accuracy):
         """Return the Newton step by parameter, from Hessians whose reals are eliminated."""
         cdef JointStep job = JointStep()
         job.hessian = kt_joint_hessian(self.count, self.n_reals, len(weights), &self.starts[0],
                                        &self.hessian_starts[0], &parameters[0], &hessians[0])
-        job.gradient, job.weights, job.lam, job.accuracy = gradient, weights, lam, accuracy
+        job.gradient, job.weights, job.lams, job.accuracy = gradient, weights, lams, accuracy
         job.step = step = np.empty(len(weights))
         self.team.run(job, 0, 1)
         return step
@@ -277,10 +277,13 @@ cdef class Invert(Job):
 
 cdef class JointStep(Job):
     cdef kt_joint_hessian hessian
-    cdef const double[::1] gradient, weights
-    cdef double lam, accuracy
+    cdef const double[::1] gradient, weights, lams
+    cdef double accuracy
     cdef double[::1] step
 
     cdef void do(self, int64_t _, kt_work *work) noexcept nogil:
-        kt_joint_step(work, &self.hessian, &self.gradient[0], &self.weights[0], self.lam,
+        cdef const double *lams = NULL
+        if self.lams is not None:
+            lams = &self.lams[0]
+        kt_joint_step(work, &self.hessian, &self.gradient[0], &self.weights[0], lams,
                       self.accuracy, &self.step[0])

@@ -106,7 +106,7 @@ class Recording:
         """
         steps = sum(self.lengths)
         spins = np.ascontiguousarray(unpack(self._bits, steps).T).view(np.int8) * 2 - 1
-        spins[~self._observed()] = 0
+        spins[~observed_steps(self)] = 0
         if self._unknown is not None:
             spins[unpack(self._unknown, steps).T] = 0
         if len(self.lengths) > 1 and len(set(self.lengths)) == 1:
@@ -154,11 +154,6 @@ class Recording:
             spike_defaults=self._spike_defaults,
             unknown=unknown if unknown is not None and unknown.any() else None,
         )
-
-    def _observed(self) -> Bools:
-        """Mark the steps that lie in a run."""
-        edges = np.r_[0, self._runs.ravel(), sum(self.lengths)]
-        return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.to_array(), dtype=dtype)
@@ -218,6 +213,12 @@ def unknown_of(recording: Recording) -> Bits | None:
 
 def runs_of(recording: Recording) -> Ints:
     return recording._runs
+
+
+def observed_steps(recording: Recording) -> Bools:
+    """Mark the steps that lie in a run."""
+    edges = np.r_[0, recording._runs.ravel(), sum(recording.lengths)]
+    return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
 
 def is_named(recording: Recording) -> bool:
@@ -280,7 +281,7 @@ def _up_counts(recording: Recording) -> Ints:
     """Count each spin's spikes, or its observed steps up."""
     if recording._spikes is not None:
         return np.array([len(train) for train in recording._spikes.trains])
-    observed = packed(recording._observed()[None])
+    observed = packed(observed_steps(recording)[None])
     parts = bands(recording.n_spins, observed.size)
     return np.concatenate([count_bits(recording._bits[band] & observed) for band in parts])
 

@@ -20,6 +20,7 @@ _SPELLINGS = {"missing": 'missing="infer"', "drift": 'fields="drift"'}
 
 
 def infer_any(
+    method: str,
     data: Data,
     keywords: dict[str, Any],
     flaws: dict[str, Any],
@@ -30,7 +31,7 @@ def infer_any(
     start: Fitted | None,
 ) -> Fitted:
     options, drifts = parse_options(keywords), _SPELLINGS["drift"] in flaw_keywords(keywords)
-    request = Request.of("infer", data, _for_the_regression(options, data, robust, drifts))
+    request = Request.of(method, data, _for_the_regression(options, data, robust, drifts))
     recording = request.recording
     flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
     flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts_for(flaws, recording.n_spins)}
@@ -39,6 +40,7 @@ def infer_any(
         "executor": executor is not None,
         "start": start,
         "common_input": request.settings.common_input,
+        "same_step": request.settings.same_step,
     }
     refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
 
@@ -75,6 +77,7 @@ def _is_for_synapses(request: Request, flaws: list[str], checkpoint: FilePath | 
         "common_input": options.common_input is not None,
         "covariates": options.covariates is not None,
         "symmetric": settings.symmetric,
+        "same_step": settings.same_step,
         "fields": settings.fields is not True,
     }
     if given := [*flaws, *(name for name, is_given in for_bins.items() if is_given)]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kinetic._checks import Bools
 from kinetic._data.packing import all_ones
-from kinetic._engine.check.findings import quick_check
+from kinetic._engine.check.findings import correlated_samples, quick_check
 from kinetic._engine.check.residuals import all_residuals
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
@@ -45,6 +45,9 @@ def warn_of_separation(
 
 def warn_of_misfit(problem: Problem, model: Model) -> None:
     design = problem.design
+    if problem.settings.is_equilibrium:
+        for finding in correlated_samples(all_residuals(problem, model)):
+            warn(finding.text)
     if design.last_step or design.fits_offsets or problem.settings.common_input:
         return  # the glance is calibrated for the one-step model alone
     try:

@@ -13,6 +13,7 @@ from kinetic._archive import Arrays
 from kinetic._checks import Floats, Ints, Seed
 from kinetic._data.accept import as_recording, spike_recording
 from kinetic._data.recording import Data, Recording
+from kinetic._data.snapshots import as_snapshots
 from kinetic._engine.check.findings import Check
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.model import Model
@@ -23,6 +24,8 @@ from kinetic._engine.select.path import Place
 from kinetic._families.statistics import Known, Measured
 from kinetic._simulation import Spins
 from kinetic._warnings import counted
+
+SAME_STEP_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -107,10 +110,12 @@ class Fitted(ABC):
 
     def saved(self) -> tuple[int, Arrays]:
         """Return the format version that the family needs, and what it adds to a file."""
-        return 1, {}
+        return SAME_STEP_VERSION if self.origin.settings.same_step else 1, {}
 
     @property
     def name(self) -> str:
+        if self.origin.settings.is_equilibrium:
+            return "equilibrium"
         return "one-step" if self.origin.settings.windows == ONE_STEP else "windowed"
 
     @property
@@ -120,6 +125,7 @@ class Fitted(ABC):
         n_windows = len(self.origin.settings.windows)
         blocks = {
             counted(n_windows, "window"): self.name == "windowed",
+            "same-step pairs": self.origin.settings.same_step and n_windows,
             "no fields": not fields,
             "time fields": by_time,
             counted(covariates, "covariate"): covariates,
@@ -139,6 +145,7 @@ class Fitted(ABC):
         is_present = {
             f"the {self.name} model": True,
             "fields that change in time": self.h.ndim > 1,
+            "same_step": self.origin.settings.same_step,
             "covariates": self.regressors.covariates.size > 0,
             "hidden": found.get("n_hidden", 0) > 0,
             **{part: part in found for part in ("noise", "drive", "update")},
@@ -162,11 +169,13 @@ class Fitted(ABC):
     def delays(self, keys: Ints) -> dict[str, NDArray[Any]]:
         """Return the columns that say when each of these couplings acts."""
         space = self.model.space
-        lags = np.array(self.origin.settings.windows)[space.split(keys)[1] % space.n_windows]
+        lags = np.array(self.origin.settings.all_windows)[space.split(keys)[1] % space.n_windows]
         return {"delay": lags.mean(axis=1), "delay_min": lags[:, 0], "delay_max": lags[:, 1]}
 
     def recording_of(self, data: Data, time_axis: int | None, missing: str) -> Recording:
         """Accept data as the estimators do. A fit with bins also takes a spike train per unit."""
+        if self.origin.settings.is_equilibrium:
+            return as_snapshots(data, time_axis=time_axis, missing=missing)
         is_list = isinstance(data, list | tuple) and len(data) == len(self.origin.names)
         is_trains = isinstance(data, Mapping) or (is_list and all(map(_is_train, data)))
         if self.origin.bin_size and is_trains:

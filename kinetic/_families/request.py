@@ -1,17 +1,22 @@
 """What an estimator was asked for: its data and options, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from kinetic._checks import Ints
+from kinetic._combinations import refuse_conflicts
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data, Recording, is_named
+from kinetic._data.snapshots import as_snapshots
 from kinetic._engine.model.options import Options, Settings, settle
 from kinetic._engine.model.problem import Problem, pairs_of, pose
 from kinetic._families.diagnosis import warn_of_data
 from kinetic._families.fitted import Origin
+
+EQUILIBRIUM = "infer_equilibrium"
+_LEAST_FOR_PAIRS = 4  # transitions; a spin must take each value twice to get any coupling
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,13 @@ class Request:
 
     @classmethod
     def of(cls, method: str, data: Data, options: Options) -> Self:
-        recording = as_recording(data, time_axis=_time_axis(data, options), missing=options.missing)
+        accept = as_snapshots if method == EQUILIBRIUM else as_recording
+        recording = accept(data, time_axis=_time_axis(data, options), missing=options.missing)
         settings, mask = settle(options, recording), None
+        if method == EQUILIBRIUM:
+            settings = replace(settings, windows=(), same_step=True, symmetric=True)
+        if settings.same_step:
+            refuse_conflicts(["same_step"] + ["common_input"] * bool(settings.common_input))
         if options.mask is not None:
             mask = pairs_of("mask", options.mask, recording.n_spins, settings.symmetric)
         return cls(method, recording, options, settings, mask)
@@ -34,6 +44,11 @@ class Request:
         """Set up the regression on bins, and warn of spins that it can tell nothing about."""
         covariates, threads = self.options.covariates, self.options.threads
         problem = pose(self.recording, self.settings, covariates, self.mask, threads)
+        if self.settings.same_step and (count := problem.design.transitions) < _LEAST_FOR_PAIRS:
+            raise ValueError(
+                f"same-step couplings need at least {_LEAST_FOR_PAIRS} samples or transitions, and "
+                f"these data have {count}; pass more, or time_axis= if the array is turned"
+            )
         warn_of_data(problem, self.recording.names)
         return problem, self.origin(problem.design.transitions, problem.penalty)
 

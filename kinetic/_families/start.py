@@ -16,6 +16,7 @@ def starting_model(earlier: Fitted, problem: Problem, origin: Origin) -> Model:
         "model": earlier.name != "synapse",
         "windows": old.settings.windows == settings.windows,
         "symmetric": old.settings.symmetric == settings.symmetric,
+        "same_step": old.settings.same_step == settings.same_step,
         "fields": bool(old.settings.fields) == bool(settings.fields),
         "covariates or common_input": earlier.model.space.n_reals == problem.space.n_reals,
     }

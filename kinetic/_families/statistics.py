@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from kinetic._checks import Bools, Floats
+from kinetic._engine.check.errors import variances_of
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.evidence import Evidence, kept_worths, path_through, weigh_evidence
 from kinetic._engine.select.path import PathLog, Place
 from kinetic._engine.solve.separation import diverging
-from kinetic._engine.solve.solve import fit_empty, sharing, solve
+from kinetic._engine.solve.solve import fit_empty, solve
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Measured:
 
     @cached_property
     def variances(self) -> Floats:
-        return np.abs(sharing(self.problem).variances(self.problem, self.optimum))
+        return variances_of(self.problem, self.optimum)
 
     @cached_property
     def stderr(self) -> Floats:

@@ -11,10 +11,15 @@ from typing import Any
 import numpy as np
 
 from kinetic._archive import Arrays, FilePath, read_archive, write_archive
-from kinetic._engine.model.keys import KeySpace, among
+from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.regressors import Regressors
-from kinetic._engine.model.saved import model_from_arrays, model_to_arrays, settings_from_json
+from kinetic._engine.model.saved import (
+    model_from_arrays,
+    model_to_arrays,
+    settings_from_json,
+    settings_to_json,
+)
 from kinetic._engine.select.evidence import Evidence
 from kinetic._engine.select.path import FitPath, Place, Supports, supports_of
 from kinetic._families.fitted import Fitted, Origin
@@ -30,9 +35,10 @@ _OF_PATH = "n_couplings", "log_likelihood", "tilted", "ebic", "lam"
 
 def write_fitted(path: FilePath, fitted: Fitted) -> None:
     statistics, (version, own) = fitted.statistics, fitted.saved()
-    names = {"names": list(fitted.origin.names)}  # which `asdict` would copy one by one
+    origin = asdict(replace(fitted.origin, names=()))  # which it would copy one by one
+    origin |= {"names": fitted.origin.names, "settings": settings_to_json(fitted.origin.settings)}
     header = {
-        "origin": asdict(replace(fitted.origin, names=())) | names,
+        "origin": origin,
         "log_likelihood": fitted.log_likelihood,
         "independent": statistics.independent,
         "converged": fitted.converged,
@@ -60,8 +66,7 @@ def read_fitted(path: FilePath) -> Fitted:
         names = tuple(header["origin"]["names"])
         origin = Origin(**header["origin"] | {"settings": settings, "names": names})
         reals, n = arrays["reals"], len(names)
-        space = KeySpace(n, reals.shape[1], len(settings.windows), settings.symmetric)
-        model = model_from_arrays(space, arrays, "model_")
+        model = model_from_arrays(settings.space(n, reals.shape[1]), arrays, "model_")
         if not len(model.rows) == len(reals) == len(arrays["offsets"]) == n:
             raise ValueError("its arrays do not match each other")
         common: dict[str, Any] = {

@@ -60,6 +60,8 @@ def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any
     import networkx
 
     graph = networkx.DiGraph() if directed else networkx.Graph()
+    if "same_step" in (edges.dtype.names or ()):  # a pair may have both kinds of edge
+        graph = networkx.MultiDiGraph() if directed else networkx.MultiGraph()
     graph.add_nodes_from(nodes)
     columns = (edges.dtype.names or ())[2:]
     for source, target, *values in edges.tolist():

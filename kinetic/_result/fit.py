@@ -39,17 +39,18 @@ class Fit(Forecasts):
     names : tuple of str
         One per spin; "0", "1", ... if the data had none.
     log_likelihood : float
-        The total over all spins and transitions, without the priors.
+        The total over all spins and transitions, without the priors. With `same_step` it is the
+        pseudo-likelihood, which does not compare with a plain fit's likelihood.
     ebic : float
         The log-likelihood less the penalty for the couplings; higher is better.
     converged : bool
         Whether every fit behind this one reached its optimum.
     n_couplings : int
-        Couplings kept, in all windows; a symmetric pair counts once.
+        Couplings kept, in all windows and in `K`; a symmetric pair counts once.
     n_transitions, skipped : int
         Transitions used, and those dropped for missing values.
     beta : float
-    symmetric : bool
+    symmetric, same_step : bool
     windows : tuple of (first, last)
     bin_size : float or None
         Seconds per step, where known.
@@ -68,11 +69,12 @@ class Fit(Forecasts):
         self._fitted = fitted
         self.names, self.bin_size = origin.names, origin.bin_size
         self.beta, self.symmetric = origin.settings.beta, origin.settings.symmetric
+        self.same_step = origin.settings.same_step
         self.windows: Windows = origin.settings.windows
         self.n_transitions, self.skipped = origin.transitions, origin.skipped
         self.log_likelihood, self.converged = fitted.log_likelihood, fitted.converged
         self.n_couplings = len(fitted.model.couplings)
-        self.ebic = fitted.model.log_likelihood - origin.penalty * self.n_couplings
+        self.ebic = fitted.model.log_likelihood - origin.penalty * fitted.model.charges
         found = fitted.attributes
         self.noise: tuple[float, float] | None = found.get("noise")
         self.update: float | None = found.get("update")
@@ -83,6 +85,11 @@ class Fit(Forecasts):
     def J(self) -> sparse.csr_array:
         """Couplings, N × N: ``J[i, j]`` is the effect of spin j on spin i."""
         return pairs.by_pair(self._fitted, self._fitted.model.weights / self.beta)
+
+    @cached_property
+    def K(self) -> sparse.csr_array:
+        """Same-step couplings, N × N: symmetric, with a zero diagonal. See `edges` for errors."""
+        return pairs.by_pair(self._fitted, self._fitted.model.weights / self.beta, same_step=True)
 
     @cached_property
     def J_by_window(self) -> tuple[sparse.csr_array, ...]:
@@ -236,8 +243,13 @@ class Fit(Forecasts):
             )
         return fitted
 
-    def edges(self) -> NDArray[Any]:
+    def edges(self, *, same_step: bool = False) -> NDArray[Any]:
         """List the couplings from source to target, the best supported first.
+
+        Parameters
+        ----------
+        same_step : bool, default False
+            List the pairs of `K` instead, each once and with a delay of 0.
 
         Returns
         -------
@@ -256,7 +268,11 @@ class Fit(Forecasts):
         >>> fit.edges()[["source", "target"]].tolist()
         [(0, 1)]
         """
-        return pairs.edge_list(self._fitted)
+        return pairs.edge_list(self._fitted, bool(same_step))
+
+    @property
+    def _all_edges(self) -> NDArray[Any]:
+        return pairs.all_edges(self._fitted)
 
     def summary(
         self,
@@ -288,7 +304,7 @@ class Fit(Forecasts):
         Fit by infer: 2 spins, 1 directed coupling, 2,000 transitions, ...
         Gain over independent spins: ...
         """
-        text = summary.as_text(self._fitted, self.edges(), whole_number("top", top))
+        text = summary.as_text(self._fitted, self._all_edges, whole_number("top", top))
         try:
             verdict = repr(self.check(data=data, covariates=covariates, time_axis=time_axis))
         except (ValueError, MemoryError) as reason:
@@ -344,6 +360,7 @@ class Fit(Forecasts):
         """Simulate the whole fitted model.
 
         Drives, drifts and hidden spins are drawn anew. The spins are the true ones, without noise.
+        For a fit of snapshots, each state after the first is an independent sample.
 
         Parameters
         ----------
@@ -427,6 +444,8 @@ class Fit(Forecasts):
         Returns
         -------
         networkx.DiGraph, or networkx.Graph for a symmetric fit
+            With `same_step`, it is the multigraph of that kind. Each pair of `K` is then one more
+            edge, and the attribute ``same_step`` marks those.
 
         Examples
         --------
@@ -436,10 +455,12 @@ class Fit(Forecasts):
         >>> list(fit.to_networkx().edges)
         [(0, 1)]
         """
-        return export.networkx_graph(self.edges(), self._fitted.origin.nodes, not self.symmetric)
+        return export.networkx_graph(self._all_edges, self._fitted.origin.nodes, not self.symmetric)
 
     def save_edges(self, path: FilePath) -> None:
         """Write `edges` as GraphML if `path` ends in ``.graphml``, and as CSV otherwise.
+
+        Any same-step pairs follow the lagged edges, and the column ``same_step`` marks them.
 
         Parameters
         ----------
@@ -457,7 +478,7 @@ class Fit(Forecasts):
         source,target,weight,stderr,evidence,...
         0,1,...
         """
-        export.write_edges(path, self.edges(), self._fitted.origin.nodes, not self.symmetric)
+        export.write_edges(path, self._all_edges, self._fitted.origin.nodes, not self.symmetric)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, without its data, as an ``.npz`` file for `load`.
@@ -482,7 +503,7 @@ class Fit(Forecasts):
         return f"<{summary.headline(self._fitted)}>"
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._fitted, self.edges(), _EDGES_IN_A_NOTEBOOK)
+        return summary.as_html(self._fitted, self._all_edges, _EDGES_IN_A_NOTEBOOK)
 
 
 def fitted_of(fit: Fit) -> Fitted:

@@ -31,6 +31,9 @@ class Forecasts:
 
         Whatever was not recorded, such as a drive, is judged from the past of `data` alone.
 
+        With same-step couplings this is no forecast: each spin's probability is also conditional on
+        the other spins of its own step. A fit of snapshots gives a row for each sample.
+
         Parameters
         ----------
         data, covariates, time_axis
@@ -71,6 +74,9 @@ class Forecasts:
         threads: int | None = None,
     ) -> Any:
         """Return the mean log-likelihood per spin and transition, such as of held-out data.
+
+        With same-step couplings it is the pseudo-likelihood, in which each spin is also given the
+        others of its step. Compare that only among such fits, never with a plain fit's score.
 
         Parameters
         ----------

@@ -1,5 +1,6 @@
 """From keyed weights to what users see: N × N matrices and a list of edges."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,30 +12,34 @@ from kinetic._engine.model.keys import KeySpace, rank_in_row
 from kinetic._families.fitted import Fitted
 
 
-def by_pair(fitted: Fitted, values: Floats) -> sparse.csr_array:
+def by_pair(fitted: Fitted, values: Floats, same_step: bool = False) -> sparse.csr_array:
     """Arrange one value per entry of the model, keeping each pair's best-supported window."""
-    best = _best_entries(fitted)
+    best = _best_entries(fitted, same_step)
     return matrix(fitted.model.space, fitted.model.keys[best], values[best])
 
 
 def by_window(fitted: Fitted, values: Floats) -> tuple[sparse.csr_array, ...]:
     space, keys = fitted.model.space, fitted.model.keys
     inputs = space.split(keys)[1]
-    windows = ((inputs >= 0) & (inputs % space.n_windows == w) for w in range(space.n_windows))
+    lagged = range(space.n_windows - space.same_step)
+    windows = ((inputs >= 0) & (inputs % space.n_windows == w) for w in lagged)
     return tuple(matrix(space, keys[window], values[window]) for window in windows)
 
 
 def evidence_by_pair(fitted: Fitted) -> sparse.csr_array:
     """Show the window that J shows, or for a pair without couplings its best candidate."""
     space, (keys, ratios) = fitted.model.space, fitted.statistics.evidence
+    keys, ratios = (own[~space.is_same_step(keys)] for own in (keys, ratios))
     preference = np.where(np.isin(keys, fitted.model.keys), ratios, -1 / (1 + ratios))
     best = best_of_pair(space, keys, preference)
     return matrix(space, keys[best], ratios[best])
 
 
-def edge_list(fitted: Fitted, probability: sparse.csr_array | None = None) -> NDArray[Any]:
+def edge_list(
+    fitted: Fitted, same_step: bool = False, probability: sparse.csr_array | None = None
+) -> NDArray[Any]:
     model, statistics, beta = fitted.model, fitted.statistics, fitted.origin.settings.beta
-    space, best = model.space, _best_entries(fitted)
+    space, best = model.space, _best_entries(fitted, same_step)
     # Of a symmetric pair, the half whose source comes first.
     best = best[model.keys[best] >= space.twin(model.keys[best])]
     keys = model.keys[best]
@@ -51,21 +56,39 @@ def edge_list(fitted: Fitted, probability: sparse.csr_array | None = None) -> ND
     return edges[np.argsort(-edges["evidence"], kind="stable")]
 
 
+def all_edges(fitted: Fitted, probabilities: Sequence[sparse.csr_array] = ()) -> NDArray[Any]:
+    """List the lagged edges, and then any same-step pairs, with a column that tells them apart.
+
+    `probabilities` are those of both kinds.
+    """
+    lagged, within = probabilities or (None, None)
+    if not fitted.model.space.same_step:
+        return edge_list(fitted, False, lagged)
+    edges = np.concatenate([edge_list(fitted, False, lagged), edge_list(fitted, True, within)])
+    columns = {name: edges[name] for name in edges.dtype.names or ()}
+    return table_of(columns | {"same_step": edges["delay_max"] == 0})
+
+
 def edge_table(fitted: Fitted, keys: Ints, columns: dict[str, NDArray[Any]]) -> NDArray[Any]:
     """Put each key's source and target before these columns."""
     space, nodes = fitted.model.space, np.array(fitted.origin.nodes)
     targets, sources = space.ends(keys)
-    columns = {"source": nodes[sources], "target": nodes[targets]} | columns
-    edges = np.empty(len(keys), [(name, column.dtype) for name, column in columns.items()])
+    return table_of({"source": nodes[sources], "target": nodes[targets]} | columns)
+
+
+def table_of(columns: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    edges = np.empty(
+        len(columns["source"]), [(name, column.dtype) for name, column in columns.items()]
+    )
     for name, column in columns.items():
         edges[name] = column
     return edges
 
 
-def _best_entries(fitted: Fitted) -> Ints:
+def _best_entries(fitted: Fitted, same_step: bool) -> Ints:
     space, keys = fitted.model.space, fitted.model.keys
-    entries = np.flatnonzero(space.is_coupling(keys))
-    if space.n_windows == 1:
+    entries = np.flatnonzero(space.is_coupling(keys) & (space.is_same_step(keys) == same_step))
+    if same_step or space.n_windows - space.same_step <= 1:
         return entries
     return entries[best_of_pair(space, keys[entries], fitted.statistics.worths[entries])]
 

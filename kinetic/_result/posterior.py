@@ -36,19 +36,23 @@ class Posterior(Forecasts):
         That a coupling is present.
     mean, std : scipy.sparse.csr_array
         Of each coupling, counting the networks in which it is zero.
+    K : scipy.sparse.csr_array
+        The means of any same-step couplings. `edges` lists their probabilities.
     """
 
     def __init__(self, fitted: Fitted, seed: int) -> None:
         by_window, self._make_mean = fitted.posterior(seed)
-        beliefs = self._beliefs = _by_pair(fitted.model.space, by_window)
-        self._fitted = fitted
-        matrix = partial(pairs.matrix, fitted.model.space, beliefs.keys)
-        beta = fitted.origin.settings.beta
+        self._fitted, space, beta = fitted, fitted.model.space, fitted.origin.settings.beta
+        is_pair = space.is_same_step(by_window.keys)
+        beliefs = self._beliefs = _by_pair(space, Beliefs(*(own[~is_pair] for own in by_window)))
+        self._pairs = Beliefs(*(own[is_pair] for own in by_window))
+        self.K: sparse.csr_array = pairs.matrix(space, self._pairs.keys, self._pairs.mean / beta)
+        matrix = partial(pairs.matrix, space, beliefs.keys)
         self.probability: sparse.csr_array = matrix(beliefs.probability)
         self.mean: sparse.csr_array = matrix(beliefs.mean / beta)
         self.std: sparse.csr_array = matrix(np.sqrt(beliefs.variances) / beta)
 
-    def edges(self, fdr: float = 0.05) -> NDArray[Any]:
+    def edges(self, fdr: float = 0.05, *, same_step: bool = False) -> NDArray[Any]:
         """List the likeliest couplings, for as long as few of them are expected to be false.
 
         Parameters
@@ -56,6 +60,8 @@ class Posterior(Forecasts):
         fdr : float, default 0.05
             The false discovery rate: the share of the list that may be expected to be false. An
             edge also needs a probability of 0.1, unless `fdr` is above 0.9.
+        same_step : bool, default False
+            List the same-step pairs instead of the lagged couplings.
 
         Returns
         -------
@@ -74,7 +80,7 @@ class Posterior(Forecasts):
         if real_number("fdr", fdr) > 1:
             raise ValueError(f"fdr must be a share from 0 to 1, such as 0.05, not {fdr!r}")
         space, beta = self._fitted.model.space, self._fitted.origin.settings.beta
-        keys, probability, mean, variances = self._beliefs
+        keys, probability, mean, variances = self._pairs if same_step else self._beliefs
         order = np.lexsort((-np.abs(mean), -probability.round(_SURE_DECIMALS)))
         is_listed = (keys >= space.twin(keys)) & (probability >= min(_LEAST_LISTED, 1 - fdr))
         order = order[is_listed[order]]
@@ -84,7 +90,7 @@ class Posterior(Forecasts):
             "std": np.sqrt(variances[order]) / beta,
             "probability": probability[order],
         }
-        if self._fitted.origin.settings.windows != ONE_STEP:
+        if self._fitted.origin.settings.windows != ONE_STEP and not same_step:
             columns |= self._fitted.delays(keys[order])
         return pairs.edge_table(self._fitted, keys[order], columns)
 
@@ -93,7 +99,8 @@ class Posterior(Forecasts):
         return self._make_mean()
 
     def __repr__(self) -> str:
-        space, (keys, probability, *_) = self._fitted.model.space, self._beliefs
+        space = self._fitted.model.space
+        keys, probability, *_ = map(np.append, self._beliefs, self._pairs)
         once = probability[space.counts_once(keys)]
         return (
             f"<Posterior: {counted(space.n_spins, 'spin')}, {counted(len(once), 'candidate')}, "
@@ -101,9 +108,15 @@ class Posterior(Forecasts):
         )
 
 
+def probabilities_of(posterior: Posterior) -> list[sparse.csr_array]:
+    """Return those of the lagged couplings, and those of the same-step pairs."""
+    within, space = posterior._pairs, posterior._fitted.model.space
+    return [posterior.probability, pairs.matrix(space, within.keys, within.probability)]
+
+
 def _by_pair(space: KeySpace, beliefs: Beliefs) -> Beliefs:
     """Show each pair's likeliest window, with the probability that any of its windows acts."""
-    if space.n_windows == 1:
+    if space.n_windows - space.same_step <= 1:
         return beliefs
     keys, probability, mean, variances = beliefs
     best = pairs.best_of_pair(space, keys, probability.round(_SURE_DECIMALS) + _TIE * np.abs(mean))

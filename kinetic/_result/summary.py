@@ -18,6 +18,7 @@ _FORMATS = {
     "evidence": ".1f",
     "probability": ".3f",
 }
+_CONDITIONAL = ", given the other spins of the step; this does not compare with a plain fit's"
 
 
 class Summary(str):
@@ -28,14 +29,22 @@ class Summary(str):
 
 
 def headline(fitted: Fitted) -> str:
-    origin = fitted.origin
-    kind = "symmetric" if origin.settings.symmetric else "directed"
+    origin, model, settings = fitted.origin, fitted.model, fitted.origin.settings
+    kind = "symmetric" if settings.symmetric else "directed"
+    pairs = int(model.space.is_same_step(model.couplings).sum())
+    sizes = [counted(len(origin.names), "spin")]
+    sizes += [counted(len(model.couplings) - pairs, f"{kind} coupling")] * bool(settings.windows)
+    sizes += [counted(pairs, "same-step pair")] * settings.same_step
+    sizes += [counted(origin.transitions, _datum(fitted))]
     return (
-        f"Fit by {origin.method}: {counted(len(origin.names), 'spin')}, "
-        f"{counted(len(fitted.model.couplings), f'{kind} coupling')}, "
-        f"{counted(origin.transitions, 'transition')}, "
-        f"log-likelihood {fitted.log_likelihood:,.1f}, {_model(fitted)}"
+        f"Fit by {origin.method}: {', '.join(sizes)}, "
+        f"log-{'pseudo-' * settings.same_step}likelihood {fitted.log_likelihood:,.1f}, "
+        f"{_model(fitted)}"
     )
+
+
+def _datum(fitted: Fitted) -> str:
+    return "sample" if fitted.origin.settings.is_equilibrium else "transition"
 
 
 def _model(fitted: Fitted) -> str:
@@ -47,42 +56,57 @@ def _model(fitted: Fitted) -> str:
 
 
 def census(edges: Edges) -> str:
-    """Count the edges as the pictures and lists show them."""
+    """Count the edges of one kind as the pictures and lists show them."""
     between = edges[edges["source"] != edges["target"]]
+    positive = f"({(between['weight'] > 0).sum():,} positive)"
+    if len(edges) and not edges["delay_max"].any():
+        return f"{counted(len(edges), 'same-step pair')} {positive}"
     return (
-        f"{counted(len(between), 'edge')} between spins ({(between['weight'] > 0).sum():,} "
-        f"positive), {len(edges) - len(between):,} from a spin to itself"
+        f"{counted(len(between), 'edge')} between spins {positive}, "
+        f"{len(edges) - len(between):,} from a spin to itself"
     )
+
+
+def _by_kind(edges: Edges) -> list[Edges]:
+    """Return the lagged edges and the same-step pairs, as far as there are any."""
+    if "same_step" not in (edges.dtype.names or ()) or len(edges) == 0:
+        return [edges]
+    return [own for own in (edges[~edges["same_step"]], edges[edges["same_step"]]) if len(own)]
 
 
 def title(fitted: Fitted, edges: Edges) -> str:
     origin = fitted.origin
     return (
-        f"{counted(len(origin.names), 'spin')}, {counted(origin.transitions, 'transition')}, by "
-        f"{origin.method}: {census(edges)}; {_model(fitted)}"
+        f"{counted(len(origin.names), 'spin')}, {counted(origin.transitions, _datum(fitted))}, by "
+        f"{origin.method}: {', '.join(map(census, _by_kind(edges)))}; {_model(fitted)}"
     )
 
 
 def as_text(fitted: Fitted, edges: Edges, top: int) -> str:
     lines = [headline(fitted), *_gain(fitted)]
-    if top and len(edges):
-        cells = [[heading, *column] for heading, column in _columns(fitted, edges, top).items()]
-        padded = [[cell.rjust(max(map(len, column)) + 2) for cell in column] for column in cells]
-        lines += [f"{census(edges)}; the best supported:", *map("".join, zip(*padded, strict=True))]
+    for own in _by_kind(edges) if top and len(edges) else []:
+        lines += [f"{census(own)}; the best supported:", *aligned(_columns(fitted, own, top))]
     return "\n".join(lines)
+
+
+def aligned(columns: dict[str, list[str]]) -> list[str]:
+    """Return the lines of a table."""
+    cells = [[heading, *column] for heading, column in columns.items()]
+    padded = [[cell.rjust(max(map(len, column)) + 2) for cell in column] for column in cells]
+    return list(map("".join, zip(*padded, strict=True)))
 
 
 def as_html(fitted: Fitted, edges: Edges, top: int) -> str:
     def row(tag: str, cells: Any) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    lines = [headline(fitted), *_gain(fitted), census(edges)]
+    lines = [headline(fitted), *_gain(fitted), *map(census, _by_kind(edges))]
     text = f"<p>{'<br>'.join(map(escape, lines))}</p>"
-    if len(edges) == 0:
-        return text
-    columns = _columns(fitted, edges, top)
-    body = "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
-    return f"{text}<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+    for own in _by_kind(edges) if len(edges) else []:
+        columns = _columns(fitted, own, top)
+        body = "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
+        text += f"<table><thead>{row('th', columns)}</thead><tbody>{body}</tbody></table>"
+    return text
 
 
 def _gain(fitted: Fitted) -> list[str]:
@@ -90,7 +114,8 @@ def _gain(fitted: Fitted) -> list[str]:
         return []
     gain = round(fitted.model.log_likelihood - fitted.statistics.independent, 1) + 0.0  # never -0.0
     each = gain / (len(fitted.origin.names) * fitted.origin.transitions)
-    return [f"Gain over independent spins: {gain:,.1f}, or {each:.3g} per spin and transition"]
+    line = f"Gain over independent spins: {gain:,.1f}, or {each:.3g} per spin and {_datum(fitted)}"
+    return [line + _CONDITIONAL * fitted.origin.settings.same_step]
 
 
 def _columns(fitted: Fitted, edges: Edges, top: int) -> dict[str, list[str]]:
@@ -106,6 +131,6 @@ def _columns(fitted: Fitted, edges: Edges, top: int) -> dict[str, list[str]]:
     if "transmission" in names and bin_size:
         columns["delay"] = [duration(delay * bin_size) for delay in edges["delay"]]
         columns["transmission"] = [f"{share:+.4f}" for share in edges["transmission"]]
-    elif fitted.origin.settings.windows != ONE_STEP:
+    elif fitted.origin.settings.windows != ONE_STEP and edges["delay_max"].any():
         columns["delay"] = [f"{edge['delay_min']}-{edge['delay_max']}" for edge in edges]
     return columns

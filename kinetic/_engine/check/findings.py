@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from kinetic._checks import Bools, Floats
 from kinetic._engine.check import signs
 from kinetic._engine.check.residuals import ENTRY_BYTES, Residuals
+from kinetic._engine.design.windows import SAME_STEP
 from kinetic._machine import require_memory, serial_blas
 
 _FALSE_ALARMS = 1e-3  # of each test
@@ -46,6 +47,9 @@ SLOW = Finding(
     "interactions, as in calcium imaging, and then a lagged model sees little of them",
     None,
 )
+TRIPLES = Finding("spins act in threes, which couplings of pairs cannot express", None)
+_PERSISTENT = 0.1  # a correlation of neighbouring samples that makes errors a tenth too small
+_BEYOND_PAIRS = "With same-step pairs, try longer windows=; fit any flaw without same_step."
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +85,8 @@ class Check:
         lines = ["The data do not follow the model, so some couplings may be false:"]
         lines += [f"- {found.text}" for found in self._findings]
         words = "".join(f", or {name}={value!r}" for name, value in self.suggested.items())
-        return "\n".join([*lines, self._advice or f"If you have not yet, try robust=True{words}."])
+        lines.append(self._advice or f"If you have not yet, try robust=True{words}.")
+        return "\n".join(lines).strip()
 
 
 def causes_of(check: Check) -> list[str]:
@@ -90,6 +95,8 @@ def causes_of(check: Check) -> list[str]:
 
 def examine(residuals: Residuals) -> tuple[Finding, ...]:
     """Return the findings, those first that can give rise to the others."""
+    if residuals.model.space.same_step:
+        return _examine_with_pairs(residuals)
     together = signs.closest_pairs(residuals, residuals.rows, residuals.values)
     earlier = signs.closest_pairs(residuals, residuals.rows, residuals.out_of_sight(residuals.rows))
     least = least_pair_z(len(residuals.rows))
@@ -114,12 +121,46 @@ def examine(residuals: Residuals) -> tuple[Finding, ...]:
     return tuple(dict.fromkeys(finding for finding, present in found if present))
 
 
+def _examine_with_pairs(residuals: Residuals) -> tuple[Finding, ...]:
+    """Leave out the signs within a step, where the residuals of a coupled pair must agree."""
+    least = least_pair_z(len(residuals.rows))
+    if residuals.design.windows == SAME_STEP:
+        in_threes = np.abs(signs.triples(residuals.busiest(_CLOSER))).max() > least
+        return (*correlated_samples(residuals), *[TRIPLES] * bool(in_threes))
+    earlier = signs.closest_pairs(residuals, residuals.rows, residuals.out_of_sight(residuals.rows))
+    misrecording, saturation, slowness = signs.pooled(residuals)
+    found = [
+        (UPDATE, saturation > _LEAST_Z),
+        (DRIFT, slowness > _LEAST_Z),
+        (NOISE, misrecording > _LEAST_Z),
+        (EARLIER, bool(np.any(np.abs(earlier.z) > least))),
+    ]
+    return tuple(finding._replace(cause=None) for finding, present in found if present)
+
+
+def correlated_samples(residuals: Residuals) -> list[Finding]:
+    """Find out whether snapshots depend on their neighbours enough to spoil the errors."""
+    closer = residuals.busiest(_CLOSER)
+    correlation, z = signs.persistence(closer.at_most(_ENTRIES / len(closer.rows)))
+    if correlation < _PERSISTENT or z < _LEAST_Z:
+        return []
+    text = (
+        f"neighbouring samples are correlated (r = {correlation:.2f} after the fit), so the errors "
+        "are too small and some pairs may be false; keep fewer samples, further apart, or if they "
+        "are a time series use infer with same_step=True"
+    )
+    return [Finding(text, None)]
+
+
 def thorough_check(residuals: Residuals) -> Check:
     residuals = residuals.busiest(_THOROUGH)
     needed = ENTRY_BYTES * len(residuals.rows) * residuals.length
     require_memory(needed, "the check", "check a fit of fewer spins or steps")
     with serial_blas():
-        return Check(examine(residuals))
+        findings = examine(residuals)
+    if not residuals.model.space.same_step:
+        return Check(findings)
+    return Check(findings, " " if residuals.design.windows == SAME_STEP else _BEYOND_PAIRS)
 
 
 def quick_check(residuals: Residuals) -> str | None:

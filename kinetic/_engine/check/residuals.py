@@ -73,6 +73,14 @@ def fitted_to(design: Design, model: Model, threads: int | None) -> AlongTime:
     return AlongTime(design, model.starts, inputs, model.weights, offsets, thread_count(threads))
 
 
+def along_time(problem: Problem, model: Model) -> AlongTime:
+    """Follow a model of all rows, with the offsets that it fits."""
+    design = problem.design
+    if design.fits_offsets:
+        design = design.with_offsets(appraise(problem, model)[2])
+    return fitted_to(design, model, problem.threads)
+
+
 def all_residuals(problem: Problem, model: Model) -> Residuals:
     design, has_time_fields = problem.design, problem.design.fits_offsets
     if design.offsets and design.offsets.precision is not None:

@@ -5,6 +5,7 @@ against any such signal is about normal. A sum is divided by the larger of its e
 observed spread, which keeps one coincidence of rare events from counting as much.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,30 @@ def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs
     expected = np.einsum("it,it,it->i", residuals.variances[row], signals[other], signals[other])
     z = z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
     return Pairs(residuals.rows[row], others[other], z)
+
+
+def persistence(residuals: Residuals) -> tuple[float, float]:
+    """Return the correlation of residuals with those one step before, and its z."""
+    values = residuals.values
+    products = np.einsum("it,it->t", values[:, 1:], values[:, :-1]).astype(float)
+    z = products.sum() / np.sqrt(np.einsum("t,t", products, products) + _TINY)
+    return float(products.sum() / (np.einsum("it,it", values, values) + _TINY)), float(z)
+
+
+def triples(residuals: Residuals) -> Floats:
+    """Return the z of each row's residuals against the products of its strongest inputs."""
+    J, z = residuals.model.matrix(), [0.0]
+    for row, values, variances in zip(
+        residuals.rows, residuals.values, residuals.variances, strict=True
+    ):
+        own = slice(*J.indptr[row : row + 2])
+        strongest = J.indices[own][np.argsort(-np.abs(J.data[own]))[:_FINALISTS]]
+        inputs = residuals.inputs(strongest)
+        for one, other in combinations(inputs - inputs.mean(axis=1, keepdims=True), 2):
+            signal = one * other - (one * other).mean()
+            terms = values * signal
+            z.append(float(z_of(terms.sum(), variances @ signal**2, terms @ terms)))
+    return np.array(z)
 
 
 def edge_of_chance(n: int, length: int) -> float:

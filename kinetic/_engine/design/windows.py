@@ -15,7 +15,8 @@ SAME_STEP: Windows = ((0, 0),)  # the targets themselves
 
 
 def reach_of(windows: Windows) -> int:
-    return max(last for _, last in windows)
+    """Return the steps before a target that a transition spans: at least the one that it leaves."""
+    return max([1, *(last for _, last in windows)])
 
 
 def target_ranges(recording: Recording, windows: Windows = ONE_STEP) -> Ints:

@@ -10,12 +10,23 @@ from kinetic._checks import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class KeySpace:
-    """A row's keys are its real regressors, then an input for each source and window."""
+    """A row's keys are its real regressors, then an input for each source and window.
+
+    With `same_step`, the last window is the step that is predicted. Both rows of such a pair share
+    its weight, unless they are `untied` for a sketch.
+    """
 
     n_spins: int
     n_reals: int
     n_windows: int
     symmetric: bool
+    same_step: bool = False
+    untied: bool = False
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether rows share any weights."""
+        return self.symmetric or (self.same_step and not self.untied)
 
     @property
     def n_inputs(self) -> int:
@@ -44,6 +55,20 @@ class KeySpace:
     def is_coupling(self, keys: Ints) -> Bools:
         return self.split(keys)[1] >= 0
 
+    def is_same_step(self, keys: Ints) -> Bools:
+        if not self.same_step:
+            return np.zeros(len(keys), bool)
+        inputs = self.split(keys)[1]
+        return (inputs >= 0) & (inputs % self.n_windows == self.n_windows - 1)
+
+    def multiplicity(self, keys: Ints) -> Ints:
+        """Return how often the sum over rows counts each weight's evidence.
+
+        The rows of a lagged pair explain different outcomes. Those of a same-step pair both explain
+        the same coincidences.
+        """
+        return 1 + (self.is_same_step(keys) & self.is_joint)
+
     def ends(self, keys: Ints) -> tuple[Ints, Ints]:
         """Return the target and the source of each coupling."""
         rows, inputs = self.split(keys)
@@ -66,12 +91,12 @@ class KeySpace:
 
     def twin(self, keys: Ints) -> Ints:
         """Return the key that shares each key's weight; itself, unless in a symmetric pair."""
-        if not self.symmetric:
+        if not self.is_joint:
             return keys
         rows, inputs = self.split(keys)
         sources = inputs // self.n_windows
         mirrored = self.key(sources, inputs + (rows - sources) * self.n_windows)
-        return np.where(inputs < 0, keys, mirrored)
+        return np.where(inputs >= 0 if self.symmetric else self.is_same_step(keys), mirrored, keys)
 
     def twin_places(self, keys: Ints) -> Ints:
         """Return where each key's twin is, among sorted keys that hold both halves of each pair."""
@@ -79,7 +104,7 @@ class KeySpace:
 
     def halves(self, keys: Ints) -> tuple[Ints, ...]:
         """Return the keys, and then their twins if there can be any."""
-        return (keys, self.twin(keys)) if self.symmetric else (keys,)
+        return (keys, self.twin(keys)) if self.is_joint else (keys,)
 
     def with_twins(self, keys: Ints) -> Ints:
         """Sort distinct keys, adding the other half of each symmetric pair."""

@@ -47,6 +47,11 @@ class Model:
         """Keys of the couplings, a symmetric pair counting once."""
         return self.keys[self.space.counts_once(self.keys)]
 
+    @property
+    def charges(self) -> int:
+        """The prices that the couplings must pay out of `log_likelihood`."""
+        return int(self.space.multiplicity(self.couplings).sum())
+
     @cached_property
     def twins(self) -> Ints:
         """The entry that shares each entry's weight; itself, unless in a symmetric pair."""

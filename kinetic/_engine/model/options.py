@@ -12,7 +12,8 @@ import numpy as np
 from kinetic._checks import Matrix, real_number, whole_number
 from kinetic._data.recording import Recording, wants_spike_model
 from kinetic._engine.design.common_input import COMMON_INPUT
-from kinetic._engine.design.windows import ONE_STEP, SPIKE_WINDOWS, Windows
+from kinetic._engine.design.windows import ONE_STEP, SAME_STEP, SPIKE_WINDOWS, Windows
+from kinetic._engine.model.keys import KeySpace
 
 Estimator = TypeVar("Estimator", bound=Callable[..., Any])
 
@@ -27,6 +28,9 @@ class Options:
         The unit of the results: data fix only βJ and βh. It never changes what is kept.
     symmetric : bool, default False
         Fit one coupling per pair, ``J[i, j] == J[j, i]``.
+    same_step : bool, default False
+        Let spins also interact within a step, with one coupling per pair in `Fit.K`. The fit then
+        maximises the pseudo-likelihood. A `mask` must allow both directions of such a pair.
     fields : bool, "time" or "drift", default True
         Fit a field per spin. With "time", fit one per spin and time step, shared by repeated
         trials and shrunk towards the spin's mean field. With "drift" (`infer` only), it wanders
@@ -65,6 +69,7 @@ class Options:
 
     beta: float = 1.0
     symmetric: bool = False
+    same_step: bool = False
     fields: bool | str = True
     self_couplings: bool = True
     mask: Matrix | None = None
@@ -93,6 +98,19 @@ class Settings:
     windows: Windows
     common_input: int
     max_iter: int = field(compare=False)
+    same_step: bool = False
+
+    @property
+    def all_windows(self) -> Windows:
+        """The window of each of a source's inputs."""
+        return self.windows + SAME_STEP * self.same_step
+
+    @property
+    def is_equilibrium(self) -> bool:
+        return not self.windows
+
+    def space(self, n_spins: int, n_reals: int) -> KeySpace:
+        return KeySpace(n_spins, n_reals, len(self.all_windows), self.symmetric, self.same_step)
 
 
 def parse_options(keywords: dict[str, Any]) -> Options:
@@ -110,7 +128,8 @@ def settle(options: Options, recording: Recording) -> Settings:
     windows = (
         (SPIKE_WINDOWS if spikes else ONE_STEP) if options.windows is None else options.windows
     )
-    reach = spikes if options.common_input is None else options.common_input
+    same_step = _switch("same_step", options.same_step)
+    reach = spikes and not same_step if options.common_input is None else options.common_input
     if isinstance(reach, bool | np.bool_):
         reach = COMMON_INPUT if reach else 0
     return Settings(
@@ -125,6 +144,7 @@ def settle(options: Options, recording: Recording) -> Settings:
         windows=_windows(windows),
         common_input=whole_number("common_input", reach),
         max_iter=whole_number("max_iter", options.max_iter, least=1),
+        same_step=same_step,
     )
 
 

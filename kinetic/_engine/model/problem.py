@@ -46,6 +46,7 @@ class Census(NamedTuple):
     most_inputs: int  # that the mask allows any one row
     pairs: int  # that it allows in all
     selves: int  # among those
+    mutual: int  # among those between two spins: with their reverse, where that matters
     most_rare_events: int  # of any target
 
 
@@ -58,13 +59,12 @@ class Problem:
     strictness: float = 1.0  # multiplies the price, while a fit of imperfect data finds its feet
     care: Care = Care.EXACT
     whole: Census | None = None  # of the problem that this was cut from, for a worker
+    untied: bool = False  # see `KeySpace`
 
     @cached_property
     def space(self) -> KeySpace:
-        design, settings = self.design, self.settings
-        return KeySpace(
-            len(design.targets), design.n_reals, len(settings.windows), settings.symmetric
-        )
+        space = self.settings.space(len(self.design.targets), self.design.n_reals)
+        return replace(space, untied=space.same_step and self.untied)
 
     @cached_property
     def census(self) -> Census:
@@ -73,18 +73,24 @@ class Problem:
         n, inputs = self.space.n_spins, self.space.n_inputs
         most_rare_events = int(self.rare_counts.max())
         if self.mask is None:
-            return Census(inputs, inputs, n * n, n, most_rare_events)
+            return Census(inputs, inputs, n * n, n, n * (n - 1), most_rare_events)
         selves = int(among(np.arange(n) * (n + 1), self.mask).sum())
         sources = np.diff(self.mask.searchsorted(np.arange(n + 1) * n))
         most_inputs = int(sources.max()) * self.space.n_windows
-        return Census(inputs, most_inputs, len(self.mask), selves, most_rare_events)
+        mutual = int(self.is_mutual(self.mask).sum()) if self.space.same_step else 0
+        return Census(inputs, most_inputs, len(self.mask), selves, mutual, most_rare_events)
 
     @cached_property
     def n_allowed(self) -> int:
-        """K: the couplings that the model allows, a symmetric pair counting once."""
+        """The couplings that the model allows, a symmetric pair counting once."""
         pairs, selves = self.census.pairs, self.census.selves
         others = (pairs - selves) // (2 if self.space.symmetric else 1)
-        return int(others + selves * self.settings.self_couplings) * self.space.n_windows
+        lagged = int(others + selves * self.settings.self_couplings) * len(self.settings.windows)
+        return lagged + self.n_allowed_same_step
+
+    @property
+    def n_allowed_same_step(self) -> int:
+        return self.space.same_step * self.census.mutual // (2 if self.space.is_joint else 1)
 
     @cached_property
     def penalty(self) -> float:
@@ -111,7 +117,7 @@ class Problem:
     @cached_property
     def directed(self) -> Self:
         """The same problem with rows that share nothing."""
-        return self.with_settings(symmetric=False)
+        return replace(self.with_settings(symmetric=False), untied=True)
 
     def _with_care(self, care: Care) -> Self:
         is_safe = self.settings.ridge >= _LEAST_ROUGH_RIDGE
@@ -135,7 +141,16 @@ class Problem:
             allowed &= (self.rare_counts[rows] > 1) & (self.design.input_counts[inputs] > 1)
         if not self.settings.self_couplings:
             allowed &= rows != inputs // self.space.n_windows
+        if self.space.same_step:
+            same_step = self.space.is_same_step(keys)
+            targets, sources = self.space.ends(keys[same_step])
+            allowed[same_step] &= self.is_mutual(targets * self.space.n_spins + sources)
         return allowed
+
+    def is_mutual(self, pairs: Ints) -> Bools:
+        """Mark the target * N + source that join two spins, and whose reverse the mask allows."""
+        reverses = reversed_pairs(pairs, self.space.n_spins)
+        return (pairs != reverses) & (self.mask is None or among(reverses, self.mask))
 
     def keys_of(self, pairs: Ints) -> Ints:
         """Return the allowed keys, in every window, of sorted target * N + source."""
@@ -226,7 +241,7 @@ class Problem:
         hessians = hessian_bytes(degrees)
         at_once = 2 * _ROWS_PER_THREAD
         held = at_once * (self.design.table_bytes(degrees) + hessians).max()
-        if joint or self.space.symmetric:
+        if joint or self.space.is_joint:
             held += hessians.sum()
         require_memory(
             held + float(_ENTRY_BYTES) * degrees.sum(),
@@ -250,7 +265,7 @@ def pose(
 ) -> Problem:
     design = build_design(
         recording,
-        settings.windows,
+        settings.all_windows,
         settings.fields,
         covariates,
         settings.common_input,
@@ -267,11 +282,16 @@ def pairs_into(rows: Ints, n_spins: int, mask: Ints | None) -> Ints:
     return mask[spans(mask.searchsorted(n_spins * rows), mask.searchsorted(n_spins * (rows + 1)))]
 
 
+def reversed_pairs(pairs: Ints, n_spins: int) -> Ints:
+    targets, sources = np.divmod(pairs, n_spins)
+    return sources * n_spins + targets
+
+
 def pairs_of(name: str, matrix: Matrix, n_spins: int, symmetric: bool) -> Ints:
     """Return the nonzero entries of a mask or support, as sorted target * N + source."""
     csr = square_matrix(name, matrix, n_spins)
     if symmetric and (csr.astype(bool) != csr.T.astype(bool)).nnz:
-        raise ValueError(f"{name} must be symmetric when symmetric=True; try {name} + {name}.T")
+        raise ValueError(f"{name} must be symmetric, like the couplings; try {name} + {name}.T")
     pairs = np.repeat(np.arange(n_spins) * n_spins, np.diff(csr.indptr))
     pairs += csr.indices
     return pairs

@@ -3,7 +3,7 @@
 The names in quotes are the file format, like those of the fields of `Settings`.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,12 @@ from kinetic._archive import Arrays
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
+
+
+def settings_to_json(settings: Settings) -> dict[str, Any]:
+    """Leave out the later settings that are at their defaults, as earlier releases did."""
+    defaults = {own.name: own.default for own in fields(Settings)}
+    return {name: value for name, value in asdict(settings).items() if value != defaults[name]}
 
 
 def settings_from_json(values: dict[str, Any]) -> Settings:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +36,21 @@ _HARMLESS = 0.25  # the length of a move that needs no check
 _FAIR_LOSS, _FAIR_LOSS_PER_COUPLING = 8.0, 2.0
 _LOOSEST, _TIGHTENING = 10.0, 10.0
 
+_TINY = 1e-3  # a curvature that keeps copies of an input apart
+
 _MOST_ROUNDS = 6
 _SETTLED = 0.06  # the length of a typical row's move, within which its quadratic model holds
 _LEARNING_SWEEPS, _LESSONS = 6, 2
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 400
 _LEAST_DRAWS, _DRAWS_PER_DATUM = 60_000, 0.2  # more sweeps are taken while they cost little
+
+
+class Kind(IntEnum):
+    """Each kind of coupling has a prior of its own."""
+
+    LAGGED = 0
+    SELF = 1
+    SAME_STEP = 2
 
 
 class Draws(NamedTuple):
@@ -158,13 +170,14 @@ class _Chain:
     def __init__(
         self, data: Complete, point: Model, state: Model, tether: _Tether, seed: int
     ) -> None:
-        self.point, self.tether, self.priors = point, tether, [ZERO, ZERO]
+        self.point, self.tether, self.priors = point, tether, [ZERO] * len(Kind)
         leads, self.parameter = point.parameters
         targets, sources = point.space.ends(point.keys[leads])
-        is_self = targets == sources
-        # The couplings between spins have one prior, and those of a spin to itself another.
-        self.kinds: list[Bools] = [(sources >= 0) & ~is_self, is_self]
-        self.unlisted = data.problem.n_allowed - len(point.couplings)
+        self.is_coupling, is_pair = sources >= 0, point.space.is_same_step(point.keys[leads])
+        self.kinds = (Kind.SELF * (targets == sources) + Kind.SAME_STEP * is_pair).astype(np.uint8)
+        pairs = data.problem.n_allowed_same_step - int(is_pair.sum())
+        lagged = data.problem.n_allowed - len(point.couplings) - pairs
+        self.unlisted = {Kind.LAGGED: lagged, Kind.SELF: 0, Kind.SAME_STEP: pairs}
         self.state = state.weights[leads]
         by_entry, hessians = _expand(data, point, tether)
         gradient = np.bincount(self.parameter, by_entry, len(self.state)).astype(float)
@@ -175,7 +188,7 @@ class _Chain:
             self.parameter,
             gradient,
             point.weights[leads],
-            is_self.view(np.uint8),
+            self.kinds,
             self.state,
             seed,
         )
@@ -184,17 +197,20 @@ class _Chain:
     def learn(self) -> tuple[Model, Model]:
         """Alternate between the prior and the draws. Return the mean and the last draw."""
         for _ in range(_LESSONS):
-            self.priors = [learn_prior(self._sightings(kind)) for kind in range(len(self.kinds))]
+            self.priors = [learn_prior(self._sightings(kind)) for kind in Kind]
             self.draws = self._sweep(_LEARNING_SWEEPS)
         return self._mean(), replace(self.point, weights=self.state[self.parameter])
 
     def wants_more(self) -> bool:
-        seen = self._sightings(0)
+        return any(map(self._wants_more_of, Kind))
+
+    def _wants_more_of(self, kind: Kind) -> bool:
+        seen = self._sightings(kind)
         if not seen.unlisted:
             return False
         # Unlisted weak couplings leave a gap in a dense prior, which would hide them for good.
-        is_dense = 1 - self.priors[0][0, 0] > _DENSE
-        return bool(is_dense or chance_at_cut(self.priors[0], seen) > _LIKELY_AT_CUT)
+        is_dense = 1 - self.priors[kind][0, 0] > _DENSE
+        return bool(is_dense or chance_at_cut(self.priors[kind], seen) > _LIKELY_AT_CUT)
 
     def distance_to(self, model: Model) -> float:
         moves = (model.weights - self.point.weights)[model.space.is_coupling(model.keys)]
@@ -213,12 +229,12 @@ class _Chain:
     def _mean(self) -> Model:
         return replace(self.point, weights=self.point.weights + self.draws.step[self.parameter])
 
-    def _sightings(self, kind: int) -> Sightings:
-        chosen = self.kinds[kind] & (self.draws.curvature > 0)
+    def _sightings(self, kind: Kind) -> Sightings:
+        chosen = self.is_coupling & (self.kinds == kind) & (self.draws.curvature > 0)
         seen = Sightings(self.draws.peak[chosen], self.draws.curvature[chosen] ** -0.5)
-        if kind or not self.unlisted or not chosen.any():  # every spin lists itself
+        if not self.unlisted[kind] or not chosen.any():
             return seen
-        return with_unlisted(seen, self.state[chosen] == 0, self.unlisted)
+        return with_unlisted(seen, self.state[chosen] == 0, self.unlisted[kind])
 
 
 def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floats]:
@@ -233,11 +249,29 @@ def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floa
     ties = tether.precisions.repeat(model.sizes)
     precision = np.where(is_coupling, ties, data.problem.precision(model.keys))
     gradient = precision * (is_coupling * tether.home.weights - model.weights)
-    hessians, first = [], 0
+    is_pair, hessians, first = model.space.is_same_step(model.keys), [], 0
     for tables, slopes, own in data.expansions(model):
         entries = slice(first, first + len(slopes))
+        if model.space.same_step:
+            starts = model.starts[(model.starts >= first) & (model.starts <= entries.stop)] - first
+            _count_pairs_once(starts, is_pair[entries], slopes, own)
         tables.invert(own, precision[entries], reals_only=True)
         gradient[entries] += slopes
         hessians.append(own)
         first = entries.stop
     return gradient, np.concatenate(hessians)
+
+
+def _count_pairs_once(starts: Ints, is_pair: Bools, gradient: Floats, hessians: Floats) -> None:
+    """Halve, in place, what each row knows of its same-step pairs, since another row knows it too.
+
+    How the row's other weights follow those pairs stays as it is.
+    """
+    blocks = np.split(hessians, np.cumsum(np.diff(starts) ** 2)[:-1])
+    for (start, stop), block in zip(pairwise(starts), blocks, strict=True):
+        pairs, rest = np.flatnonzero(is_pair[start:stop]), np.flatnonzero(~is_pair[start:stop])
+        slopes, H = gradient[start:stop], block.reshape(stop - start, stop - start)
+        across = H[rest[:, None], pairs]
+        follow = np.linalg.solve(H[rest[:, None], rest] + _TINY * np.eye(len(rest)), across)
+        slopes[pairs] -= (slopes[pairs] - slopes[rest] @ follow) / 2
+        H[pairs[:, None], pairs] -= (H[pairs[:, None], pairs] - across.T @ follow) / 2

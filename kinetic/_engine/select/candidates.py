@@ -160,6 +160,6 @@ def admitted(
     room = np.where(gain > tuning.LIKELY_SHARE * problem.penalty, most, long_shots)
     ranks = rank_in_row(rows, gain) - room
     chosen = ranks < 0
-    if problem.space.symmetric:  # or a hub, which many rows would choose, outgrows them all
+    if problem.space.is_joint:  # or a hub, which many rows would choose, outgrows them all
         chosen &= ranks[np.searchsorted(keys, problem.space.twin(keys))] < most
     return keys[chosen]

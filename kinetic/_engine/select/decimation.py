@@ -27,7 +27,8 @@ def magnitude(problem: Problem, model: Model) -> Floats:
 
 def second_order(problem: Problem, model: Model) -> Floats:
     """Deci-O2: the log-likelihood that removing each coupling costs, to second order."""
-    return model.weights**2 / (2 * sharing(problem).variances(problem, model, exact=True))
+    variances = sharing(problem).variances(problem, model, exact=True)
+    return model.weights**2 / (2 * variances * model.space.multiplicity(model.keys))
 
 
 ORDERS = {"magnitude": magnitude, "second-order": second_order}
@@ -51,7 +52,7 @@ def decimation(
         entries = np.flatnonzero(model.space.counts_once(model.keys))
         kept = np.ones(len(model.keys), bool)
         kept[entries] = _largest(importance[entries], size)
-        smaller = model.keeping(kept & kept[model.twins] if model.space.symmetric else kept)
+        smaller = model.keeping(kept & kept[model.twins] if model.space.is_joint else kept)
         tolerance = _VAST_TOLERANCE if is_vast and size > BROAD else PATH_TOLERANCE
         fit = partial(solver.solve, tolerance=tolerance)
         smaller = refit(problem, smaller, smaller.sizes < model.sizes, fit)
@@ -115,10 +116,11 @@ def _refined(
                 if size and (old is None or not np.array_equal(old.keys, models[size].keys)):
                     outdated.add(sizes[sizes.index(size) + 1])
         k, L = np.array(sizes), np.array([models[size].log_likelihood for size in sizes])
+        charges = np.array([models[size].charges for size in sizes])
         # Each rule puts a price on a coupling. The lower one peaks earlier and goes first, since
         # going back there redoes what follows.
-        low, high = sorted([penalty, (L[0] - L[-1]) / max(k[0], 1)])
-        added = finer_sizes(k, L, low) or finer_sizes(k, L, high)
+        low, high = sorted([penalty, (L[0] - L[-1]) / max(charges[0], 1)])
+        added = finer_sizes(k, charges, L, low) or finer_sizes(k, charges, L, high)
         if not added and not outdated:
             return [models[size] for size in sizes]
         sizes, outdated = sorted({*sizes, *added}, reverse=True), outdated | added

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Floats, Ints
-from kinetic._engine.model.keys import among, rank_in_row
+from kinetic._engine.model.keys import KeySpace, among, rank_in_row
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.candidates import gains, shortlist
@@ -79,12 +79,12 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
 
 
 def path_without_refits(
-    ranked: Ints, ratios: Floats, n_kept: int, log_likelihood: float, price: float
+    space: KeySpace, ranked: Ints, ratios: Floats, n_kept: int, log_likelihood: float, price: float
 ) -> Place:
     """Cut couplings one at a time, from the last. Each takes its evidence with it."""
-    sizes = np.arange(len(ranked), -1, -1)
-    gains = np.cumsum([0, *ratios])
+    sizes, multiplicity = np.arange(len(ranked), -1, -1), space.multiplicity(ranked)
+    gains, charges = np.cumsum([0, *multiplicity * ratios]), np.cumsum([0, *multiplicity])[sizes]
     values = log_likelihood + gains[sizes] - gains[n_kept]
     supports = Supports(np.concatenate([ranked, ranked[::-1]]), 2 * len(ranked) - sizes)
-    scores = tilted(sizes, values, values[-1]), ebic(sizes, values, price)
+    scores = tilted(charges, values, values[-1]), ebic(charges, values, price)
     return Place.of_size(FitPath(sizes, values, *scores, _supports=supports), n_kept)

@@ -81,7 +81,7 @@ def lasso_path(
         yield lam, refitted
 
         size = len(refitted.couplings)
-        score = refitted.log_likelihood - problem.penalty * size
+        score = refitted.log_likelihood - problem.penalty * refitted.charges
         if score > best:
             best, best_size = score, size
         far = _past_the_peak(size, best_size, best - score, problem.penalty)

@@ -1,4 +1,4 @@
-"""The search of a symmetric model. Its rows are fitted jointly, but only changed ones look on."""
+"""The search where rows share weights. All are fitted jointly, but only changed ones look on."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -54,7 +54,7 @@ def search_pairs(
         if len(picks) == 0:
             return
         trial, worths, precision, tables = _fit_and_prune(problem, model.adding(picks), tables)
-        cost = problem.penalty * (len(trial.couplings) - len(model.couplings))
+        cost = problem.penalty * (trial.charges - model.charges)
         if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
             yield model.after(trial.endings)
             return
@@ -64,7 +64,7 @@ def search_pairs(
 
 def attainable(problem: Problem, tolerance: float) -> float:
     """Loosen a rough fit's tolerance for the very many joint rows that a mask makes affordable."""
-    if problem.mask is None or not problem.space.symmetric:
+    if problem.mask is None or not problem.space.is_joint:
         return tolerance
     return max(tolerance, tuning.BLUR_PER_ROW * problem.space.n_spins)
 

@@ -94,15 +94,15 @@ def peak(scores: Floats) -> int:
     return len(scores) - 1 - int(np.argmax(scores[::-1]))
 
 
-def tilted(n_couplings: Ints, log_likelihood: Floats, empty: float) -> Floats:
+def tilted(charges: Ints, log_likelihood: Floats, empty: float) -> Floats:
     """L(x) - x L_full - (1 - x) L_empty, with x the fraction of couplings kept."""
-    full = np.argmax(n_couplings)
-    x = n_couplings / max(n_couplings[full], 1)
+    full = np.argmax(charges)
+    x = charges / max(charges[full], 1)
     return log_likelihood - x * log_likelihood[full] - (1 - x) * empty
 
 
-def ebic(n_couplings: Ints, log_likelihood: Floats, penalty: float) -> Floats:
-    return log_likelihood - penalty * n_couplings
+def ebic(charges: Ints, log_likelihood: Floats, penalty: float) -> Floats:
+    return log_likelihood - penalty * charges
 
 
 class PathLog:
@@ -110,6 +110,7 @@ class PathLog:
 
     def __init__(self, models: Iterable[Model] = ()) -> None:
         self.sizes: list[int] = []
+        self.charges: list[int] = []
         self.values: list[float] = []
         self.changes: list[Ints] = []
         self.ending = Ending.CONVERGED
@@ -120,13 +121,14 @@ class PathLog:
     def add(self, model: Model) -> None:
         couplings = model.couplings
         self.sizes.append(len(couplings))
+        self.charges.append(model.charges)
         self.values.append(model.log_likelihood)
         self.changes.append(np.setxor1d(self._before, couplings, assume_unique=True))
         self.ending = max(self.ending, model.ending)
         self._before = couplings
 
     def path(self, empty: float, penalty: float, lam: Floats | None = None) -> FitPath:
-        k, L = np.array(self.sizes), np.array(self.values)
+        k, charges, L = np.array(self.sizes), np.array(self.charges), np.array(self.values)
         ends = np.cumsum([len(keys) for keys in self.changes])
-        scores = tilted(k, L, empty), ebic(k, L, penalty)
+        scores = tilted(charges, L, empty), ebic(charges, L, penalty)
         return FitPath(k, L, *scores, lam, _supports=Supports(np.concatenate(self.changes), ends))

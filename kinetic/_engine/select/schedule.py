@@ -38,15 +38,15 @@ def planned_sizes(schedule: Schedule | None, full: int) -> list[int]:
     return sizes
 
 
-def finer_sizes(sizes: Ints, log_likelihoods: Floats, price: float) -> set[int]:
-    """Return sizes that split each cut which may have jumped the peak of L - price * size.
+def finer_sizes(sizes: Ints, charges: Ints, log_likelihoods: Floats, price: float) -> set[int]:
+    """Return sizes that split each cut which may have jumped the peak of L - price * charges.
 
     Cutting never raises L, so nothing inside a cut beats its upper L at its lower size.
     """
-    scores = log_likelihoods - price * sizes
+    scores = log_likelihoods - price * charges
     best = peak(scores)
     above, below = sizes[:-1], sizes[1:]
-    could_beat = log_likelihoods[:-1] - price * (below + 1) > scores[best] + _TIE
+    could_beat = log_likelihoods[:-1] - price * (charges[1:] + 1) > scores[best] + _TIE
     could_beat &= below < BROAD
     near = (above > sizes[best] - _MARGIN) & (below < sizes[best] + _MARGIN)
     pieces = np.linspace(below, above, _PIECES + 1)[:, could_beat | near]

@@ -26,6 +26,7 @@ class JointObjective:
         leads, self.parameter = model.parameters
         self.start = model.weights[leads]
         self.is_coupling = model.space.is_coupling(model.keys[leads])
+        self.charges = self.is_coupling * model.space.multiplicity(model.keys[leads])
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         weights = point[self.parameter]
@@ -51,12 +52,13 @@ class JointObjective:
         accuracy: float = 0.01,
     ) -> tuple[Floats, float]:
         """Return a Newton step, and what it should gain."""
-        step = self.tables.joint_step(hessians, self.parameter, gradient, point, lam, accuracy)
+        lams = float(lam) * self.charges if lam else None
+        step = self.tables.joint_step(hessians, self.parameter, gradient, point, lams, accuracy)
         growth = self.norm(point + step) - self.norm(point) if lam else 0.0
         return step, ((gradient * step).sum() - lam * growth) / 2
 
     def norm(self, point: Floats) -> float:
-        return np.abs(point[self.is_coupling]).sum()
+        return np.abs(point * self.charges).sum()
 
     def fitted(self, point: Floats, ending: Ending) -> Model:
         weights = point[self.parameter]

@@ -46,7 +46,7 @@ class Sharing(Protocol):
 
 
 def sharing(problem: Problem) -> Sharing:
-    return symmetric if problem.space.symmetric else directed
+    return symmetric if problem.space.is_joint else directed
 
 
 def solve(

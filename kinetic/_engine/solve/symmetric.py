@@ -43,6 +43,7 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
     sums = np.array([slope, curvature, skew * curvature])
     sums += sums[:, twin] * (twin != np.arange(len(keys)))
     sums[2] /= sums[1]
+    sums[:2] /= problem.space.multiplicity(keys)
     return np.vstack([sums, np.maximum(overlap, overlap[twin])])
 
 
@@ -72,12 +73,15 @@ def pair_worths(
     """
     precision, variance = _cavity(problem, model, tables)
     ridge = problem.settings.ridge / 2  # each half's share
+    multiplicity = problem.space.multiplicity(model.keys)
+    exact_below *= multiplicity.max(initial=1)
     own = tables.prune(model.weights, precision, ridge, limit, exact_below)[2]
     # Each row has measured its own side exactly and the other side to second order.
     twin = model.twins
     both = own + own[twin] - model.weights**2 / (2 * variance)
     least = _LEAST_WORTH_SHARE * np.minimum(own, own[twin])
-    return np.where(twin == np.arange(len(twin)), own, np.maximum(both, least)), precision
+    whole = np.where(twin == np.arange(len(twin)), own, np.maximum(both, least))
+    return whole / multiplicity, precision
 
 
 def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:

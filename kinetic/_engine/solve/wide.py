@@ -44,7 +44,8 @@ class AnyWidth:
 
     def is_wide(self, model: Model) -> Bools:
         space, least = model.space, max(_LEAST_INPUTS, _LEAST_ROOTS * self.inputs.count**0.5)
-        if not self.inputs.suits(self.problem.design) or (space.symmetric and space.n_windows > 1):
+        is_square = space.n_windows == 1 and not space.same_step
+        if not self.inputs.suits(self.problem.design) or (space.is_joint and not is_square):
             return np.zeros(len(model.rows), bool)
         if space.symmetric:
             return np.full(len(model.rows), model.degrees.sum() >= least * len(model.rows))

@@ -4,7 +4,6 @@ import hashlib
 import os
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from typing import TypeVar
 
@@ -15,7 +14,7 @@ from kinetic._checks import Ints
 from kinetic._engine.model.model import Ending, Model, join
 from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
+from kinetic._engine.model.saved import model_from_arrays, model_to_arrays, settings_to_json
 from kinetic._engine.solve.solve import sharing
 
 T = TypeVar("T")
@@ -102,7 +101,7 @@ def identity_of(
     fingerprint: str, settings: Settings, mask: Ints | None, **more: object
 ) -> dict[str, str]:
     """Leave out what cannot change a converged search: the unit and the iteration limit."""
-    values = asdict(settings) | {"beta": 1.0, "max_iter": 0} | more
+    values = settings_to_json(settings) | {"beta": 1.0, "max_iter": 0} | more
     allowed = b"" if mask is None else mask.astype("<i8").tobytes()
     options = hashlib.sha256(repr(sorted(values.items())).encode() + allowed).hexdigest()
     return {"data": fingerprint, "options": options}

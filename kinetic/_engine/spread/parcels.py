@@ -11,7 +11,7 @@ import numpy as np
 
 from kinetic._checks import Ints
 from kinetic._engine.model.model import Model
-from kinetic._engine.model.problem import Problem, pairs_into
+from kinetic._engine.model.problem import Problem, pairs_into, reversed_pairs
 from kinetic._engine.select.row_search import Sketch
 from kinetic._engine.spread.workers import Spread, Task
 
@@ -30,7 +30,10 @@ class Parcel:
     @classmethod
     def of(cls, whole: Problem, batch: Model) -> Self:
         n, spins = whole.space.n_spins, _spins_for(whole, batch.rows)
-        targets, sources = spins.searchsorted(np.divmod(pairs_into(batch.rows, n, whole.mask), n))
+        pairs = pairs_into(batch.rows, n, whole.mask)
+        if whole.space.same_step:  # which needs both directions
+            pairs = np.union1d(pairs, reversed_pairs(pairs[whole.is_mutual(pairs)], n))
+        targets, sources = spins.searchsorted(np.divmod(pairs, n))
         design, mask = whole.design.of_spins(spins), targets * len(spins) + sources
         return cls(replace(whole, design=design, mask=mask, whole=whole.census), batch, spins)
 

@@ -42,7 +42,7 @@ def run_search(
     """Find the couplings, starting from none, or from those of an `earlier` model."""
     saved = Checkpoint(problem, checkpoint)
     size, team = _batches_and_workers(problem, executor)
-    search = _search_symmetric if problem.space.symmetric else _search_directed
+    search = _search_symmetric if problem.space.is_joint else _search_directed
     try:
         with team as spread:
             return search(problem, earlier, _Work(spread, size, saved, progress))

@@ -45,7 +45,7 @@ class Dynamics:
     wandering: tuple[Wandering, ...] = ()
 
     def chances(self, recording: Recording, covariates: Floats | None) -> Floats:
-        windows, n = self.settings.windows, self.model.space.n_spins
+        windows, n = self.settings.all_windows, self.model.space.n_spins
         ranges = target_ranges(recording, windows)
         steps, J = source_steps(ranges), self.model.matrix()
         needed = _PREDICTED_BYTES * n * len(steps)
@@ -55,7 +55,7 @@ class Dynamics:
             None if covariates is None else covariates[steps],
         )
         if not self._sees_all(recording):
-            return Filter(J, windows, self.channel, self.wandering).chances(recording, fields)
+            return Filter(*self._couplings, self.channel, self.wandering).chances(recording, fields)
         inputs = lagged_bits(recording, ranges, windows, thread_count(None))
         length = 8 * max(_PIECE_ENTRIES // (8 * len(inputs)), 1)
         for first in range(0, len(steps), length):
@@ -79,6 +79,16 @@ class Dynamics:
         logs = np.log(np.maximum(chances, np.finfo(float).eps, out=chances), out=chances)
         return logs.sum(axis=0, where=seen != 0), np.count_nonzero(seen, axis=0)
 
+    @property
+    def _couplings(self) -> tuple[sparse.csr_array, sparse.csr_array, Windows]:
+        """The lagged couplings by source and window, the same-step ones, and those windows."""
+        whole, space, windows = self.model.matrix(), self.model.space, self.settings.windows
+        none = sparse.csr_array((space.n_spins,) * 2)
+        if not space.same_step:
+            return whole, none, windows
+        is_lagged = np.arange(space.n_inputs) % space.n_windows < len(windows)
+        return whole[:, is_lagged] if windows else none, whole[:, ~is_lagged], windows or ONE_STEP
+
     def _sees_all(self, recording: Recording) -> bool:
         is_plain = not (self.n_hidden or self.wandering) and self.channel == Channel()
         return is_plain and unknown_of(recording) is None
@@ -101,11 +111,11 @@ class Dynamics:
         return spins
 
     def _run(self, run: Run, h: Floats) -> Spins:
-        J, update = self.model.matrix(), self.channel.update
-        if self.settings.windows != ONE_STEP:
-            return _run_with_windows(J, self.settings.windows, h, update, run)
+        (J, K, windows), update = self._couplings, self.channel.update
+        if windows != ONE_STEP:
+            return _run_with_windows(J, K, windows, h, update, run)
         shared = {name: getattr(run, name) for name in ("trials", "initial", "seed", "threads")}
-        return simulate(J, run.steps, h=h, update=update, **shared)
+        return simulate(J, run.steps, h=h, K=K, update=update, **shared)
 
 
 def with_mean_couplings(fitted: Dynamics, problem: Problem, mean: Model) -> Dynamics:
@@ -116,15 +126,16 @@ def with_mean_couplings(fitted: Dynamics, problem: Problem, mean: Model) -> Dyna
 
 
 def _run_with_windows(
-    J: sparse.csr_array, windows: Windows, h: Floats, update: float, run: Run
+    J: sparse.csr_array, K: sparse.csr_array, windows: Windows, h: Floats, update: float, run: Run
 ) -> Spins:
-    """Feed the windows' pull, as fields, to uncoupled spins. All are down before the start."""
+    """Feed the windows' pull, as fields, to spins that have only K. All are down at first."""
     n, steps, trials, past = J.shape[0], run.steps, run.trials, reach_of(windows)
     first, h = first_state(n, trials, run.initial, run.seed), np.broadcast_to(h, (steps, n))
     require_memory(2 * trials * (past + steps) * n, "the trajectory", "simulate fewer steps")
     spins = np.full((past + steps, trials, n), -1, np.int8)
     spins[past - 1] = first
-    free = Simulator(sparse.csr_array((first.size,) * 2), seed=run.seed, threads=1, update=update)
+    none, by_trial = sparse.csr_array((first.size,) * 2), sparse.block_diag([K] * trials)
+    free = Simulator(none, K=by_trial, seed=run.seed, threads=1, update=update)
     free.state = first.ravel()
     for t in range(past, past + steps):
         inputs = np.stack([spins[t - b : t - a + 1].max(axis=0) for a, b in windows], axis=-1)

@@ -14,6 +14,7 @@ from scipy import sparse
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._data.recording import Recording, runs_of
 from kinetic._engine.design.windows import Windows, reach_of, source_steps
+from kinetic._families.ising.same_step import pull_within_step
 from kinetic._link import chance_up, field_of, mean_spin
 from kinetic._machine import serial_blas
 from kinetic._simulation import Spins
@@ -66,11 +67,12 @@ class Filter:
     def __init__(
         self,
         J: sparse.csr_array,
+        K: sparse.csr_array,
         windows: Windows,
         channel: Channel,
         wandering: tuple[Wandering, ...],
     ) -> None:
-        self.J, self.squares, self.edges = J, J * J, J.tocoo()
+        self.J, self.K, self.squares, self.edges = J, K, J * J, J.tocoo()
         self.to_targets, self.to_sources = (
             sparse.csr_array((np.ones(J.nnz), (ends, np.arange(J.nnz))), shape=(count, J.nnz))
             for ends, count in zip((self.edges.row, self.edges.col), J.shape, strict=True)
@@ -89,9 +91,11 @@ class Filter:
         with serial_blas():
             for step, transition in zip(steps, transitions, strict=True):
                 is_modelled, seen = transition >= 0, recorded[step].T
-                forecast, present = self._step(
-                    past, fields[transition].T, seen, trackers, is_modelled
-                )
+                known = fields[transition].T
+                if self.K.nnz:
+                    lagged = known + self.J @ self._inputs(past)
+                    known += pull_within_step(self.K, lagged, seen, 2 * resting - 1)
+                forecast, present = self._step(past, known, seen, trackers, is_modelled)
                 fields[transition[is_modelled]] = forecast.T[is_modelled]
                 if not is_modelled.all():
                     present = np.where(is_modelled, present, self._given(resting, seen))
@@ -170,7 +174,8 @@ class Filter:
         up = np.full_like(known, 0.5)
         for _ in range(_RESTING_STEPS):
             inputs = self._inputs(np.tile(up, (reach, 1, 1)))
-            up = (up + _moments(*self._fields(inputs, known, _LEAST_VARIANCE))[0]) / 2
+            fields = self._fields(inputs, known + self.K @ (2 * up - 1), _LEAST_VARIANCE)
+            up = (up + _moments(*fields)[0]) / 2
         return up
 
 

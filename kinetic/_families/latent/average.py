@@ -4,8 +4,8 @@ import numpy as np
 
 from kinetic._archive import Arrays
 from kinetic._checks import Bools, Floats
+from kinetic._engine.check.errors import variances_of
 from kinetic._engine.solve.offsets import debiased, time_offsets
-from kinetic._engine.solve.solve import sharing
 from kinetic._families.latent.part import Stage
 from kinetic._families.latent.parts import parts_to_arrays
 from kinetic._families.latent.rounds import Rounds
@@ -22,8 +22,7 @@ def average_rounds(rounds: Rounds, price: float) -> Arrays:
     Return the means of `_latest`, and the "inflation" of the variances over complete data's.
     """
     for _ in range(_MOST_PASSES if rounds.sample.n_hidden else 1):
-        problem = rounds.problem
-        variances = np.abs(sharing(problem).variances(problem, rounds.optimum)) + _TINY
+        variances = variances_of(rounds.problem, rounds.optimum) + _TINY
         means = _run_until_sure(rounds, variances)
         # Not between rounds: pruning moves the rest, which would pass for scatter and prune more.
         pays = means["weights"] ** 2 / (2 * means["inflation"] * variances) >= price

@@ -222,7 +222,9 @@ def _deflated(
         worths=evidence.of(model.keys),
         evidence=evidence,
         place=place
-        or path_without_refits(ranked, evidence.of(ranked), size, model.log_likelihood, price),
+        or path_without_refits(
+            model.space, ranked, evidence.of(ranked), size, model.log_likelihood, price
+        ),
         independent=float(fit_empty(last.problem).log_likelihoods[: len(model.rows)].sum()),
         fingerprint=fingerprint,
     )

@@ -14,6 +14,7 @@ from kinetic._engine.design.covariates import covariates_for
 from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
 from kinetic._engine.spread.checkpoint import Writer, holds, identity_of, read_checkpoint
 from kinetic._engine.spread.run import run_search
+from kinetic._families.diagnosis import warn_of_misfit
 from kinetic._families.fitted import Fitted
 from kinetic._families.ising.fitted import conclude
 from kinetic._families.latent.fitted import conclude_rounds, fingerprint_of
@@ -59,6 +60,8 @@ def infer_latent(
     bar = progress_bar(options.progress, "infer", None, "rounds")
     with bar as rounds.advance, serial_blas(scipy=True):
         _run(rounds, plan, parts, checkpoint, identity)
+        if request.settings.is_equilibrium:
+            warn_of_misfit(rounds.problem, rounds.model)
         return conclude_rounds(rounds, plan.means, origin, fingerprint)
 
 

@@ -48,7 +48,7 @@ class Sample:
         steps = sum(recording.lengths)
         needed = ENTRY_BYTES * recording.n_spins * steps
         require_memory(needed, "a fit of imperfect data", "use fewer spins or steps")
-        self.windows, self.intercept = settings.windows, bool(settings.fields)
+        self.windows, self.intercept = settings.all_windows, bool(settings.fields)
         self.threads = thread_count(observed.threads)
         self.rng, self.seed, self._streams = np.random.default_rng(seed), seed, 0
         self.ranges = target_ranges(recording, self.windows)

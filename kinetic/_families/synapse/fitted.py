@@ -156,7 +156,7 @@ def _conclude_search(problem: SpikeProblem, found: Outcome, origin: Origin) -> S
 
     ranked = own[np.lexsort((evidence.of(own), network.kept))[::-1]]
     value, size = sum(row.log_likelihood for row in found.rows), int(found.kept.sum())
-    place = path_without_refits(ranked, evidence.of(ranked), size, value, origin.penalty)
+    place = path_without_refits(space, ranked, evidence.of(ranked), size, value, origin.penalty)
     return _conclude(problem, origin, network, found.rows, evidence, place)
 
 
