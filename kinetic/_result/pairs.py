@@ -29,7 +29,8 @@ def by_window(fitted: Fitted, values: Floats) -> tuple[sparse.csr_array, ...]:
 def evidence_by_pair(fitted: Fitted) -> sparse.csr_array:
     """Show the window that J shows, or for a pair without couplings its best candidate."""
     space, (keys, ratios) = fitted.model.space, fitted.statistics.evidence
-    keys, ratios = (own[~space.is_same_step(keys)] for own in (keys, ratios))
+    is_lagged = ~space.is_same_step(keys)
+    keys, ratios = keys[is_lagged], ratios[is_lagged]
     preference = np.where(np.isin(keys, fitted.model.keys), ratios, -1 / (1 + ratios))
     best = best_of_pair(space, keys, preference)
     return matrix(space, keys[best], ratios[best])

@@ -44,8 +44,8 @@ class Posterior(Forecasts):
         by_window, self._make_mean = fitted.posterior(seed)
         self._fitted, space, beta = fitted, fitted.model.space, fitted.origin.settings.beta
         is_pair = space.is_same_step(by_window.keys)
-        beliefs = self._beliefs = _by_pair(space, Beliefs(*(own[~is_pair] for own in by_window)))
-        self._pairs = Beliefs(*(own[is_pair] for own in by_window))
+        beliefs = self._beliefs = _by_pair(space, by_window.take(~is_pair))
+        self._pairs = by_window.take(is_pair)
         self.K: sparse.csr_array = pairs.matrix(space, self._pairs.keys, self._pairs.mean / beta)
         matrix = partial(pairs.matrix, space, beliefs.keys)
         self.probability: sparse.csr_array = matrix(beliefs.probability)
@@ -100,8 +100,8 @@ class Posterior(Forecasts):
 
     def __repr__(self) -> str:
         space = self._fitted.model.space
-        keys, probability, *_ = map(np.append, self._beliefs, self._pairs)
-        once = probability[space.counts_once(keys)]
+        kinds = self._beliefs, self._pairs
+        once = np.concatenate([own.probability[space.counts_once(own.keys)] for own in kinds])
         return (
             f"<Posterior: {counted(space.n_spins, 'spin')}, {counted(len(once), 'candidate')}, "
             f"of which {once.sum():,.1f} are expected to be present>"

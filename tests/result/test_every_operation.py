@@ -17,6 +17,7 @@ N, TRIALS, STEPS = 14, 24, 250
 WINDOWS = [(1, 1), (2, 3)]
 STIMULUS = np.sin(np.arange(STEPS + 1) / 6)
 J = kinetic.networks.erdos_renyi(N, 2, symmetric=False, scale=0.5, seed=0).toarray()
+K = kinetic.networks.erdos_renyi(N, 1, scale=0.3, seed=1).toarray()
 
 FLAWS = {
     "missing": {"missing": "infer"},
@@ -37,6 +38,10 @@ KINDS = {
     "covariates drive": {"covariates": STIMULUS, "drive": 1},
     "symmetric noise": {"symmetric": True, "noise": 0.05},
     "time windows missing noise": {"fields": "time", "windows": WINDOWS, "robust": True},
+    "pairs": {"same_step": True},
+    "pairs windows covariates": {"same_step": True, "windows": WINDOWS, "covariates": STIMULUS},
+    "pairs time missing": {"same_step": True, "fields": "time", "missing": "infer"},
+    "pairs symmetric": {"same_step": True, "symmetric": True},
     "decimate": {"stop": "ebic"},
     "fit_l1": {"lam": 300},
     "fit_ml": {},
@@ -48,6 +53,7 @@ WORDS = {
     "windows": "2 windows",
     "time": "time fields",
     "covariates": "1 covariate",
+    "pairs": "same-step pair",
     "missing": "unknown entries",
     "drive": "1 shared drive",
     "hidden": "hidden spin",
@@ -89,8 +95,8 @@ def recorded(kind, seed):
         h += wandering(rng, 1, 20) * sizes[::-1]
     if "drift" in kind:
         h += 0.5 * wandering(rng, N + 1, 300)
-    update = 0.6 if "update" in kind else 1
-    spins = np.vstack([kinetic.simulate(whole, STEPS, h=own, update=update, seed=rng) for own in h])
+    run = {"update": 0.6 if "update" in kind else 1, "K": np.pad(K, (0, 1)) * ("pairs" in kind)}
+    spins = np.vstack([kinetic.simulate(whole, STEPS, h=own, seed=rng, **run) for own in h])
     spins = spins[..., :N].astype(float)
     if "noise" in kind:
         spins[rng.random(spins.shape) < 0.05] *= -1
@@ -126,6 +132,7 @@ def test_the_fit_finds_the_network_and_passes_its_check(case):
     found = metrics.confusion(case.true, case.fit)
     assert found.false_negatives == 0
     assert found.false_positives <= 2 or case.kind in ("fit_ml", "fit_mean_field")
+    assert_array_equal(case.fit.K.nonzero(), (K * ("pairs" in case.kind)).nonzero())
     assert case.fit.check().ok, case.fit.check()
 
 
@@ -160,6 +167,7 @@ def test_a_forecast_uses_only_the_past(case):
     changed[2, 100:] *= -1
     before, after = (case.fit.predict(data, **case.given) for data in (case.unseen[:3], changed))
     row = 100 - max(last for _, last in case.fit.windows)  # which predicts step 100
+    row -= case.fit.same_step  # whose spins are also given the others of their step
     assert_array_equal(before[:2], after[:2])
     assert_array_equal(before[2, : row + 1], after[2, : row + 1])
     assert (before[2, row + 1] != after[2, row + 1]).any()
@@ -179,7 +187,7 @@ def test_select_gives_the_size_that_was_asked_for(case):
     fit = case.fit
     assert fit.select(step=fit.step) is fit
     empty = fit.select(n_couplings=0)
-    assert empty.n_couplings == empty.J.nnz == len(empty.edges()) == 0
+    assert empty.n_couplings == empty.J.nnz == empty.K.nnz == len(empty.edges()) == 0
     assert empty.score(case.unseen, **case.given) < fit.score(case.unseen, **case.given)
     assert empty.n_hidden == fit.n_hidden
     size = min(case.true.astype(bool).sum(), fit.n_couplings) // 2 + 1
@@ -222,7 +230,7 @@ def answers(case, fit, **data):
         "summary": fit.summary(**data),
         "check": repr(fit.check(**data)),
         "found": (fit.noise, fit.update, fit.drive, fit.n_hidden, fit.h, fit.ebic),
-        "edges": fit.edges().tolist(),
+        "edges": (fit.edges().tolist(), fit.edges(same_step=True).tolist()),
         "predict": fit.predict(case.unseen, **case.given),
         "score": fit.score(case.unseen, **case.given),
         "simulate": fit.simulate(STEPS, trials=2, seed=0, **case.given),

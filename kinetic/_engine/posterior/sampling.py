@@ -72,6 +72,9 @@ class Beliefs(NamedTuple):
     mean: Floats
     variances: Floats
 
+    def take(self, chosen: Bools) -> "Beliefs":
+        return Beliefs._make(column[chosen] for column in self)
+
 
 class Averaged(NamedTuple):
     model: Model  # of the means

@@ -81,7 +81,9 @@ def _ranked(
         return model, importance
     for tolerance, finer in pairwise(_SHARPENING):
         least = np.partition(importance[counts], count - size)[count - size]
-        typical = model.row_sums(importance * counts) / np.maximum(model.row_sums(1.0 * counts), 1)
+        typical = model.row_sums(np.where(counts, importance, 0.0)) / np.maximum(
+            model.row_sums(1.0 * counts), 1
+        )
         margins = _DOUBT * np.sqrt(tolerance) * typical.repeat(model.sizes)
         is_close = counts & (np.abs(importance - least) < margins)
         rows = sharing(solver.problem).affected(is_wide & (model.row_sums(1.0 * is_close) > 0))

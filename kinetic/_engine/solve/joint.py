@@ -52,7 +52,7 @@ class JointObjective:
         accuracy: float = 0.01,
     ) -> tuple[Floats, float]:
         """Return a Newton step, and what it should gain."""
-        lams = float(lam) * self.charges if lam else None
+        lams = lam * self.charges.astype(float) if lam else None
         step = self.tables.joint_step(hessians, self.parameter, gradient, point, lams, accuracy)
         growth = self.norm(point + step) - self.norm(point) if lam else 0.0
         return step, ((gradient * step).sum() - lam * growth) / 2
