@@ -80,7 +80,8 @@ static bool plan_rounding(const kinetic_sampler *sampler, int64_t first, kt_roun
         const kt_slice *from = sampler->slices + spin / KT_SLICE;
         kt_slice *to = own->slices + r / KT_SLICE;
         int32_t *indices = own->indices + start * KT_SLICE;
-        *to = (kt_slice){KT_SCATTERED, to->terms, own->couplings + start, NULL, indices};
+        *to = (kt_slice){.kind = KT_SCATTERED, .terms = to->terms,
+                         .couplings = own->couplings + start, .indices = indices};
         for (int64_t k = 0; k < kt_min(from->terms, to->terms); k++) {
             to->couplings[k][lane] = from->couplings[k][spin % KT_SLICE];
             indices[k * KT_SLICE + lane] = kt_input_of(from, k, (int)(spin % KT_SLICE));
