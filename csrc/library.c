@@ -12,6 +12,8 @@ const char *kinetic_status_message(kinetic_status status) {
     case KINETIC_ERROR_VALUE:
         return "a number is not finite or too large, or a spin is not +1 or -1";
     case KINETIC_ERROR_MEMORY: return "out of memory";
+    case KINETIC_ERROR_SYMMETRY:
+        return "K must be symmetric with a zero diagonal; give both entries of each pair";
     }
     return "unknown status";
 }

@@ -51,20 +51,26 @@ static void undo_updates(const kt_sweep_kernels *kernels, const kt_stream *strea
     }
 }
 
-/* Write the next state of `count` spins, up to a multiple of 32, in one trial or in an octet. */
-static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
-                           const double *h, const int8_t *now, int64_t first, int count,
-                           int8_t *next, int64_t stride) {
+void kt_sum_fields(const kinetic_sampler *sampler, int trials, const double *h, const int8_t *now,
+                   int64_t first, int count, float *fields) {
     const kt_sweep_kernels *kernels = sampler->kernels;
     const kt_temperature *temperature = &sampler->temperature;
     const kt_slice *slices = sampler->slices + first / KT_SLICE;
-    _Alignas(64) uint32_t noise[KT_CHUNK];
-    _Alignas(64) float fields[KT_OCTET * KT_CHUNK];
     for (int k = 0; count % 32 && k < trials; k++)
         memset(fields + k * KT_CHUNK + count / 32 * 32, 0, 32 * sizeof *fields);
     for (int i = 0; h && i < count; i++) fields[i] = (float)(temperature->scale * h[first + i]);
     if (trials == 1) kernels->add_inputs(slices, temperature, now, count, h != NULL, fields);
     else kernels->add_octets(slices, temperature, now, count, h != NULL, fields);
+}
+
+/* Write the next state of `count` spins, up to a multiple of 32, in one trial or in an octet. */
+static void step_by_fields(const kinetic_sampler *sampler, const kt_stream *stream, int trials,
+                           const double *h, const int8_t *now, int64_t first, int count,
+                           int8_t *next, int64_t stride) {
+    const kt_sweep_kernels *kernels = sampler->kernels;
+    _Alignas(64) uint32_t noise[KT_CHUNK];
+    _Alignas(64) float fields[KT_OCTET * KT_CHUNK];
+    kt_sum_fields(sampler, trials, h, now, first, count, fields);
     for (int k = 0; k < trials; k++) {
         const kt_stream own = {stream->seed, stream->trial + (uint64_t)k, stream->time};
         kernels->draw(&own, first, count, noise);
@@ -192,13 +198,16 @@ kinetic_status kinetic_random_state(int64_t n, uint64_t seed, int64_t trial, int
     return KINETIC_OK;
 }
 
-static bool valid_inputs(int64_t n, int64_t steps, const double *h, int64_t h_stride,
-                         const int8_t *state) {
+kinetic_status kt_check_run(int64_t n, int64_t trial, int64_t time, int64_t steps, const double *h,
+                            int64_t h_stride, const int8_t *state) {
+    if (!valid_trial(trial) || time < 0 || steps < 0 || steps > INT64_MAX - time ||
+        (h && h_stride != 0 && h_stride < n))
+        return KINETIC_ERROR_SIZE;
     int bad = 0;
     for (int64_t i = 0; i < n; i++) bad |= abs(state[i]) != 1;
     for (int64_t k = 0; h && k < (h_stride ? steps : 1); k++)
         for (int64_t i = 0; i < n; i++) bad |= !isfinite(h[k * h_stride + i]);
-    return !bad;
+    return bad ? KINETIC_ERROR_VALUE : KINETIC_OK;
 }
 
 kinetic_status kinetic_sampler_run(const kinetic_sampler *sampler, uint64_t seed, int64_t trial,
@@ -215,10 +224,8 @@ kinetic_status kinetic_sampler_run_updating(const kinetic_sampler *sampler, doub
     if (!sampler || !state) return KINETIC_ERROR_NULL;
     if (update != KINETIC_SEQUENTIAL && !(update > 0 && update <= 1)) return KINETIC_ERROR_VALUE;
     const int64_t n = sampler->n;
-    if (!valid_trial(trial) || time < 0 || steps < 0 || steps > INT64_MAX - time ||
-        (h && h_stride != 0 && h_stride < n))
-        return KINETIC_ERROR_SIZE;
-    if (!valid_inputs(n, steps, h, h_stride, state)) return KINETIC_ERROR_VALUE;
+    const kinetic_status status = kt_check_run(n, trial, time, steps, h, h_stride, state);
+    if (status != KINETIC_OK) return status;
     int8_t *spare = trajectory ? NULL : malloc((size_t)n);
     if (!trajectory && !spare) return KINETIC_ERROR_MEMORY;
 

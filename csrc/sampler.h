@@ -66,6 +66,15 @@ struct kinetic_sampler {
     struct kt_counting *counting, *routed; /* see sampler_counts.h; either may be NULL */
 };
 
+#define KT_LARGEST_PULL 1e30 /* of beta J, and of K */
+
+/* The checks of the public functions: of a number of spins, compressed rows, and a run. */
+bool kt_valid_size(int64_t n);
+kinetic_status kt_check_rows(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                             const double *values);
+kinetic_status kt_check_run(int64_t n, int64_t trial, int64_t time, int64_t steps, const double *h,
+                            int64_t h_stride, const int8_t *state);
+
 /* Whether no sum of weights can overflow at this beta. */
 bool kt_allows_beta(const kinetic_sampler *sampler, double beta);
 
@@ -109,6 +118,10 @@ KT_INLINE float kt_odds_against(float bits) {
 
 /* One spin's inputs, summed as the kernels do. */
 float kt_pull_on(const kinetic_sampler *sampler, const int8_t *state, int64_t spin);
+
+/* The aligned fields[trial][KT_CHUNK] of `count` spins, in one trial or in an octet. */
+void kt_sum_fields(const kinetic_sampler *sampler, int trials, const double *h, const int8_t *now,
+                   int64_t first, int count, float *fields);
 
 /* One step for spins `begin`, a multiple of 32, to `end` - 1; a sequential step takes all spins.
  * Nothing is checked; h may be NULL. */

@@ -2,10 +2,9 @@
 #include "sampler_counts.h"
 
 static const double BITS_PER_FIELD = 2.88539008177792681472; /* 2 / ln 2 */
-static const double LARGEST_PULL = 1e30;                     /* of beta J */
 
 bool kt_allows_beta(const kinetic_sampler *sampler, double beta) {
-    return isfinite(beta * BITS_PER_FIELD) && fabs(beta * sampler->largest) <= LARGEST_PULL;
+    return isfinite(beta * BITS_PER_FIELD) && fabs(beta * sampler->largest) <= KT_LARGEST_PULL;
 }
 
 void kt_set_beta(kinetic_sampler *sampler, double beta) {

@@ -129,20 +129,28 @@ static kinetic_status create(const matrix *J, double beta, kinetic_sampler **out
     return KINETIC_OK;
 }
 
-static bool valid_size(int64_t n) { return n >= 1 && n < INT32_MAX - 255; }
+bool kt_valid_size(int64_t n) { return n >= 1 && n < INT32_MAX - 255; }
 
-kinetic_status kinetic_sampler_create(int64_t n, const int64_t *row_starts, const int64_t *columns,
-                                      const double *values, double beta,
-                                      kinetic_sampler **sampler) {
-    if (sampler) *sampler = NULL;
-    if (!sampler || !row_starts) return KINETIC_ERROR_NULL;
-    if (!valid_size(n) || row_starts[0] != 0) return KINETIC_ERROR_SIZE;
+kinetic_status kt_check_rows(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                             const double *values) {
+    if (!row_starts) return KINETIC_ERROR_NULL;
+    if (!kt_valid_size(n) || row_starts[0] != 0) return KINETIC_ERROR_SIZE;
     for (int64_t i = 0; i < n; i++)
         if (row_starts[i + 1] < row_starts[i]) return KINETIC_ERROR_SIZE;
     if (row_starts[n] > 0 && (!columns || !values)) return KINETIC_ERROR_NULL;
     for (int64_t i = 0; i < n; i++)
         for (int64_t k = row_starts[i], last = -1; k < row_starts[i + 1]; last = columns[k++])
             if (columns[k] <= last || columns[k] >= n) return KINETIC_ERROR_SIZE;
+    return KINETIC_OK;
+}
+
+kinetic_status kinetic_sampler_create(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                                      const double *values, double beta,
+                                      kinetic_sampler **sampler) {
+    if (!sampler) return KINETIC_ERROR_NULL;
+    *sampler = NULL;
+    const kinetic_status status = kt_check_rows(n, row_starts, columns, values);
+    if (status != KINETIC_OK) return status;
     return create(&(matrix){n, row_starts, columns, values}, beta, sampler);
 }
 
@@ -150,7 +158,7 @@ kinetic_status kinetic_sampler_create_dense(int64_t n, const double *J, double b
                                             kinetic_sampler **sampler) {
     if (sampler) *sampler = NULL;
     if (!sampler || !J) return KINETIC_ERROR_NULL;
-    if (!valid_size(n)) return KINETIC_ERROR_SIZE;
+    if (!kt_valid_size(n)) return KINETIC_ERROR_SIZE;
     return create(&(matrix){n, NULL, NULL, J}, beta, sampler);
 }
 

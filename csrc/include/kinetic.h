@@ -31,7 +31,8 @@ typedef enum kinetic_status {
     KINETIC_ERROR_NULL = 1,   /* a required pointer is NULL */
     KINETIC_ERROR_SIZE = 2,   /* a size, count or index is out of range */
     KINETIC_ERROR_VALUE = 3,  /* a number is not finite or too large, or a spin is not +1 or -1 */
-    KINETIC_ERROR_MEMORY = 4  /* an allocation failed; nothing is leaked */
+    KINETIC_ERROR_MEMORY = 4, /* an allocation failed; nothing is leaked */
+    KINETIC_ERROR_SYMMETRY = 5 /* K is not symmetric, or its diagonal is not zero */
 } kinetic_status;
 
 /* The KINETIC_VERSION that the library was built with. */
@@ -87,6 +88,50 @@ kinetic_status kinetic_sampler_run_updating(const kinetic_sampler *sampler, doub
                                             uint64_t seed, int64_t trial, int64_t time,
                                             int64_t steps, const double *h, int64_t h_stride,
                                             int8_t *state, int8_t *trajectory);
+
+/* ---- Same-step couplings ----------------------------------------------------------------------
+ * With a symmetric K, the spins of a step also interact with each other:
+ *
+ *     P(s' | s) is in proportion to exp(beta (sum_i s'_i H_i + sum_{i<j} K[i][j] s'_i s'_j))
+ *
+ * A step is the independent draw of kinetic_sampler_run, followed by Gibbs sweeps. */
+
+typedef struct kinetic_same_step kinetic_same_step;
+
+/* Copy a sparse K, with both entries of each pair, in the form of kinetic_sampler_create. Needs
+ * exact symmetry, a zero diagonal and |K| <= 1e30. On failure *same_step is NULL. */
+kinetic_status kinetic_same_step_create(int64_t n, const int64_t *row_starts,
+                                        const int64_t *columns, const double *values,
+                                        kinetic_same_step **same_step);
+
+/* The same, from a dense K of n * n values. */
+kinetic_status kinetic_same_step_create_dense(int64_t n, const double *K,
+                                              kinetic_same_step **same_step);
+
+/* Free same-step couplings. NULL is allowed. */
+void kinetic_same_step_destroy(kinetic_same_step *same_step);
+
+#define KINETIC_AUTOMATIC 0
+#define KINETIC_MOST_SWEEPS 1024
+
+typedef struct kinetic_sweep_report {
+    int64_t sweeps;    /* the most that a step took */
+    int64_t unsettled; /* automatic steps whose outcome may still depend on their start */
+} kinetic_sweep_report;
+
+/* As kinetic_sampler_run, with same-step couplings of the same n, at the sampler's beta. A K of
+ * zeros takes no sweeps, and gives the trajectory of kinetic_sampler_run.
+ *
+ * sweeps  a positive number for every step, or KINETIC_AUTOMATIC. Each step then takes as many as
+ *         it needs to forget its start. If KINETIC_MOST_SWEEPS are too few, as when K orders or
+ *         freezes the spins, it takes that many, and counts as unsettled.
+ * report  NULL, or where to describe the steps of this call. */
+kinetic_status kinetic_sampler_run_same_step(const kinetic_sampler *sampler,
+                                             const kinetic_same_step *same_step, int64_t sweeps,
+                                             uint64_t seed, int64_t trial, int64_t time,
+                                             int64_t steps, const double *h, int64_t h_stride,
+                                             int8_t *state, int8_t *trajectory,
+                                             kinetic_sweep_report *report);
 
 /* ---- Likelihood ------------------------------------------------------------------------------ */
 

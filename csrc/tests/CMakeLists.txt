@@ -13,6 +13,7 @@ endfunction()
 set(CMAKE_C_STANDARD 11)
 add_check(errors.c)
 add_check(likelihood.c)
+add_check(same_step.c)
 add_check(sampler.c)
 add_check(sparse_likelihood.c)
 

@@ -50,6 +50,23 @@ static kinetic_status use_sparse_sampler(void) {
     return run_and_destroy(status, sampler);
 }
 
+static kinetic_status use_same_step(void) {
+    const double K[] = {0, 1, 1, 0};
+    kinetic_same_step *pairs;
+    kinetic_status status = kinetic_same_step_create_dense(2, K, &pairs);
+    CHECK((status == KINETIC_OK) == (pairs != NULL));
+    kinetic_sampler *sampler = NULL;
+    if (status == KINETIC_OK) status = kinetic_sampler_create_dense(2, J, 1, &sampler);
+    int8_t state[] = {1, 1};
+    if (status == KINETIC_OK)
+        status = kinetic_sampler_run_same_step(sampler, pairs, KINETIC_AUTOMATIC, 0, 0, 0, 1, NULL,
+                                               0, state, NULL, NULL);
+    CHECK(state[0] == (status == KINETIC_OK ? -1 : 1));
+    kinetic_sampler_destroy(sampler);
+    kinetic_same_step_destroy(pairs);
+    return status;
+}
+
 static kinetic_status use_likelihood(void) {
     const int8_t spins[] = {1, -1, -1, 1};
     kinetic_likelihood *data;
@@ -93,6 +110,7 @@ int main(void) {
     require_instruction_set();
     fail_each_allocation("dense sampler", use_dense_sampler);
     fail_each_allocation("sparse sampler", use_sparse_sampler);
+    fail_each_allocation("same-step couplings", use_same_step);
     fail_each_allocation("likelihood", use_likelihood);
     fail_each_allocation("sparse likelihood", use_sparse_likelihood);
 }

@@ -116,7 +116,7 @@ static void evaluating_a_likelihood(void) {
 }
 
 static void each_status_has_its_own_message(void) {
-    for (int a = KINETIC_OK; a <= KINETIC_ERROR_MEMORY + 1; a++)
+    for (int a = KINETIC_OK; a <= KINETIC_ERROR_SYMMETRY + 1; a++)
         for (int b = KINETIC_OK; b < a; b++)
             CHECK(strcmp(kinetic_status_message(a), kinetic_status_message(b)) != 0);
 }
