@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,18 @@ from kinetic._core.sampler import Chain, Couplings, random_states
 from kinetic._data.packing import empty_bits, padded_length
 from kinetic._data.recording import Recording, check_length, whole_trials
 from kinetic._machine import require_memory, thread_count
+from kinetic._same_step import checked_pairs, checked_sweeps, compile_pairs, warn_of_unsettled
 from kinetic._warnings import counted, warn
 
 Spins = NDArray[np.int8]
 
 # `record` simulates a block of so many entries, but at least so many steps, and then packs it.
 _BLOCK_ENTRIES, _LEAST_BLOCK_STEPS = 1 << 20, 8
-_REMEDIES = {"h": "call set_fields(h)", "J": "call set_couplings(J)"}
+_REMEDIES = {
+    "h": "call set_fields(h)",
+    "J": "call set_couplings(J)",
+    "K": "call set_couplings(J, K=K)",
+}
 
 
 def simulate(
@@ -42,6 +48,8 @@ def simulate(
     seed: Seed = None,
     threads: int | None = None,
     update: float | str = 1.0,
+    K: Matrix | None = None,
+    sweeps: int | None = None,
 ) -> Spins:
     """Simulate a kinetic Ising model.
 
@@ -66,6 +74,14 @@ def simulate(
     update : float or "sequential", default 1
         Each step redraws each spin with this probability, all from the same earlier state. With
         "sequential", a step is N Glauber updates of single spins, each picked at random.
+    K : (N, N) array_like or sparse matrix, optional
+        Couplings between the spins of one step: symmetric, with a zero diagonal. They add
+        ``K[i, j] s'[i] s'[j]`` for each pair to the exponent that `beta` multiplies, and need
+        ``update=1``. With J = 0, the steps after the first state are independent equilibrium
+        samples.
+    sweeps : int, optional
+        Gibbs sweeps per step under `K`. By default each step takes as many as it needs to forget
+        its start, up to 1024. A warning tells if those are too few, as when `K` orders the spins.
 
     Returns
     -------
@@ -80,6 +96,8 @@ def simulate(
     (3, 101, 16)
     >>> kinetic.simulate(J, 4, beta=[0, 0.5, 1, 2], seed=0).shape  # annealing
     (1, 5, 16)
+    >>> kinetic.simulate(0 * J, 100, K=J, beta=0.3, seed=0).shape  # equilibrium samples
+    (1, 101, 16)
     """
     steps = whole_number("steps", steps)
     fixed, betas = _schedule(beta, steps)
@@ -92,6 +110,8 @@ def simulate(
         seed=seed,
         threads=threads,
         update=update,
+        K=K,
+        sweeps=sweeps,
     )
     fields = simulator._h
     if fields is not None and fields.ndim == 2 and len(fields) != steps:
@@ -100,6 +120,7 @@ def simulate(
     require_memory(trials * (steps + 1) * n, "the trajectory", "a Simulator keeps no history")
     spins = np.empty((trials, steps + 1, n), np.int8)
     simulator._chain.trace(spins, steps, betas)
+    simulator._review_sweeps()
     return spins
 
 
@@ -111,7 +132,7 @@ class Simulator:
 
     Parameters
     ----------
-    J, trials, h, beta, initial, seed, threads, update
+    J, trials, h, beta, initial, seed, threads, update, K, sweeps
         As in `simulate`, but `beta` is one number; `set_beta` changes it between steps.
 
     Examples
@@ -134,6 +155,8 @@ class Simulator:
         seed: Seed = None,
         threads: int | None = None,
         update: float | str = 1.0,
+        K: Matrix | None = None,
+        sweeps: int | None = None,
     ) -> None:
         self._update = _update_rule(update)
         self._J = square_matrix("J", J)
@@ -141,6 +164,7 @@ class Simulator:
         thread_count(threads)  # refuse a bad value now, not at the first long step
         trials, n = whole_number("trials", trials, least=1), self._J.shape[0]
         require_memory(3 * trials * n, "the state", "use fewer trials")
+        self._pairs, self._fixed_sweeps = checked_pairs(K, n, self._update), checked_sweeps(sweeps)
         self._h: Floats | None = None
         self._start(np.empty((trials, 2, n), np.int8), time=0)
         self.state = random_states(trials, n, self._seed) if initial is None else initial
@@ -149,12 +173,22 @@ class Simulator:
     def _start(self, frames: Spins, time: int) -> None:
         self._frames, couplings = frames, _compile(self._J, self._beta)
         self._chain = Chain(couplings, frames, self._seed, time, self._update, self._threads)
+        self._chain.same_step = compile_pairs(self._pairs, self._fixed_sweeps)
         self.set_fields(self._h)
+
+    def _review_sweeps(self) -> None:
+        if self._chain.same_step is not None:
+            warn_of_unsettled(self._chain.same_step)
 
     @property
     def time(self) -> int:
         """Number of steps taken."""
         return self._chain.time
+
+    @property
+    def sweeps_used(self) -> int:
+        """The most Gibbs sweeps that any step has taken so far; 0 without `K`."""
+        return self._chain.sweeps_used
 
     @property
     def beta(self) -> float:
@@ -210,6 +244,7 @@ class Simulator:
         if type(n) is not int or n < 0:  # the full check takes as long as a small step
             n = whole_number("the number of steps", n)
         self._chain.advance(n)
+        self._review_sweeps()
 
     def record(self, steps: int) -> Recording:
         """Advance every trial, and return those steps at one bit per entry.
@@ -251,6 +286,7 @@ class Simulator:
                 packer.add(states)
         for packer in packers:
             packer.flush()
+        self._review_sweeps()
         return whole_trials(bits, [length] * trials)
 
     def set_beta(self, beta: float) -> None:
@@ -304,13 +340,15 @@ class Simulator:
             raise ValueError(f"h must have shape ({n},) or (steps, {n}), not {fields.shape}")
         self._h, self._h_since = fields, self._chain.time
 
-    def set_couplings(self, J: Matrix) -> None:
-        """Use a copy of `J` from the next step on.
+    def set_couplings(self, J: Matrix, *, K: Matrix | EllipsisType | None = ...) -> None:
+        """Use a copy of `J`, and of `K` if it is given, from the next step on.
 
         Parameters
         ----------
         J : (N, N) array_like or sparse matrix
             Its pattern of nonzeros may be new.
+        K : (N, N) array_like or sparse matrix, or None, optional
+            New same-step couplings, or None for none. By default they stay as they are.
 
         Examples
         --------
@@ -321,12 +359,16 @@ class Simulator:
         >>> simulator.state.tolist()
         [[-1, 1]]
         """
-        matrix = square_matrix("J", J, self._frames.shape[2])
-        self._chain.couplings = _compile(matrix, self._chain.couplings.beta)
-        self._J = matrix
+        n = self._frames.shape[2]
+        matrix = square_matrix("J", J, n)
+        couplings = _compile(matrix, self._chain.couplings.beta)
+        if K is not ...:
+            pairs = checked_pairs(K, n, self._update)
+            self._chain.same_step, self._pairs = compile_pairs(pairs, self._fixed_sweeps), pairs
+        self._chain.couplings, self._J = couplings, matrix
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """Warn of a J or h that the dynamics ignore. A subclass may have its own."""
+        """Warn of a J, K or h that the dynamics ignore. A subclass may have its own."""
         if name in _REMEDIES and type(self) is Simulator:
             warn(f"setting {name} does not change the simulation; {_REMEDIES[name]}")
         super().__setattr__(name, value)
@@ -345,13 +387,18 @@ class Simulator:
             "update": self._update,
             "frames": self._frames,
             "time": self.time,
+            "K": self._pairs,
+            "sweeps": self._fixed_sweeps,
+            "sweeps_used": self._chain.sweeps_used,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._J, self._beta, self._h = state["_J"], state["_beta"], state["_h"]
         self._seed, self._threads = state["_seed"], state["_threads"]
         self._update = state.get("update", 1.0)
+        self._pairs, self._fixed_sweeps = state.get("K"), state.get("sweeps")
         self._start(state["frames"].copy(), state["time"])
+        self._chain.sweeps_used = state.get("sweeps_used", 0)
 
     def __repr__(self) -> str:
         trials, _, n = self._frames.shape

@@ -13,6 +13,13 @@ cdef extern from "kinetic.h" nogil:
                                int64_t, int8_t *, int8_t *)
     Status kinetic_sampler_run_updating(const Sampler *, double, uint64_t, int64_t, int64_t,
                                         int64_t, const double *, int64_t, int8_t *, int8_t *)
+    Status kinetic_same_step_create(int64_t, const int64_t *, const int64_t *, const double *,
+                                    SameStep **)
+    Status kinetic_same_step_create_dense(int64_t, const double *, SameStep **)
+    void kinetic_same_step_destroy(SameStep *)
+    Status kinetic_sampler_run_same_step(const Sampler *, const SameStep *, int64_t, uint64_t,
+                                         int64_t, int64_t, int64_t, const double *, int64_t,
+                                         int8_t *, int8_t *, SweepReport *)
     Status kinetic_likelihood_create(int64_t, int64_t, int64_t, const int8_t *, Likelihood **)
     void kinetic_likelihood_destroy(Likelihood *)
     Status kinetic_likelihood_evaluate(const Likelihood *, const double *, const double *, double,
@@ -67,6 +74,27 @@ cdef Status sampler_run_updating(const Sampler *sampler, double update, uint64_t
                                  int8_t *trajectory) noexcept nogil:
     return kinetic_sampler_run_updating(sampler, update, seed, trial, time, steps, h, h_stride,
                                         state, trajectory)
+
+
+cdef Status same_step_create(int64_t n, const int64_t *row_starts, const int64_t *columns,
+                             const double *values, SameStep **same_step) noexcept nogil:
+    return kinetic_same_step_create(n, row_starts, columns, values, same_step)
+
+
+cdef Status same_step_create_dense(int64_t n, const double *K, SameStep **same_step) noexcept nogil:
+    return kinetic_same_step_create_dense(n, K, same_step)
+
+
+cdef void same_step_destroy(SameStep *same_step) noexcept nogil:
+    kinetic_same_step_destroy(same_step)
+
+
+cdef Status sampler_run_same_step(const Sampler *sampler, const SameStep *same_step, int64_t sweeps,
+                                  uint64_t seed, int64_t trial, int64_t time, int64_t steps,
+                                  const double *h, int64_t h_stride, int8_t *state,
+                                  int8_t *trajectory, SweepReport *report) noexcept nogil:
+    return kinetic_sampler_run_same_step(sampler, same_step, sweeps, seed, trial, time, steps, h,
+                                         h_stride, state, trajectory, report)
 
 
 cdef Status likelihood_create(int64_t n, int64_t trials, int64_t length, const int8_t *spins,

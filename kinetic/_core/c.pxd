@@ -1,7 +1,7 @@
 # The private C interface in csrc/. The public one is in kinetic/capi.pxd.
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from kinetic.capi cimport Likelihood, Sampler, Status
+from kinetic.capi cimport Likelihood, SameStep, Sampler, Status, SweepReport
 
 
 cdef extern from "sampler.h" nogil:
@@ -25,6 +25,13 @@ cdef extern from "sampler.h" nogil:
 cdef extern from "sampler_counts.h" nogil:
     enum: KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES
     void kt_add_routes(Sampler *)
+
+
+cdef extern from "sampler_same_step.h" nogil:
+    int64_t kt_same_step_room(int64_t n)
+    void kt_step_together(const Sampler *, const SameStep *, int64_t sweeps, const kt_stream *,
+                          const double *h, const int8_t *now, int8_t *next, void *room,
+                          SweepReport *)
 
 
 cdef extern from "packing.h" nogil:

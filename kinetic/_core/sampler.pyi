@@ -3,13 +3,25 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 
+MOST_SWEEPS: int
+
 class Couplings:
     beta: float
     def __init__(self, starts: Ints, columns: Ints, values: Floats, beta: float) -> None: ...
     def set_beta(self, beta: float) -> None: ...
 
+class SameStep:
+    has_warned: bool
+    @property
+    def draws(self) -> int: ...
+    @property
+    def unsettled(self) -> int: ...
+    def __init__(self, starts: Ints, columns: Ints, values: Floats, sweeps: int | None) -> None: ...
+
 class Chain:
     couplings: Couplings
+    same_step: SameStep | None
+    sweeps_used: int
     @property
     def time(self) -> int: ...
     def __init__(

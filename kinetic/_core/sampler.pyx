@@ -1,7 +1,7 @@
 """The dynamics, threaded over trials or over the spins of one step."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from cython.parallel cimport parallel, prange
+from cython.parallel cimport parallel, prange, threadid
 from libc.stdint cimport int8_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -11,8 +11,8 @@ import numpy as np
 from kinetic cimport capi
 from kinetic._core.c cimport (
     KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES, SamplerCopy, kt_add_routes,
-    kt_allows_beta, kt_goes_abreast, kt_set_beta, kt_store_weights, kt_stream, kt_sweep,
-    kt_sweep_abreast,
+    kt_allows_beta, kt_goes_abreast, kt_same_step_room, kt_set_beta, kt_step_together,
+    kt_store_weights, kt_stream, kt_sweep, kt_sweep_abreast,
 )
 from kinetic._core.team cimport check
 
@@ -34,6 +34,11 @@ cdef enum:
 cdef enum:
     WORTH_WEIGHTS = 64
 
+# Each thread's scratch memory starts a cache line or more after that of the last ends.
+cdef enum:
+    CACHE_LINE = 64
+
+MOST_SWEEPS = capi.MOST_SWEEPS
 TOO_COLD = "beta * J must stay below 1e30 in size; scale J or beta down"
 
 
@@ -80,6 +85,29 @@ cdef class Couplings:
         if self.sweeps < KT_WORTH_ROUTES <= self.sweeps + sweeps:
             kt_add_routes(self.sampler)
         self.sweeps = <int64_t>min(self.sweeps + sweeps, KT_WORTH_ROUTES)
+
+
+cdef class SameStep:
+    """Same-step couplings, their sweeps, and a count of the draws that were made under them."""
+
+    cdef capi.SameStep *pairs
+    cdef int64_t sweeps
+    cdef double work  # of a step that takes all the sweeps it may
+    cdef readonly int64_t draws, unsettled
+    cdef public bint has_warned
+
+    def __cinit__(self, const int64_t[::1] starts, const int64_t[::1] columns,
+                  const double[::1] values, sweeps):
+        cdef capi.Status status
+        cdef int64_t n = starts.shape[0] - 1
+        self.sweeps = capi.AUTOMATIC if sweeps is None else sweeps
+        self.work = (sweeps or MOST_SWEEPS) * (STEP_WORK + SPIN_WORK * n + values.shape[0])
+        with nogil:
+            status = capi.same_step_create(n, &starts[0], &columns[0], &values[0], &self.pairs)
+        check(status, "K must stay below 1e30 in size; scale it down")
+
+    def __dealloc__(self):
+        capi.same_step_destroy(self.pairs)
 
 
 cdef struct Run:
@@ -182,6 +210,19 @@ cdef void split_spins(const Run *run, int64_t trials, int64_t start, int64_t sto
                     sweep(run, trial, t, part * share, min(run.n, (part + 1) * share))
 
 
+cdef void run_together(const Run *run, const capi.SameStep *pairs, int64_t sweeps, int64_t trial,
+                       int64_t start, int64_t stop, void *room,
+                       capi.SweepReport *report) noexcept nogil:
+    """Advance one trial under same-step couplings."""
+    cdef SamplerCopy own
+    cdef kt_stream stream
+    cdef int64_t t
+    for t in range(start, stop):
+        stream = kt_stream(run.seed, trial, t)
+        kt_step_together(sampler_at(run, t, &own), pairs, sweeps, &stream, fields_at(run, t),
+                         frame(run, trial, t), frame(run, trial, t + 1), room, report)
+
+
 cdef void copy_states(const Run *source, const Run *target, int64_t trials,
                       int64_t t) noexcept nogil:
     cdef int64_t trial
@@ -193,6 +234,8 @@ cdef class Chain:
     """Trials that advance in `spins`, (trials, 2, N), whose two frames take turns."""
 
     cdef public Couplings couplings
+    cdef public SameStep same_step  # or None
+    cdef public int64_t sweeps_used
     cdef readonly int64_t time
     cdef int8_t[:, :, ::1] spins
     cdef const double[:, ::1] h
@@ -248,6 +291,8 @@ cdef class Chain:
         cdef Couplings couplings = self.couplings
         cdef const double[:, ::1] h = self.h
         run.sampler = couplings.sampler
+        if self.same_step is not None:
+            return self.take_steps_together(&run, steps, couplings, self.same_step)
         cdef int64_t trials = self.spins.shape[0], work = trials * couplings.work
         cdef int64_t start = self.time, stop = start + steps, pause
         cdef int threads = thread_count(self.threads) if 1.0 * work * steps > WORTH_THREADS else 1
@@ -270,6 +315,36 @@ cdef class Chain:
             else:
                 with nogil:
                     split_trials(&run, trials, start, pause, min(threads, trials))
+            self.time = start = pause
+            PyErr_CheckSignals()
+        return 0
+
+    cdef int take_steps_together(self, const Run *run, int64_t steps, Couplings couplings,
+                                 SameStep same_step) except -1:
+        """Share out whole trials, since each update of a sweep waits for the one before."""
+        cdef int64_t trials = self.spins.shape[0], trial
+        cdef int64_t start = self.time, stop = start + steps, pause
+        cdef double work = trials * (couplings.work + same_step.work)
+        cdef int threads = 1, thread
+        if trials > 1 and work * steps > WORTH_THREADS:
+            threads = min(thread_count(self.threads), trials)
+        cdef int64_t lines = kt_same_step_room(run.n) // CACHE_LINE + 2
+        cdef int8_t[:, ::1] rooms = np.empty((threads, lines * CACHE_LINE), np.int8)
+        cdef int64_t[:, ::1] reports = np.zeros((threads, 2), np.int64)
+        cdef capi.SweepReport *report = <capi.SweepReport *>&reports[0, 0]
+        if not run.betas:
+            couplings.stay(1.0 * trials * steps)
+        while start < stop:
+            pause = min(stop, start + 1 + <int64_t>(BETWEEN_SIGNAL_CHECKS / work))
+            for trial in prange(trials, nogil=True, schedule="guided", num_threads=threads):
+                thread = threadid()
+                run_together(run, same_step.pairs, same_step.sweeps, trial, start, pause,
+                             &rooms[thread, 0], report + thread)
+            for thread in range(threads):
+                self.sweeps_used = max(self.sweeps_used, report[thread].sweeps)
+                same_step.unsettled += report[thread].unsettled
+                report[thread].unsettled = 0
+            same_step.draws += trials * (pause - start)
             self.time = start = pause
             PyErr_CheckSignals()
         return 0
