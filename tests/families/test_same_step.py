@@ -171,7 +171,7 @@ def test_snapshots_give_their_network_in_any_order(missing, tmp_path):
     loaded = kinetic.load(tmp_path / "fit.npz")
     assert_array_equal(loaded.edges(same_step=True), fit.edges(same_step=True))
     again = kinetic.infer_equilibrium(loaded.simulate(3000, seed=0))
-    assert metrics.neighborhood_recovery(K, again.K) == 1
+    assert abs(fit.K - again.K).max() < 0.1
 
 
 def test_a_covariate_acts_on_its_own_sample():

@@ -11,6 +11,7 @@ from kinetic._data.packing import bands, unpack
 from kinetic._engine.check.residuals import along_time
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve import directed
 from kinetic._engine.solve.solve import sharing
 from kinetic._link import mean_spin
 
@@ -19,12 +20,15 @@ def variances_of(problem: Problem, model: Model) -> Floats:
     """Return each entry's variance at the optimum."""
     variances = np.abs(sharing(problem).variances(problem, model))
     firsts = np.flatnonzero(model.space.is_same_step(model.keys) & model.parameters[0])
-    if len(firsts):
-        # The two slopes' variances add up to the inverse of the Hessian's.
-        excess = 2 * _covariances(problem, model, firsts) * variances[firsts]
-        for entries in (firsts, model.twins[firsts]):
-            variances[entries] *= 1 + excess.clip(0, 1)
-    return variances
+    if len(firsts) == 0:
+        return variances
+    # The two slopes' variances add up to the inverse of the Hessian's.
+    excess = 2 * _covariances(problem, model, firsts) * variances[firsts]
+    for entries in (firsts, model.twins[firsts]):
+        variances[entries] *= 1 + excess.clip(0, 1)
+    # Other weights follow the pairs, about which a second row adds little to their own.
+    is_alone = model.twins == np.arange(len(variances))
+    return np.where(is_alone, np.abs(directed.variances(problem, model)), variances)
 
 
 def _covariances(problem: Problem, model: Model, entries: Ints) -> Floats:

@@ -9,16 +9,16 @@ import numpy as np
 from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.select.schedule import BROAD, finer_sizes
+from kinetic._engine.select.schedule import BROAD, VAST, finer_sizes
 from kinetic._engine.solve.solve import PATH_TOLERANCE, TOLERANCE, refit, sharing
 from kinetic._engine.solve.wide import AnyWidth
 from kinetic._progress import Advance
 
 _SHARPENING = (PATH_TOLERANCE, 1e-9, 1e-11, 1e-13)  # tolerances of rows that are near a cut
 _DOUBT = 10  # times the root of a tolerance: several times the relative error of a wide row
-# Among more couplings than this, some are always too near a cut to place. The wide rows of such
-# a path are fitted only to a few hundredths of their standard errors, until it is no longer broad.
-_VAST, _VAST_TOLERANCE = 500_000, 1e-4
+# The wide rows of a vast path are fitted only to a few hundredths of their standard errors, until
+# it is no longer broad.
+_VAST_TOLERANCE = 1e-4
 
 
 def magnitude(problem: Problem, model: Model) -> Floats:
@@ -44,7 +44,7 @@ def decimation(
 ) -> Iterator[Model]:
     """Yield the fitted models from all of `start` down to none, at `sizes` or, refined, more."""
     problem, rank = solver.problem, partial(ORDERS[order], solver.problem)
-    is_vast = sizes[0] > _VAST
+    is_vast = sizes[0] > VAST
     full = solver.solve(start, _VAST_TOLERANCE if is_vast else TOLERANCE)
 
     def cut(model: Model, size: int) -> Model:

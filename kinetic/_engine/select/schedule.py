@@ -22,6 +22,10 @@ _TIE = 1e-6  # scores this close differ only by the error of their fits
 # thousands of models, so only the cuts beside the best one are split.
 BROAD = 20_000
 
+# Among more couplings than this, some are always too near a cut to place, and each fit takes
+# minutes. A peak there stays between its coarse cuts.
+VAST = 500_000
+
 
 def planned_sizes(schedule: Schedule | None, full: int) -> list[int]:
     """Return the number of couplings at each step, from `full` down to 0."""
@@ -45,6 +49,8 @@ def finer_sizes(sizes: Ints, charges: Ints, log_likelihoods: Floats, price: floa
     """
     scores = log_likelihoods - price * charges
     best = peak(scores)
+    if sizes[best] > VAST:
+        return set()
     above, below = sizes[:-1], sizes[1:]
     could_beat = log_likelihoods[:-1] - price * (charges[1:] + 1) > scores[best] + _TIE
     could_beat &= below < BROAD
