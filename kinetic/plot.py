@@ -11,10 +11,13 @@ from kinetic._data import accept as _accept
 from kinetic._data import recording as _recording
 from kinetic._drawing import canvas as _canvas
 from kinetic._drawing import correlogram as _correlogram
+from kinetic._drawing import counts as _counts
 from kinetic._drawing import network as _network
+from kinetic._drawing import page as _page
 from kinetic._drawing import reduce as _reduce
 from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
+from kinetic._result import pairs as _pairs
 from kinetic._result import summary as _summary
 from kinetic._result.fit import Fit as _Fit
 from kinetic._result.fit import fitted_of as _fitted_of
@@ -35,7 +38,8 @@ __all__ = [
 def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     """Draw both stopping rules along the path, with their peaks and the fit's own place.
 
-    Each score is shown less its maximum, on a scale that is logarithmic below -1.
+    Each score is shown less its maximum, on a scale that is logarithmic below -1. With
+    same-step couplings, both rest on the pseudo-likelihood.
 
     Parameters
     ----------
@@ -56,9 +60,9 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     """
     _require_fit(fit)
     steps, ax = fit.path, _canvas.axes(ax)
-    sizes = steps.n_couplings
+    sizes, pseudo = steps.n_couplings, "pseudo-" * fit.same_step
     for rule, name, colour, size in (
-        ("tilted", "tilted likelihood", _canvas.RED, 11),
+        ("tilted", f"tilted {pseudo}likelihood", _canvas.RED, 11),
         ("ebic", "EBIC", _canvas.BLUE, 6),
     ):
         scores, best = getattr(steps, rule), steps.best(rule)
@@ -80,14 +84,17 @@ def path(fit: _Fit, *, ax: _Axes | None = None) -> _Axes:
     if len(steps) == 1:
         ax.set_xticks(sizes)
         _canvas.remark(ax, "the only model fitted")
-    by_window = ", counting each window of a pair" * (fit.n_couplings > fit.J.nnz)
-    ax.set(xlabel=f"couplings kept{by_window}", ylabel="score less its maximum")
+    by_window = ", counting each window of a pair" * (fit.n_couplings > fit.J.nnz + fit.K.nnz // 2)
+    score = "pseudo-likelihood score\n" if fit.same_step else "score "
+    ax.set(xlabel=f"couplings kept{by_window}", ylabel=f"{score}less its maximum")
     _canvas.legend_below(ax)
     return ax
 
 
-def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
-    """Draw the matrix J, with a row per target and a column per source.
+def couplings(
+    J: _Fit | _checks.Matrix, *, same_step: bool | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """Draw the matrix J, with a row per target and a column per source, or the matrix K.
 
     Beyond 200 spins, a cell shows the strongest coupling of a square block. The colours span the
     couplings between different spins, which self-couplings often dwarf.
@@ -95,6 +102,8 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     Parameters
     ----------
     J : Fit, or (N, N) array_like or sparse matrix
+    same_step : bool, optional
+        Whether to draw a fit's K instead of its J. By default, only a fit of snapshots shows K.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -107,32 +116,48 @@ def couplings(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     >>> J = kinetic.networks.lattice((4, 4), seed=0)
     >>> kinetic.plot.couplings(J).figure.savefig("couplings.png")
     """
-    net, ax = _reduce.as_network(J), _canvas.axes(ax)
+    net, ax = _reduce.as_network(J, _reduce.means_same_step(same_step, J)), _canvas.axes(ax)
     cells, side = _reduce.strongest_in_blocks(net.J)
     strongest = np.abs(cells).max()
     limit = np.abs(net.links().data).max(initial=0) or strongest or 1
     end, last = len(cells) * side - 0.5, len(net.names) - 0.5
     extent = -0.5, end, end, -0.5
     image = ax.imshow(cells, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, interpolation="none")
-    label = "coupling J" if side == 1 else f"strongest J in {side} × {side} block"
+    label = (
+        f"coupling {net.symbol}"
+        if side == 1
+        else f"strongest {net.symbol} in {side} × {side} block"
+    )
     ax.figure.colorbar(image, ax=ax, label=label, extend="both" if strongest > limit else "neither")
-    ax.set(xlabel="source j", ylabel="target i", xlim=(-0.5, last), ylim=(last, -0.5))
+    across, down = ("spin j", "spin i") if net.same_step else ("source j", "target i")
+    ax.set(xlabel=across, ylabel=down, xlim=(-0.5, last), ylim=(last, -0.5))
+    if not strongest:
+        _canvas.remark(ax, f"no {net.kind} couplings")
     _canvas.name_spins(ax.xaxis, net.names)
     _canvas.name_spins(ax.yaxis, net.names)
     return ax
 
 
-def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = None) -> _Axes:
+def network(
+    J: _Fit | _checks.Matrix,
+    *,
+    most: int = 300,
+    same_step: bool | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
     """Draw the network, with arrows from source to target, or lines if it is symmetric.
 
-    Width shows a coupling's size, and colour its sign. Self-couplings and unconnected spins are
-    left out. Spins that form a square lattice in their own order are drawn as one.
+    Same-step pairs are dashed lines. Width shows a coupling's size, and colour its sign.
+    Self-couplings and unconnected spins are left out. Spins that form a square lattice in their own
+    order are drawn as one.
 
     Parameters
     ----------
     J : Fit, or (N, N) array_like or sparse matrix
     most : int, default 300
         Draw only this many couplings, the strongest.
+    same_step : bool, optional
+        True draws only a fit's K, and False only its J. By default both are drawn.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -145,8 +170,8 @@ def network(J: _Fit | _checks.Matrix, *, most: int = 300, ax: _Axes | None = Non
     >>> J = kinetic.networks.erdos_renyi(20, 2, symmetric=False, seed=0)
     >>> kinetic.plot.network(J).figure.savefig("network.png")
     """
-    net, most = _reduce.as_network(J), _checks.whole_number("most", most, least=1)
-    _network.draw(net, most, ax := _canvas.axes(ax))
+    nets, most = _reduce.as_networks(J, same_step), _checks.whole_number("most", most, least=1)
+    _network.draw(nets, most, ax := _canvas.axes(ax))
     return ax
 
 
@@ -182,7 +207,11 @@ def correlogram(
 
 
 def compare(
-    true: _Fit | _checks.Matrix, found: _Fit | _checks.Matrix, *, ax: _Axes | None = None
+    true: _Fit | _checks.Matrix,
+    found: _Fit | _checks.Matrix,
+    *,
+    same_step: bool | None = None,
+    ax: _Axes | None = None,
 ) -> _Axes:
     """Draw inferred against true couplings, marking the false and the missed ones.
 
@@ -190,6 +219,9 @@ def compare(
     ----------
     true, found : Fit, or (N, N) array_like or sparse matrix
         If both are symmetric, a pair is drawn once.
+    same_step : bool, optional
+        Whether a fit stands for its K instead of its J. By default it does if either argument is a
+        fit of snapshots.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -204,8 +236,9 @@ def compare(
     >>> fit = kinetic.infer(spins, symmetric=True)
     >>> kinetic.plot.compare(J, fit).figure.savefig("compare.png")
     """
-    truth = _reduce.as_network(true, "true")
-    guess = _reduce.as_network(found, "found", len(truth.names))
+    same_step = _reduce.means_same_step(same_step, true, found)
+    truth = _reduce.as_network(true, same_step, "true")
+    guess = _reduce.as_network(found, same_step, "found", len(truth.names))
     # As real and imaginary parts, the two matrices line up on the union of their entries.
     both = _reduce.Graph(truth.J + 1j * guess.J, (), truth.symmetric and guess.symmetric)
     values, ax = both.entries().data, _canvas.axes(ax)
@@ -217,7 +250,8 @@ def compare(
         ("missed", y == 0, _canvas.GREEN, "+"),
     ):
         ax.plot(x[which], y[which], marker, color=colour, label=f"{which.sum():,} {name}")
-    ax.set(xlabel="true coupling", ylabel="inferred coupling")
+    what = "same-step coupling" if same_step else "coupling"
+    ax.set(xlabel=f"true {what}", ylabel=f"inferred {what}")
     ax.legend(loc="upper left")
     return ax
 
@@ -227,6 +261,7 @@ def roc(
     scores: _Fit | _checks.Matrix,
     *,
     label: str | None = None,
+    same_step: bool | None = None,
     ax: _Axes | None = None,
 ) -> _Axes:
     """Draw the ROC curve of a ranking of the couplings, with its area in the legend.
@@ -238,6 +273,9 @@ def roc(
         As in `kinetic.metrics.roc`. A fit is ranked by its evidence, and a dot marks what it kept.
     label : str, optional
         Names the curve among several on the same axes.
+    same_step : bool, optional
+        Whether a fit stands for its K instead of its J. By default it does if either argument is a
+        fit of snapshots.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -252,26 +290,34 @@ def roc(
     >>> fit = kinetic.infer(spins, symmetric=True)
     >>> kinetic.plot.roc(J, fit).figure.savefig("roc.png")
     """
-    x, y, _ = _metrics.roc(true, scores)
+    same_step = _reduce.means_same_step(same_step, true, scores)
+    truth = _reduce.as_network(true, same_step, "true").J
+    kept = _reduce.as_network(scores, same_step, "scores", truth.shape[0]).J
+    ranking = _reduce.evidence(scores, same_step) if isinstance(scores, _Fit) else kept
+    x, y, _ = _metrics.roc(truth, ranking)
     area = f"area {np.diff(x) @ (y[1:] + y[:-1]) / 2:.3f}"
     ax = _canvas.axes(ax)
     colour = _canvas.PALETTE[len(ax.lines) % len(_canvas.PALETTE)]
     ax.plot(x, y, color=colour, label=f"{label}: {area}" if label else area)
     if isinstance(scores, _Fit):
-        tp, fp, fn, tn = _metrics.confusion(true, scores)
+        tp, fp, fn, tn = _metrics.confusion(truth, kept)
         ax.scatter(fp / (fp + tn), tp / (tp + fn), color=colour)
     ax.set(xlabel="false positive rate", ylabel="true positive rate")
     ax.legend(loc="lower right")
     return ax
 
 
-def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
-    """Draw the histogram of the nonzero couplings, with self-couplings apart.
+def histogram(
+    J: _Fit | _checks.Matrix, *, same_step: bool | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """Draw the histogram of the nonzero couplings, with self-couplings and same-step pairs apart.
 
     Parameters
     ----------
     J : Fit, or (N, N) array_like or sparse matrix
         A symmetric pair counts once.
+    same_step : bool, optional
+        True draws only a fit's K, and False only its J. By default both are drawn.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -284,27 +330,8 @@ def histogram(J: _Fit | _checks.Matrix, *, ax: _Axes | None = None) -> _Axes:
     >>> J = kinetic.networks.erdos_renyi(200, couplings="gaussian", seed=0)
     >>> kinetic.plot.histogram(J).figure.savefig("histogram.png")
     """
-    entries, ax = _reduce.as_network(J).entries(), _canvas.axes(ax)
-    ax.set(xlabel="coupling J", ylabel="couplings")
-    _canvas.count_on(ax.yaxis)
-    if entries.nnz == 0:
-        _canvas.remark(ax, "no couplings")
-        return ax
-    own = entries.row == entries.col
-    ax.hist(
-        [entries.data[~own], entries.data[own]],
-        bins=51,
-        range=(min(entries.data.min(), 0), max(entries.data.max(), 0)),
-        stacked=True,
-        color=[_canvas.BLUE, _canvas.ORANGE],
-        label=[
-            f"{np.sum(~own):,} between spins",
-            f"{own.sum():,} of a spin on itself" * int(own.any()),
-        ],
-    )
-    ax.use_sticky_edges = False
-    ax.set_ylim(bottom=0)
-    _canvas.legend_below(ax)
+    nets = _reduce.as_networks(J, same_step)
+    _counts.by_size(nets, ax := _canvas.axes(ax))
     return ax
 
 
@@ -317,7 +344,7 @@ def raster(
     missing: str = "error",
     ax: _Axes | None = None,
 ) -> _Axes:
-    """Draw the spins over time: dark for up, orange for a gap, and trials end to end.
+    """Draw the spins over time: dark for up, orange where unknown, and trials end to end.
 
     Beyond 800 steps or 200 spins, a cell shows the share of up states in a block, or for spikes
     the rate in Hz.
@@ -387,6 +414,8 @@ def report(
 ) -> _Figure:
     """Draw a fit on one page: matrix, network, path, histogram, and any correlograms and data.
 
+    Any same-step couplings K stand beside J, or in its place if J is empty.
+
     Parameters
     ----------
     fit : Fit
@@ -411,59 +440,38 @@ def report(
     >>> kinetic.plot.report(fit, spins).savefig("report.png")
     """
     _require_fit(fit)
+    fitted, of_samples = _fitted_of(fit), _reduce.is_equilibrium(fit)
     if data is not None:
-        data = _fitted_of(fit).recording_of(data, time_axis, _fitted_of(fit).missing)
+        if of_samples:  # as given, without the step that the fit puts before them
+            data = _accept.as_recording(data, time_axis=time_axis, missing="infer")
+        else:
+            data = fitted.recording_of(data, time_axis, fitted.missing)
         if data.n_spins != len(fit.names):
             raise ValueError(
                 f"data have {data.n_spins:,} spins, but the fit has {len(fit.names):,}"
             )
-    charts = ["Path", "Histogram", "Delays"] if len(fit.windows) > 1 else ["Path", "Histogram"]
     strongest = _correlogram.strongest(fit)
-    rows = [["Couplings", "Network"], list(strongest), charts, [] if data is None else ["Data"]]
-    heights = [height for height, titles in zip([5, 3.2, 3.5, 3], rows, strict=True) if titles]
-    rows = [titles for titles in rows if titles]
     figure = _Figure() if figure is None else figure
-    figure.set(size_inches=(11, sum(heights)), layout_engine="constrained")
-    figure.suptitle(_summary.title(_fitted_of(fit), fit.edges()), wrap=True)
-    panels = {}
-    grid = figure.add_gridspec(len(rows), height_ratios=heights)
-    for index, titles in enumerate(rows):
-        row = figure.add_subfigure(grid[index])  # so that long names widen only their own row
-        for place, title in enumerate(titles, 1):
-            panels[title] = row.add_subplot(1, len(titles), place, title=title)
+    panels = _page.panels(figure, fit, strongest, data is not None)
+    figure.suptitle(_summary.title(fitted, _pairs.all_edges(fitted)), wrap=True)
 
-    couplings(fit, ax=panels["Couplings"])
+    for title, same_step in (_page.LAGGED, False), (_page.SAME_STEP, True):
+        if title in panels:
+            couplings(fit, same_step=same_step, ax=panels[title])
     network(fit, ax=panels["Network"])
     for title, (source, target) in strongest.items():
         correlogram(fit, source, target, ax=panels[title])
     path(fit, ax=panels["Path"])
     histogram(fit, ax=panels["Histogram"])
     if "Delays" in panels:
-        _delays(fit, panels["Delays"])
+        _counts.by_delay(fit, panels["Delays"])
     if data is not None:
         raster(data, missing="infer", ax=panels["Data"])
+        if of_samples and not data.bin_size:
+            panels["Data"].set_xlabel("sample")
     return figure
 
 
 def _require_fit(fit: object) -> None:
     if not isinstance(fit, _Fit):
         raise TypeError(f"fit must be what an estimator returns, not {type(fit).__name__}")
-
-
-def _delays(fit: _Fit, ax: _Axes) -> None:
-    """Count the couplings between different spins by their delay or window."""
-    edges = fit.edges()
-    scale, unit = _canvas.time_unit(fit.bin_size)
-    if "transmission" in (edges.dtype.names or ()):
-        delays = scale * edges["delay"]
-        longest = max(delays.max(initial=0), 5 * scale)
-        ax.hist(delays, bins=20, range=(0, longest), color=_canvas.BLUE)
-        counted = "synapses"
-    else:
-        found = edges[edges["source"] != edges["target"]][["delay_min", "delay_max"]].tolist()
-        labels = ["–".join(f"{lag * scale:g}" for lag in sorted({*own})) for own in fit.windows]
-        ax.bar(labels, [found.count(window) for window in fit.windows], color=_canvas.BLUE)
-        ax.tick_params("x", labelrotation=90 if len(labels) > 5 else 0)
-        counted = "couplings between spins"
-    ax.set(xlabel=f"delay ({unit})", ylabel=counted, ylim=(0, None))
-    _canvas.count_on(ax.yaxis)

@@ -1,4 +1,7 @@
-"""A network as nodes and arrows."""
+"""A network as nodes and arrows, and dashed lines for its same-step pairs."""
+
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,15 +13,19 @@ from kinetic._warnings import counted
 _MOST_UNCONNECTED = 100  # spins that are drawn although there is no edge at all
 _MOST_ON_A_GRID = 2500
 _STUB = 0.45  # of an edge that leaves one side of a lattice, and enters at the other
-_BEND = 0.15  # parts i → j from j → i
+_BEND = 0.15  # parts i → j from j → i, and from a same-step pair
+_DASHES = (0, (2.5, 2))
 
 
-def draw(net: Graph, most: int, ax: canvas.Axes) -> None:
-    links, n = net.links(), len(net.names)
-    shown = np.argsort(np.abs(links.data))[-most:]
-    ends, weights = np.array([links.col[shown], links.row[shown]]), links.data[shown]
-    width = placement.grid_width(n, links.col, links.row) if n <= _MOST_ON_A_GRID else None
-    draws_all = width is not None or (links.nnz == 0 and n <= _MOST_UNCONNECTED)
+def draw(nets: Sequence[Graph], most: int, ax: canvas.Axes) -> None:
+    links, names, n = [net.links() for net in nets], nets[0].names, len(nets[0].names)
+    ends = np.hstack([[own.col, own.row] for own in links])
+    weights = np.concatenate([own.data for own in links])
+    kinds = np.repeat(np.arange(len(nets)), [own.nnz for own in links])
+    width = placement.grid_width(n, *ends) if n <= _MOST_ON_A_GRID else None
+    total, shown = len(weights), np.argsort(np.abs(weights))[-most:]
+    ends, weights, kinds = ends[:, shown], weights[shown], kinds[shown]
+    draws_all = width is not None or (total == 0 and n <= _MOST_UNCONNECTED)
     spins = np.arange(n) if draws_all else np.unique(ends)
     sources, targets = np.searchsorted(spins, ends)
     if width is None:
@@ -32,34 +39,44 @@ def draw(net: Graph, most: int, ax: canvas.Axes) -> None:
     ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color="#444444", linewidths=0, zorder=2)
     wraps = ~np.isclose(points[sources] + ways, points[targets]).all(axis=1)
     ax.update_datalim(np.vstack([points - _STUB, points + _STUB]))
-    pairs = set(zip(sources.tolist(), targets.tolist(), strict=True))
+    edges = list(zip(sources.tolist(), targets.tolist(), strict=True))
+    repeats = Counter(map(frozenset, edges))
     sizes = np.abs(weights) / np.abs(weights).max(initial=0)
-    for k, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
-        start, end = points[source], points[target]
+    for k, (source, target) in enumerate(edges):
+        start, end, net = points[source], points[target], nets[kinds[k]]
+        bends = repeats[frozenset(edges[k])] > 1 and not net.same_step
         style = {
-            "connectionstyle": f"arc3,rad={_BEND * ((target, source) in pairs)}",
+            "connectionstyle": f"arc3,rad={_BEND * bends}",
             "color": canvas.RED if weights[k] > 0 else canvas.BLUE,
             "linewidth": 0.4 + 1.2 * sizes[k],
         }
+        if net.same_step:
+            style |= {"linestyle": _DASHES, "capstyle": "butt"}
         if wraps[k]:
             _arrow(ax, start, start + _STUB * ways[k], "-", diameter, style)
             start = end - _STUB * ways[k]
         _arrow(ax, start, end, "-" if net.symmetric else "-|>", diameter, style)
     for at, spin in enumerate(spins.tolist() if len(spins) <= canvas.MOST_NAMES else []):
         angle = placement.free_direction(np.vstack([ways[sources == at], -ways[targets == at]]))
-        canvas.name_point(ax, points[at], net.names[spin], angle, diameter)
+        canvas.name_point(ax, points[at], names[spin], angle, diameter)
 
     notes = []
-    if links.nnz == 0:
+    if total == 0:
         notes.append("no couplings between spins")
-    if len(shown) < links.nnz:
-        notes.append(f"the strongest {len(shown):,} of {links.nnz:,} couplings")
+    for net, own in zip(nets, links, strict=True):
+        if total and not own.nnz:
+            notes.append(f"no {net.kind} couplings between spins")
+    if len(shown) < total:
+        notes.append(f"the strongest {len(shown):,} of {total:,} couplings")
     if 0 < len(spins) < n:
         notes.append(f"{counted(n - len(spins), 'other spin')} not shown")
     if wraps.any():
         notes.append("stubs wrap around")
-    ax.plot([], color=canvas.RED, label="J > 0")
-    ax.plot([], color=canvas.BLUE, label="J < 0")
+    for net in nets:
+        when = ", same step" if net.same_step else ", lagged" * (len(nets) > 1)
+        line = _DASHES if net.same_step else "-"
+        for colour, sign in (canvas.RED, ">"), (canvas.BLUE, "<"):
+            ax.plot([], color=colour, linestyle=line, label=f"{net.symbol} {sign} 0{when}")
     ax.set(
         xticks=[], yticks=[], frame_on=False, xmargin=0.05, ymargin=0.05, xlabel="; ".join(notes)
     )
