@@ -7,8 +7,13 @@ from typing import Any, NoReturn
 
 from kinetic._config import __version__
 
-METHODS = ("infer", "spikes", "decimate", "l1", "ml", "mean-field")
+METHODS = ("infer", "spikes", "decimate", "l1", "ml", "mean-field", "equilibrium")
 _SWITCH = argparse.BooleanOptionalAction
+_AS_FLAGS = {"same_step": "--same-step", "infer_equilibrium": "--method equilibrium"}
+# Only beside these words, since a file or a column may have such a name.
+_NAMES = "|".join(_AS_FLAGS)
+_BARE_NAME = re.compile(rf"(?:(?<=with )|(?<=without ))(?:{_NAMES})\b|^(?:{_NAMES})(?= does not )")
+_ENDS_A_CLAUSE = re.compile(r"[,;]?(\s|$)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,7 +34,7 @@ def parser() -> argparse.ArgumentParser:
         )  # fmt: skip
 
     sub = command("infer", "find the network behind a recording")
-    sub.add_argument("file", help="a file or folder of spins or spike times")
+    sub.add_argument("file", help="a file or folder of spins, spike times or samples")
     sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
     _add_outputs(sub)
     _add_reading(sub.add_argument_group("reading the file"))
@@ -97,6 +102,7 @@ def _add_model(group: Any) -> None:
     add = group.add_argument
     add("--beta", type=float, help="the unit of the results")
     add("--symmetric", action=_SWITCH, help="give both directions of a pair one coupling")
+    add("--same-step", action="store_true", help="let spins also interact within a step")
     add("--fields", nargs="?", const=True, choices=["time", "drift", True], metavar="KIND",
         help="time: one per spin and step of a trial; drift: slowly wandering")  # fmt: skip
     add("--no-fields", dest="fields", action="store_false", help="hold every field at zero")
@@ -122,7 +128,8 @@ def _add_method(group: Any) -> None:
     add(
         "--method",
         choices=METHODS,
-        help="default: infer; spikes is the synapse model at any --bin-size",
+        help="default: infer; spikes is the synapse model at any --bin-size; "
+        "equilibrium takes the rows as samples that have no order in time",
     )
     add("--checkpoint", metavar="FILE", help="for infer: keep finished work, and resume from it")
     add("--stop", choices=["tilted", "ebic"], help="for decimate: the rule that ends the cuts")
@@ -145,7 +152,7 @@ def _add_simulation(sub: argparse.ArgumentParser) -> None:
     add("--degree", type=float, help="of a random graph (default: 3)")
     add("--couplings", choices=["pm1", "ferro", "gaussian"], help="+-1 (the default), 1, or normal")
     add("--symmetric", action=_SWITCH, help="whether J[i, j] is J[j, i] (default: yes)")
-    add("--steps", type=int, help="in each trial (default: 5000)")
+    add("--steps", type=int, help="or samples, in each trial (default: 5000)")
     add("--trials", type=int, help="independent runs (default: 1)")
     add("--update", type=_word_or_number, metavar="P", help="a probability per step, or sequential")
     add("--beta", type=float, help="the inverse temperature (default: 1)")
@@ -183,6 +190,9 @@ def in_flags(message: str, options: Collection[str]) -> str:
         if name not in options:
             return match[0]
         flag = name.replace("_", "-")
+        if not value and _ENDS_A_CLAUSE.match(message, match.end()):
+            return f"--{flag}"
         return {"True": f"--{flag}", "False": f"--no-{flag}"}.get(value, f"--{flag} ")
 
-    return re.sub(r"\b([a-z_]+)=(True|False|)", as_flag, message)
+    reworded = re.sub(r"\b([a-z_]+)=(True|False|)", as_flag, message)
+    return _BARE_NAME.sub(lambda match: _AS_FLAGS[match[0]], reworded)

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 import kinetic
 from kinetic._archive import atomic_write, check_writable
@@ -29,6 +31,7 @@ _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "l1": kinetic.fit_l1,
     "ml": kinetic.fit_ml,
     "mean-field": kinetic.fit_mean_field,
+    "equilibrium": kinetic.infer_equilibrium,
 }
 
 
@@ -49,13 +52,15 @@ def infer(
     _refuse(options, f"--method {method}")
     whole_number("--top", top)
     _check_outputs(file, output, edges, fitting.get("checkpoint"), plot=plot)
-    recording = kinetic.read(file, **reading)
+    recording = _read(file, reading, of_samples=method == "equilibrium")
+    if method == "equilibrium" and "missing" in reading:
+        fitting["missing"] = reading["missing"]
     print(repr(recording).strip("<>"))
     fit = _ESTIMATORS[method](recording, **fitting)
     if output:
         fit.save(output)
     _report(fit, recording, edges, plot, top, posterior)
-    if method in ("infer", "spikes"):
+    if method in ("infer", "spikes", "equilibrium"):
         _print_check(fit)
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
         print("--bin-size gave the one-step model; add --method spikes for the synapse model")
@@ -78,9 +83,10 @@ def show(
         _refuse(reading, "a fit without --data")
         _report(fit, None, edges, plot, top, posterior)
         return
-    reading.setdefault("missing", fitted_of(fit).missing)
-    recording = kinetic.read(data, **reading)
-    fit = kinetic.Fit(fitted_of(fit).with_data(recording, None))
+    fitted = fitted_of(fit)
+    missing = reading.setdefault("missing", fitted.missing)
+    recording = _read(data, reading, of_samples=fitted.origin.settings.is_equilibrium)
+    fit = kinetic.Fit(fitted.with_data(fitted.recording_of(recording, None, missing), None))
     _report(fit, recording, edges, plot, top, posterior)
     _print_check(fit)
 
@@ -90,12 +96,18 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
     if kind == ".csv" and options.get("trials", 1) > 1:
         raise ValueError("a .csv file holds one trial; write several to .npy or .npz")
     _check_outputs(model, output)
+    row = "step"
+    tables: dict[str, Any] = {}
     if model and not model.lower().endswith(".npy"):
         fit = kinetic.load(model)
         J, run = fit.J, _taken_by(fit.simulate, options)
         _refuse(options, "a saved fit")
         has_trials = fitted_of(fit).regressors.by_time.size  # whose length is then the default
         spins = fit.simulate(**({} if has_trials else {"steps": 5000}) | run)
+        if fit.same_step:
+            tables["same_step_edges"] = _as_triplets(sparse.tril(fit.K))
+        if fitted_of(fit).origin.settings.is_equilibrium:  # the first state is no sample
+            row, spins = "sample", spins[:, 1:]
     else:
         run = {"steps": 5000} | _taken_by(kinetic.simulate, options)
         J = _matrix(Path(model)) if model else _network(options, run.get("seed"))
@@ -107,8 +119,8 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
         elif kind == ".npy":
             np.save(file, spins)
         else:
-            np.savez_compressed(file, spins=spins, **_as_triplets(J))
-    shape = " x ".join(map(counted, spins.shape, ("trial", "step", "spin")))
+            np.savez_compressed(file, spins=spins, edges=_as_triplets(J), **tables)
+    shape = " x ".join(map(counted, spins.shape, ("trial", row, "spin")))
     print(f"wrote {output}: {shape}")
 
 
@@ -151,6 +163,13 @@ def _refuse(options: dict[str, Any], context: str) -> None:
         raise ValueError(f"--{flag} does not apply to {context}; leave it out")
 
 
+def _read(file: str, reading: dict[str, Any], of_samples: bool) -> kinetic.Recording:
+    if of_samples and reading.get("missing") == "skip":
+        # `read` would skip transitions. The fit drops single samples, once it knows the gaps.
+        reading = reading | {"missing": "infer"}
+    return kinetic.read(file, **reading)
+
+
 def _matrix(path: Path) -> Any:
     with naming(path):
         return load_numbers(path, may_map=True)
@@ -165,11 +184,11 @@ def _network(options: dict[str, Any], seed: int | None) -> Any:
     return build(size, seed=seed, **_taken_by(build, options))
 
 
-def _as_triplets(J: Any) -> dict[str, Any]:
+def _as_triplets(J: Any) -> NDArray[Any]:
     """Hold the true couplings as one table, which `read` cannot take for spins."""
     entries = square_matrix("J", J).tocoo()
     columns = [entries.col, entries.row, entries.data]
-    return {"edges": np.rec.fromarrays(columns, formats="i8,i8,f8", names="source,target,weight")}
+    return np.rec.fromarrays(columns, formats="i8,i8,f8", names="source,target,weight")
 
 
 def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = None) -> None:
@@ -187,7 +206,7 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
 def _print_check(fit: kinetic.Fit) -> None:
     with suppress(ValueError, MemoryError):  # not every fit can be checked
         check = fit.check()
-        print(in_flags(repr(check), ["robust", *check.suggested]))
+        print(in_flags(repr(check), ["robust", "same_step", "windows", *check.suggested]))
 
 
 def _report(

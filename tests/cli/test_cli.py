@@ -11,20 +11,6 @@ import kinetic
 from kinetic._cli import main
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command):
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
 def test_the_demo_recovers_the_lattice():
     done = subprocess.run([sys.executable, "-m", "kinetic", "demo"], capture_output=True, text=True)
     assert "recovered 98 of 98" in done.stdout
