@@ -12,6 +12,8 @@ import warnings
 import numpy as np
 from scipy import sparse
 
+EXCLUDED = 1e6  # a factor of λ that no regressor can pay
+
 
 def adelie(before, after, rows, lam, intercept=True):
     import adelie as ad
@@ -23,6 +25,26 @@ def adelie(before, after, rows, lam, intercept=True):
         state = ad.grpnet(
             X, ad.glm.binomial(np.float32(after[:, i] > 0)), lmda_path=path, intercept=intercept,
             tol=1e-4, irls_tol=1e-4, early_exit=False, progress_bar=False,
+        )  # fmt: skip
+        return np.r_[state.betas[-1].toarray()[0], state.intercepts[-1]]
+
+    return lambda: np.array([fit(i) for i in rows]) / 2
+
+
+def adelie_same_step(before, after, rows, lam, intercept=True):
+    """Regress on the step before and the spin's own step, in that order, with one shared matrix."""
+    import adelie as ad
+
+    n = before.shape[1]
+    X = ad.matrix.dense(np.asfortranarray(np.hstack([before, after]), np.float32))
+    path = np.float32([lam])
+
+    def fit(i):
+        penalty = np.ones(2 * n, np.float32)
+        penalty[n + i] = EXCLUDED
+        state = ad.grpnet(
+            X, ad.glm.binomial(np.float32(after[:, i] > 0)), lmda_path=path, intercept=intercept,
+            penalty=penalty, tol=1e-4, irls_tol=1e-4, early_exit=False, progress_bar=False,
         )  # fmt: skip
         return np.r_[state.betas[-1].toarray()[0], state.intercepts[-1]]
 
