@@ -125,7 +125,7 @@ class Fitted(ABC):
         n_windows = len(self.origin.settings.windows)
         blocks = {
             counted(n_windows, "window"): self.name == "windowed",
-            "same-step pairs": self.origin.settings.same_step and n_windows,
+            "same-step couplings": self.origin.settings.same_step and n_windows,
             "no fields": not fields,
             "time fields": by_time,
             counted(covariates, "covariate"): covariates,

@@ -64,6 +64,7 @@ def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any
         graph = networkx.MultiDiGraph() if directed else networkx.MultiGraph()
     graph.add_nodes_from(nodes)
     columns = (edges.dtype.names or ())[2:]
-    for source, target, *values in edges.tolist():
-        graph.add_edge(source, target, **dict(zip(columns, values, strict=True)))
+    for number, (source, target, *values) in enumerate(edges.tolist()):
+        key = [number] if graph.is_multigraph() else []  # which is the edge's id in GraphML
+        graph.add_edge(source, target, *key, **dict(zip(columns, values, strict=True)))
     return graph

@@ -26,7 +26,7 @@ from kinetic._engine.solve.solve import solve
 
 class Sketch(NamedTuple):
     model: Model
-    runners_up: Ints  # absent couplings that came near half their price
+    runners_up: Ints  # absent couplings that are yet to be tried, or came near half their price
 
 
 class _Round(NamedTuple):
@@ -34,35 +34,39 @@ class _Round(NamedTuple):
     going_on: Model
     picks: Ints  # the keys to try next
     screened: Ints  # the rows that were screened on all transitions
-    runners_up: Ints
+    untried: Ints  # picks of the rows that a sketch leaves
+    near_misses: Ints
 
 
 def search_rows(problem: Problem, start: Model) -> Model:
     """Find the couplings of some rows, each on its own. `start` may have couplings already."""
-    found = _search(problem.roughly, start, is_sketch=False).model
+    found = _search(problem.roughly, start, is_sketch=False)[0]
     return solve(problem, found).after(found.endings)
 
 
 def sketch_rows(problem: Problem, start: Model) -> Sketch:
-    """Search some rows of a symmetric model as if it were directed."""
+    """Search some rows of a joint model as if they shared nothing."""
     directed = problem.directed.roughly
-    return _search(directed, replace(start, space=directed.space), is_sketch=True)
+    model, rounds = _search(directed, replace(start, space=directed.space), is_sketch=True)
+    # Only the two rows of a lagged pair can add up to more than either has seen.
+    adds_up = problem.settings.symmetric and problem.settings.windows
+    near_misses = [own.near_misses for own in rounds if adds_up]
+    return Sketch(model, np.concatenate([*near_misses, *(own.untried for own in rounds)]))
 
 
-def _search(problem: Problem, start: Model, is_sketch: bool) -> Sketch:
+def _search(problem: Problem, start: Model, is_sketch: bool) -> tuple[Model, list[_Round]]:
     model = replace(start, log_likelihoods=np.full(len(start.rows), -np.inf))
-    picks = screened = runners_up = np.empty(0, np.int64)
-    settled = []
+    picks = screened = np.empty(0, np.int64)
+    past: list[_Round] = []
     while len(model.rows):
         grown = problem.batches(model.adding(picks), traced=True)
         pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
         rounds = [_round(problem, old, new, screened, is_sketch) for old, new in pairs]
-        settled += [own.finished for own in rounds]
+        past += rounds
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
         screened = np.concatenate([own.screened for own in rounds])
-        runners_up = np.concatenate([runners_up, *(own.runners_up for own in rounds)])
-    return Sketch(join(settled), runners_up)
+    return join([own.finished for own in past]), past
 
 
 def _round(problem: Problem, old: Model, grown: Model, screened: Ints, is_sketch: bool) -> _Round:
@@ -103,8 +107,8 @@ def _round(problem: Problem, old: Model, grown: Model, screened: Ints, is_sketch
         tuning.RUNNER_UP_SHARE * problem.penalty, candidates.least
     )
     is_near &= candidates.gain < problem.penalty  # the others are about to be tried
-    runners_up = np.concatenate([candidates.keys[is_near], grown.keys[~kept], picks[~is_tried]])
-    return _Round(finished, new.take(goes_on), picks[is_tried], new.rows[looks], runners_up)
+    runners_up = picks[~is_tried], np.append(candidates.keys[is_near], grown.keys[~kept])
+    return _Round(finished, new.take(goes_on), picks[is_tried], new.rows[looks], *runners_up)
 
 
 def _has_any(model: Model, keys: Ints) -> Bools:
