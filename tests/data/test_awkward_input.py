@@ -63,8 +63,9 @@ def test_skipping_missing_values_joins_nothing(S, estimator):
 def test_time_on_the_wrong_axis(estimator):
     with pytest.raises(ValueError, match="time_axis"):
         estimator(np.ones((5, 200_000), np.int8))
-    with pytest.warns(KineticWarning, match="time_axis"):
-        estimator(reference.random_spins(0, 20, 21), mask=np.eye(21))
+    with pytest.warns(KineticWarning) as caught:  # so few steps earn other warnings too
+        estimator(reference.random_spins(0, 20, 21))
+    assert "time_axis" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

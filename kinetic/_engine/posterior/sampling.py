@@ -73,7 +73,7 @@ class Beliefs(NamedTuple):
     variances: Floats
 
     def take(self, chosen: Bools) -> "Beliefs":
-        return Beliefs._make(column[chosen] for column in self)
+        return Beliefs(*(getattr(self, name)[chosen] for name in self._fields))
 
 
 class Averaged(NamedTuple):

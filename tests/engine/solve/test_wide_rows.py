@@ -73,7 +73,7 @@ def test_every_cut_of_wide_rows_is_that_of_the_tables(monkeypatch):
 
 def test_a_vast_model_is_cut_roughly_and_ends_on_the_same_network(monkeypatch):
     fine = kinetic.decimate(SPINS, stop="ebic")
-    monkeypatch.setattr("kinetic._engine.select.decimation._VAST", 500)
+    monkeypatch.setattr("kinetic._engine.select.decimation.VAST", 500)
     rough = kinetic.decimate(SPINS, stop="ebic")
     reference.assert_same_fit(rough, fine, 1e-5)
     assert 0 < fine.path.log_likelihood[0] - rough.path.log_likelihood[0] < 0.2 * N
