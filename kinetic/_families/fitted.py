@@ -108,6 +108,11 @@ class Fitted(ABC):
     @abstractmethod
     def forecaster(self) -> Forecaster: ...
 
+    @property
+    def appraised(self) -> "Fitted":
+        """The fit with its log-likelihoods, which one that needed none may have left for later."""
+        return self
+
     def saved(self) -> tuple[int, Arrays]:
         """Return the format version that the family needs, and what it adds to a file."""
         return SAME_STEP_VERSION if self.origin.settings.same_step else 1, {}

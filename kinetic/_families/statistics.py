@@ -1,6 +1,6 @@
 """How sure a fit is of its couplings: as known numbers, or measured on the data on first use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,10 @@ from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.select.evidence import Evidence, kept_worths, path_through, weigh_evidence
 from kinetic._engine.select.path import PathLog, Place
+from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._engine.solve.separation import diverging
 from kinetic._engine.solve.solve import fit_empty, solve
+from kinetic._machine import thread_count
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,13 @@ class Measured:
 
 
 class Unselected(Measured):
-    """Of a model that was not chosen among others, and so is the only step of its path."""
+    """Of a model that was neither chosen among others nor appraised. It is its path's only step."""
+
+    @cached_property
+    def appraised(self) -> Model:
+        inputs = SharedInputs(self.problem.design, thread_count(self.problem.threads))
+        return replace(self.model, log_likelihoods=inputs.log_likelihoods(self.model))
 
     @cached_property
     def place(self) -> Place:
-        return Place(PathLog([self.model]).path(self.independent, self.problem.penalty), 0)
+        return Place(PathLog([self.appraised]).path(self.independent, self.problem.penalty), 0)

@@ -38,11 +38,6 @@ class Fit(Forecasts):
     ----------
     names : tuple of str
         One per spin; "0", "1", ... if the data had none.
-    log_likelihood : float
-        The total over all spins and transitions, without the priors. With `same_step` it is the
-        pseudo-likelihood, which does not compare with a plain fit's likelihood.
-    ebic : float
-        The log-likelihood less the penalty for the couplings; higher is better.
     converged : bool
         Whether every fit behind this one reached its optimum.
     n_couplings : int
@@ -72,14 +67,27 @@ class Fit(Forecasts):
         self.same_step = origin.settings.same_step
         self.windows: Windows = origin.settings.windows
         self.n_transitions, self.skipped = origin.transitions, origin.skipped
-        self.log_likelihood, self.converged = fitted.log_likelihood, fitted.converged
+        self.converged = fitted.converged
         self.n_couplings = len(fitted.model.couplings)
-        self.ebic = fitted.model.log_likelihood - origin.penalty * fitted.model.charges
         found = fitted.attributes
         self.noise: tuple[float, float] | None = found.get("noise")
         self.update: float | None = found.get("update")
         self.drive: Floats | None = found.get("drive")
         self.n_hidden: int = found.get("n_hidden", 0)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """The total over all spins and transitions, without the priors.
+
+        With `same_step` it is the pseudo-likelihood, which does not compare with a plain fit's.
+        """
+        return self._fitted.appraised.log_likelihood
+
+    @cached_property
+    def ebic(self) -> float:
+        """The log-likelihood less the penalty for the couplings; higher is better."""
+        model = self._fitted.appraised.model
+        return model.log_likelihood - self._fitted.origin.penalty * model.charges
 
     @cached_property
     def J(self) -> sparse.csr_array:
@@ -497,7 +505,7 @@ class Fit(Forecasts):
         >>> kinetic.load("fit.npz").n_couplings
         1
         """
-        write_fitted(path, self._fitted)
+        write_fitted(path, self._fitted.appraised)
 
     def __repr__(self) -> str:
         return f"<{summary.headline(self._fitted)}>"

@@ -38,7 +38,7 @@ def headline(fitted: Fitted) -> str:
     sizes += [counted(origin.transitions, _datum(fitted))]
     return (
         f"Fit by {origin.method}: {', '.join(sizes)}, "
-        f"log-{'pseudo-' * settings.same_step}likelihood {fitted.log_likelihood:,.1f}, "
+        f"log-{'pseudo-' * settings.same_step}likelihood {fitted.appraised.log_likelihood:,.1f}, "
         f"{_model(fitted)}"
     )
 
@@ -112,7 +112,8 @@ def as_html(fitted: Fitted, edges: Edges, top: int) -> str:
 def _gain(fitted: Fitted) -> list[str]:
     if fitted.statistics.independent is None:
         return []
-    gain = round(fitted.model.log_likelihood - fitted.statistics.independent, 1) + 0.0  # never -0.0
+    gain = fitted.appraised.model.log_likelihood - fitted.statistics.independent
+    gain = round(gain, 1) + 0.0  # never -0.0
     each = gain / (len(fitted.origin.names) * fitted.origin.transitions)
     line = f"Gain over independent spins: {gain:,.1f}, or {each:.3g} per spin and {_datum(fitted)}"
     return [line + _CONDITIONAL * fitted.origin.settings.same_step]

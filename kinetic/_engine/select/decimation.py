@@ -81,12 +81,13 @@ def _ranked(
         return model, importance
     for tolerance, finer in pairwise(_SHARPENING):
         least = np.partition(importance[counts], count - size)[count - size]
-        typical = model.row_sums(np.where(counts, importance, 0.0)) / np.maximum(
-            model.row_sums(1.0 * counts), 1
-        )
+        sizes = model.row_sums(counts.astype(float))
+        typical = model.row_sums(np.where(counts, importance, 0.0)) / np.maximum(sizes, 1)
         margins = _DOUBT * np.sqrt(tolerance) * typical.repeat(model.sizes)
         is_close = counts & (np.abs(importance - least) < margins)
-        rows = sharing(solver.problem).affected(is_wide & (model.row_sums(1.0 * is_close) > 0))
+        rows = sharing(solver.problem).affected(
+            is_wide & (model.row_sums(is_close.astype(float)) > 0)
+        )
         if not rows.any():
             break
         part = solver.solve(model.take(rows), finer)

@@ -73,6 +73,12 @@ class SharedInputs:
         firsts = np.repeat(self.count * np.arange(len(model.rows)), model.degrees)
         return firsts + inputs, self.design.signs[inputs].astype(float)
 
+    def log_likelihoods(self, model: Model) -> Floats:
+        """Appraise wide rows, whose tables would cost far more."""
+        J, h = model.matrix().toarray() * self.design.signs, model.reals.sum(axis=1)
+        targets = self.design.targets
+        return self.kernel.evaluate_rows(targets, model.rows, J, h, self.threads, gradient=False)[0]
+
     def each(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """Map in order, on Python's threads, so that one's SciPy runs beside another's kernel."""
         if self.threads == 1:

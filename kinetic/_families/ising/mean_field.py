@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,11 +23,14 @@ _LEAST_OWN_VARIANCE = 1e-10  # the share of a spin's variance that the others mu
 _BLOCK_ROWS = 128  # that a thread takes at a time
 
 
-class _Factor(NamedTuple):
-    """The correlations C of the inputs, ready to divide by."""
+class _MomentsFit(IsingFit):
+    """Its log-likelihoods are NaN until they are asked for, since they cost more than the fit."""
 
-    upper: Floats  # of Cholesky's decomposition
-    inverse: Floats | None  # only if self-couplings must be taken out
+    @cached_property
+    def appraised(self) -> IsingFit:
+        assert isinstance(self.statistics, Unselected)
+        model = self.statistics.appraised
+        return replace(self, model=model, log_likelihood=model.log_likelihood)
 
 
 def invert_moments(request: Request, method: str) -> IsingFit:
@@ -38,15 +40,14 @@ def invert_moments(request: Request, method: str) -> IsingFit:
     problem, origin = request.posed()
     inputs = SharedInputs(problem.design, threads)
     with serial_blas(scipy=True):
-        _ = inputs.kernel  # before any thread could make its own
-        invert = partial(_invert, problem, inputs, _factor(problem, threads, origin.names), method)
+        invert = partial(_invert, problem, inputs, _inverse(problem, threads, origin.names), method)
         batches = problem.independent_start().batches(_BLOCK_ROWS)
         blocks, unsolved_by_block = zip(*inputs.each(invert, batches), strict=True)
     model, unsolved = join(list(blocks)), np.concatenate(unsolved_by_block)
     _warn_of_unsolved(method, unsolved, origin.names)
 
     measured = Unselected(problem, model, refit=False)
-    return IsingFit(
+    return _MomentsFit(
         replace(origin, method=f"{origin.method} ({method})", refit=False),
         model,
         problem.regressors(model, np.empty((n, 0))),
@@ -58,7 +59,8 @@ def invert_moments(request: Request, method: str) -> IsingFit:
     )
 
 
-def _factor(problem: Problem, threads: int, names: Sequence[str]) -> _Factor:
+def _inverse(problem: Problem, threads: int, names: Sequence[str]) -> Floats:
+    """Invert C. NumPy multiplies by that without the GIL, which SciPy's solvers would hold."""
     from scipy.linalg import lapack  # slow to import
 
     design = problem.design
@@ -74,14 +76,14 @@ def _factor(problem: Problem, threads: int, names: Sequence[str]) -> _Factor:
     if is_redundant.any():
         name = names[is_redundant.argmax()]
         raise ValueError(_singular(design.transitions, len(C) - len(idle), name))
-    if problem.settings.self_couplings:
-        return _Factor(upper, None)
-    half = lapack.dpotri(upper)[0]
-    return _Factor(upper, half + np.triu(half, 1).T)
+    half: Floats = lapack.dpotri(upper, overwrite_c=True)[0]
+    inverse = half + half.T
+    np.fill_diagonal(inverse, half.diagonal())
+    return inverse
 
 
 def _invert(
-    problem: Problem, inputs: SharedInputs, factor: _Factor, method: str, start: Model
+    problem: Problem, inputs: SharedInputs, inverse: Floats, method: str, start: Model
 ) -> tuple[Model, Ints]:
     """Fit some rows, and also return those that the theory cannot solve."""
     design, rows = problem.design, start.rows
@@ -89,7 +91,7 @@ def _invert(
     changes = problem.rare_counts[rows] > 1
     allowed = np.outer(changes, design.input_counts > 1)
     allowed[np.arange(len(rows)), rows] &= problem.settings.self_couplings
-    J = _regression(problem, factor, rows) * allowed
+    J = _regression(problem, inverse, rows) * allowed
 
     variances = np.einsum("ij,ij,j->i", J, J, 1 - inputs.means**2)
     m = (design.ups[rows] - design.downs[rows]) / design.transitions
@@ -98,21 +100,18 @@ def _invert(
     h[changes] = closure.mean_field
     h -= J @ inputs.means
 
-    values = inputs.kernel.evaluate_rows(design.targets, rows, J, h, 1, gradient=False)[0]
-    model = replace(_with_weights(start, J * design.signs, h, allowed), log_likelihoods=values)
+    model = _with_weights(start, J * design.signs, h, allowed)
+    model = replace(model, log_likelihoods=np.full(len(rows), np.nan))
     return model, rows[changes][~closure.is_solved]
 
 
-def _regression(problem: Problem, factor: _Factor, rows: Ints) -> Floats:
+def _regression(problem: Problem, inverse: Floats, rows: Ints) -> Floats:
     """Return these rows of D C⁻¹. The columns of idle spins mean nothing."""
-    from scipy.linalg import lapack
-
     design = problem.design
-    D = all_correlations(design.targets[rows], design.inputs, design.transitions, 1)
-    B: Floats = lapack.dpotrs(factor.upper, D.T, overwrite_b=True)[0].T
-    if factor.inverse is not None:  # move along the one direction that keeps the others optimal
+    B = all_correlations(design.targets[rows], design.inputs, design.transitions, 1) @ inverse
+    if not problem.settings.self_couplings:  # move in the one direction that keeps the rest optimal
         selves = B[np.arange(len(rows)), rows]
-        B -= (selves / factor.inverse[rows, rows])[:, None] * factor.inverse[rows]
+        B -= (selves / inverse[rows, rows])[:, None] * inverse[rows]
     return B
 
 
