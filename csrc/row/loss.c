@@ -11,6 +11,20 @@ double kt_loss(kt_row *row, int64_t first, int64_t count) {
         row->curvature + first);
 }
 
+double kt_blurred_loss(const kt_kernels *kernels, int64_t count, double spread, double *field,
+                       double *ups, double *downs, double *residual, double *curvature) {
+    for (int64_t u = 0; u < count; u++) {
+        field[count + u] = field[u] + spread, field[u] -= spread;
+        ups[count + u] = ups[u], downs[count + u] = downs[u];
+    }
+    const double value = kernels->logistic(2 * count, field, ups, downs, residual, curvature);
+    for (int64_t u = 0; u < count; u++) {
+        residual[u] = (residual[u] + residual[count + u]) / 2;
+        curvature[u] = (curvature[u] + curvature[count + u]) / 2;
+    }
+    return value / 2;
+}
+
 void kt_means(const kt_row *row, double *means) {
     const double *ups = row->table->ups, *downs = row->table->downs, *residual = row->residual;
     for (int64_t u = 0; u < row->table->patterns; u++) /* 0 for a pattern without weight */

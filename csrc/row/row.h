@@ -105,6 +105,11 @@ bool kt_recall_value(const kt_table *table, const double *weights, double *value
  * curvatures (its second derivative, negated). */
 double kt_loss(kt_row *row, int64_t first, int64_t count);
 
+/* The same for fields that are known only to within a standard deviation, by Gauss's rule of two
+ * points. `count` is a multiple of 8, and each array has room for twice as many. */
+double kt_blurred_loss(const kt_kernels *kernels, int64_t count, double spread, double *field,
+                       double *ups, double *downs, double *residual, double *curvature);
+
 /* Each pattern's mean outcome: an outcome's residual is the outcome less this. */
 void kt_means(const kt_row *row, double *means);
 
@@ -125,6 +130,25 @@ void kt_discount_offsets(kt_row *row, double *hessian);
 /* What to add to the gradient to cancel its bias, to first order: fitted offsets are noisy and
  * shrunk, and either would move the weights. */
 void kt_debiasing_slope(kt_row *row, double *slope);
+
+/* ---- varying.c: weights that differ from slot to slot ---------------------------------------- */
+
+/* In each slot, every weight has a deviation with a normal prior. Deviations multiply regressors
+ * less their `centres`, so that of the intercept, the slot's level, says little about the rest. */
+typedef struct {
+    const double *centres, *variances;           /* [weight]; those of the intercept are unused */
+    const double *level_means, *level_variances; /* [slot] */
+    double *deviations;           /* [weight][slot]: the posterior means, from a first guess */
+    double *spreads;              /* [slot]: the field's standard deviation, likewise */
+    double *slopes, *information; /* [weight][slot]: derivatives in each prior's mean */
+    double *values;               /* [slot]: the mean log-likelihood under the posterior */
+    double *noise; /* NULL, or [weight][slot]: standard normals, made the posterior's errors */
+} kt_varying;
+
+/* The gradient and negative Hessian in the weights, with the deviations integrated out. The table
+ * must have an intercept, and its offsets are ignored. */
+void kt_integrate_slots(kt_row *row, const double *weights, kt_varying *varying, double *gradient,
+                        double *hessian);
 
 /* ---- newton.c and prune.c -------------------------------------------------------------------- */
 

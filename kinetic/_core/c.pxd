@@ -85,6 +85,18 @@ cdef extern from "row/row.h" nogil:
         kt_work *work
         int64_t size
 
+    ctypedef struct kt_varying:
+        const double *centres
+        const double *variances
+        const double *level_means
+        const double *level_variances
+        double *deviations
+        double *spreads
+        double *slopes
+        double *information
+        double *values
+        double *noise
+
     ctypedef struct kt_tally:
         pass
 
@@ -125,6 +137,8 @@ cdef extern from "row/row.h" nogil:
     void kt_hessian(kt_row *, bint offsets_follow, double *hessian)
     bint kt_predicts_all(const kt_row *)
     void kt_debiasing_slope(kt_row *, double *slope)
+    void kt_integrate_slots(kt_row *, const double *weights, kt_varying *, double *gradient,
+                            double *hessian)
     void kt_invert(kt_work *, int64_t size, int64_t pivots, const double *precision,
                    const flag *frozen, double *matrix)
     int kt_maximize(kt_row *, const double *precision, int64_t n_free, double tolerance,
