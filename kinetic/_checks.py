@@ -35,6 +35,12 @@ def real_number(name: str, value: Any, *, positive: bool = False) -> float:
     return number
 
 
+def share(name: str, value: Any) -> float:
+    if real_number(name, value) > 1:
+        raise ValueError(f"{name} must be a share from 0 to 1, such as 0.05, not {value!r}")
+    return float(value)
+
+
 def one_of(name: str, value: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

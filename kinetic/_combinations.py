@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-FLAWS = ("noise", "drive", "hidden", "update", "robust", 'fields="drift"', 'missing="infer"')
+UNRECORDED = ("noise", "drive", "hidden", "update", "robust", 'fields="drift"')
+FLAWS = (*UNRECORDED, 'missing="infer"')
 SYNAPSES = "a fit of the synapse model"
 OLD_HIDDEN = "hidden spins in a file of format version 2"
 
@@ -35,7 +36,7 @@ CONFLICTS = (
         "for shared input drive=True",
     ),
     Conflict(
-        ("noise", "drive", "hidden", "update", "robust", 'fields="drift"', "common_input"),
+        (*UNRECORDED, "common_input"),
         ("same_step",),
         "each explains in its own way why spins move together, and the pseudo-likelihood cannot "
         "weigh one against the other; fit them one at a time",
@@ -44,6 +45,23 @@ CONFLICTS = (
         ("windows", "common_input", "self_couplings", 'fields="time"', 'fields="drift"'),
         ("infer_equilibrium",),
         "samples have no order in time; leave that option out, or use infer with same_step=True",
+    ),
+    Conflict(
+        ("decimate", "fit_ml", "fit_l1", "fit_mean_field", "infer_equilibrium"),
+        ("subjects",),
+        "only infer lets subjects differ; use that",
+    ),
+    Conflict(
+        (*UNRECORDED, 'fields="time"', "fields=False"),
+        ("subjects",),
+        "each subject has constant fields of its own, and all else must have been recorded; leave "
+        "that option out, and pass a stimulus as covariates",
+    ),
+    Conflict(
+        ("executor", "checkpoint", "start"),
+        ("subjects",),
+        "all rows learn together how subjects differ, in one short run; leave that option out, and "
+        "use threads",
     ),
     Conflict(
         (*FLAWS, SYNAPSES),
@@ -86,6 +104,7 @@ CONFLICTS = (
             "the synapse model",
             "the windowed model",
             "same_step",
+            "subjects",
             "fields that change in time",
             "covariates",
             "common_input",

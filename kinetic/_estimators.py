@@ -20,7 +20,7 @@ from kinetic._engine.select.path import RULES, PathLog, Place
 from kinetic._engine.select.schedule import Schedule, planned_sizes
 from kinetic._engine.solve.solve import SOLVERS, fit_empty
 from kinetic._engine.solve.wide import AnyWidth
-from kinetic._families.choice import flaw_keywords, infer_any
+from kinetic._families.choice import Wishes, flaw_keywords, infer_any
 from kinetic._families.fitted import Fitted, Origin
 from kinetic._families.ising.fitted import conclude, fit_couplings
 from kinetic._families.request import EQUILIBRIUM, Request
@@ -33,6 +33,7 @@ from kinetic._result.fit import Fit, fitted_of
 def infer(
     data: Data,
     *,
+    subjects: Any = None,
     executor: Any = None,
     checkpoint: FilePath | None = None,
     noise: bool | float | tuple[float, float] = False,
@@ -54,6 +55,10 @@ def infer(
     ----------
     data : array_like, list of arrays or Recording
         Spins as ±1, 0/1 or booleans: (time, spins), (trials, time, spins) or a list of trials.
+    subjects : sequence of labels, str or True, optional
+        Give each subject its own fields, and let its couplings vary around the group's. Pass a
+        label for each trial or for each step, or the name of a DataFrame's column. True takes the
+        subjects that a table or Recording names, and otherwise each trial is its own subject.
     executor : dask.distributed.Client or concurrent.futures.Executor, optional
         Spread batches of rows over its workers, each on one thread unless `threads` is given.
         The result equals the local one.
@@ -90,10 +95,8 @@ def infer(
     """
     flaws = {"noise": noise, "drive": drive, "hidden": hidden, "update": update}
     seed = whole_number("seed", seed)
-    earlier = _earlier(start)
-    return Fit(
-        infer_any("infer", data, options, flaws, robust, seed, executor, checkpoint, earlier)
-    )
+    wishes = Wishes(flaws, bool(robust), seed, subjects, executor, checkpoint, _earlier(start))
+    return Fit(infer_any("infer", data, options, wishes))
 
 
 @takes_options
@@ -134,10 +137,8 @@ def infer_equilibrium(
     """
     given = [name for name, value in options.items() if value is not None and value is not False]
     refuse_conflicts([EQUILIBRIUM, *given, f'fields="{options.get("fields")}"'])
-    seed = whole_number("seed", seed)
-    return Fit(
-        infer_any(EQUILIBRIUM, samples, options, {}, False, seed, executor, checkpoint, None)
-    )
+    wishes = Wishes({}, False, whole_number("seed", seed), None, executor, checkpoint, None)
+    return Fit(infer_any(EQUILIBRIUM, samples, options, wishes))
 
 
 @takes_options

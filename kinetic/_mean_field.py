@@ -51,7 +51,7 @@ def fit_mean_field(data: Data, *, method: str = "naive", **options: Any) -> Fit:
     0.1
     """
     one_of("method", method, INVERSIONS)
-    refuse_conflicts([_NAME, *options.keys() & FLAWS, *flaw_keywords(options)])
+    refuse_conflicts([_NAME, *options.keys() & {*FLAWS, "subjects"}, *flaw_keywords(options)])
     given = parse_options(options)
     one_step = replace(  # also for spikes, whose defaults are others
         given,

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +53,13 @@ def join_recordings(parts: Sequence[Recording]) -> Recording:
         bin_size=parts[0].bin_size,
         spike_defaults=all(map(wants_spike_model, parts)),
         unknown=unknown,
+        subjects=_joined_subjects(parts),
     )
+
+
+def _joined_subjects(parts: Sequence[Recording]) -> list[Any] | None:
+    labels = [part.subjects for part in parts if part.subjects]
+    return list(chain(*labels)) if len(labels) == len(parts) else None
 
 
 def _joined_bits(

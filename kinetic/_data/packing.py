@@ -37,6 +37,10 @@ def set_bits_at(row: Bits, positions: Ints) -> None:
     np.bitwise_or.at(row, positions >> 3, (1 << (positions & 7)).astype(np.uint8))
 
 
+def bits_at(bits: Bits, positions: Ints) -> Bools:
+    return (bits[:, positions >> 3] >> (positions & 7) & 1).astype(bool)
+
+
 def packed(marks: Bools) -> Bits:
     bits = empty_bits(*marks.shape)
     bits[:, : -(-marks.shape[1] // 8)] = np.packbits(marks, axis=1, bitorder="little")

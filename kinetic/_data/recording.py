@@ -4,6 +4,7 @@ import copy
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,11 @@ class Recording:
         Time steps in each trial.
     bin_size : float or None
         Seconds per step, where known.
+    subjects : tuple or None
+        The subject of each trial, if the source names any. `infer` uses them if `subjects` is True.
     """
 
+    subjects: tuple[Any, ...] | None = None
     _spikes: SpikeTimes | None = None
     _unknown: Bits | None = None  # entries that are left for `infer` to fill in
 
@@ -50,6 +54,7 @@ class Recording:
         bin_size: float | None = None,
         spike_defaults: bool = False,
         unknown: Bits | None = None,
+        subjects: Iterable[Any] | None = None,
     ) -> None:
         if isinstance(bits, SpikeTimes):
             self._spikes = bits
@@ -62,6 +67,7 @@ class Recording:
             self.names = _unique_names(names, self.n_spins)
         self.lengths = tuple(int(length) for length in lengths)
         self.bin_size = bin_size
+        self.subjects = None if subjects is None else tuple(subjects)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -153,6 +159,7 @@ class Recording:
             bin_size=self.bin_size,
             spike_defaults=self._spike_defaults,
             unknown=unknown if unknown is not None and unknown.any() else None,
+            subjects=self.subjects and compress(self.subjects, lengths),
         )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -239,17 +246,38 @@ def spikes_of(recording: Recording) -> SpikeTimes | None:
     return recording._spikes
 
 
+def within(recording: Recording, stretches: Ints) -> Recording:
+    """Keep what was observed in these sorted (start, stop); no transition leaves one."""
+    begins = np.sort(np.r_[recording._runs[:, 0], stretches[:, 0]])[1:]
+    ends = np.sort(np.r_[recording._runs[:, 1], stretches[:, 1]])[:-1]
+    part = copy.copy(recording)
+    part._runs = np.column_stack([begins, ends])[ends > begins]
+    return part
+
+
+def _with_gaps(recording: Recording, gaps: Ints, unknown: Bits | None) -> Recording:
+    between = np.column_stack([np.r_[0, gaps + 1], np.r_[gaps, sum(recording.lengths)]])
+    skipping = within(recording, between)
+    skipping._unknown = unknown
+    return skipping
+
+
+def without_blank_steps(recording: Recording) -> Recording:
+    """Turn the steps at which nothing is known into gaps."""
+    if recording._unknown is None:
+        return recording
+    blank = np.bitwise_and.reduce(recording._unknown)
+    rest = recording._unknown & ~blank
+    return _with_gaps(recording, set_bits(blank), rest if rest.any() else None)
+
+
 def without_unknowns(recording: Recording) -> Recording:
-    """Turn the steps with unknown entries into gaps."""
+    """Turn the steps with unknown entries into gaps, and say what that costs."""
     unknown = recording._unknown
     if unknown is None:
         return recording
     gaps = set_bits(np.bitwise_or.reduce(unknown))
-    known = np.column_stack([np.r_[0, gaps + 1], np.r_[gaps, sum(recording.lengths)]])
-    begins = np.sort(np.r_[recording._runs[:, 0], known[:, 0]])[1:]
-    ends = np.sort(np.r_[recording._runs[:, 1], known[:, 1]])[:-1]
-    skipping = copy.copy(recording)
-    skipping._runs, skipping._unknown = np.column_stack([begins, ends])[ends > begins], None
+    skipping = _with_gaps(recording, gaps, None)
 
     shares = count_bits(unknown) / sum(recording.lengths)
     worst = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= shares.max() / 2)]
@@ -275,6 +303,13 @@ def _cut_at(runs: Ints, lengths: tuple[int, ...], fraction: float) -> int:
     if misses.min(initial=np.inf) <= _NEAR_A_JOIN:
         return int(joins[misses.argmin()])
     return round(float(np.interp(fraction, shares, runs.ravel())))
+
+
+def rarer_counts(recording: Recording) -> Ints:
+    """Count the steps at which each spin is known to have its rarer value."""
+    ups, known = _up_counts(recording), int(np.diff(recording._runs).sum())
+    unknown = 0 if recording._unknown is None else count_bits(recording._unknown)
+    return np.minimum(ups, known - unknown - ups) if recording._spikes is None else ups
 
 
 def _up_counts(recording: Recording) -> Ints:

@@ -1,7 +1,7 @@
 """Which family `infer` fits, and the refusal of what it cannot combine, before any work."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from kinetic._archive import FilePath
 from kinetic._combinations import SYNAPSES, refuse_conflicts
@@ -13,40 +13,51 @@ from kinetic._families.ising.fitted import infer_ising
 from kinetic._families.latent.parts import parts_for
 from kinetic._families.latent.run import infer_latent
 from kinetic._families.request import Request
+from kinetic._families.subjects.fitted import infer_subjects
 from kinetic._families.synapse.fitted import infer_synapses
 from kinetic._warnings import warn
 
 _SPELLINGS = {"missing": 'missing="infer"', "drift": 'fields="drift"'}
 
 
-def infer_any(
-    method: str,
-    data: Data,
-    keywords: dict[str, Any],
-    flaws: dict[str, Any],
-    robust: bool,
-    seed: int,
-    executor: Any,
-    checkpoint: FilePath | None,
-    start: Fitted | None,
-) -> Fitted:
+class Wishes(NamedTuple):
+    """The keywords that only `infer` takes."""
+
+    flaws: dict[str, Any]
+    robust: bool
+    seed: int
+    subjects: Any
+    executor: Any
+    checkpoint: FilePath | None
+    start: Fitted | None
+
+
+def infer_any(method: str, data: Data, keywords: dict[str, Any], wishes: Wishes) -> Fitted:
+    flaws, robust, seed, subjects, executor, checkpoint, start = wishes
     options, drifts = parse_options(keywords), _SPELLINGS["drift"] in flaw_keywords(keywords)
-    request = Request.of(method, data, _for_the_regression(options, data, robust, drifts))
-    recording = request.recording
+    options = _for_the_regression(options, data, robust, drifts)
+    request = Request.of(method, data, options, subjects)
+    recording, settings = request.recording, request.settings
     flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
     flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts_for(flaws, recording.n_spins)}
-    named = [_SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * bool(robust)
+    named = [_SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * robust
     others = {
         "executor": executor is not None,
+        "checkpoint": checkpoint is not None,
         "start": start,
-        "common_input": request.settings.common_input,
-        "same_step": request.settings.same_step,
+        "common_input": settings.common_input,
+        "same_step": settings.same_step,
+        "subjects": settings.subjects,
+        'fields="time"': settings.fields == "time",
+        "fields=False": not settings.fields,
     }
     refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
 
     if _is_for_synapses(request, named, checkpoint):
         refuse_conflicts([SYNAPSES] + ["start"] * (start is not None))
         return infer_synapses(request, executor, checkpoint)
+    if settings.subjects:
+        return infer_subjects(request, seed)
     if named:
         return infer_latent(request, flaws, robust, seed, checkpoint)
     return infer_ising(request, executor, checkpoint, start)
@@ -78,6 +89,7 @@ def _is_for_synapses(request: Request, flaws: list[str], checkpoint: FilePath | 
         "covariates": options.covariates is not None,
         "symmetric": settings.symmetric,
         "same_step": settings.same_step,
+        "subjects": settings.subjects,
         "fields": settings.fields is not True,
     }
     if given := [*flaws, *(name for name, is_given in for_bins.items() if is_given)]:

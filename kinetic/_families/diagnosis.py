@@ -6,7 +6,7 @@ import numpy as np
 
 from kinetic._checks import Bools
 from kinetic._data.packing import all_ones
-from kinetic._engine.check.findings import correlated_samples, quick_check
+from kinetic._engine.check.findings import correlated_samples, quick_check, subjects_differ
 from kinetic._engine.check.residuals import all_residuals
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
@@ -43,8 +43,27 @@ def warn_of_separation(
         )
 
 
+def warn_of_pooling(problem: Problem, model: Model) -> bool:
+    """Warn if the data name subjects who differ, and return whether they do."""
+    timeline = problem.design.timeline
+    if (
+        timeline.subject_of_trial is None
+        or timeline.n_subjects < 2
+        or problem.settings.common_input
+    ):
+        return False
+    if differ := subjects_differ(all_residuals(problem, model)):
+        warn(
+            f"the {timeline.n_subjects:,} subjects differ in their usual levels, which a pooled fit "
+            "takes for couplings; pass subjects=True to infer"
+        )
+    return differ
+
+
 def warn_of_misfit(problem: Problem, model: Model) -> None:
     design = problem.design
+    if warn_of_pooling(problem, model):
+        return
     if problem.settings.is_equilibrium:
         for finding in correlated_samples(all_residuals(problem, model)):
             warn(finding.text)

@@ -1,7 +1,7 @@
 """`Fitted`: what every family of models returns, and all that a `Fit` may ask of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._archive import Arrays
-from kinetic._checks import Floats, Ints, Seed
+from kinetic._checks import Bools, Floats, Ints, Seed
 from kinetic._data.accept import as_recording, spike_recording
 from kinetic._data.recording import Data, Recording
 from kinetic._data.snapshots import as_snapshots
@@ -57,6 +57,37 @@ class Run(NamedTuple):
     covariates: Floats | None
     seed: Seed
     threads: int | None
+
+
+class Estimates(NamedTuple):
+    """Of some couplings, in units of β. One that the data cannot tell of is NaN."""
+
+    weights: Floats
+    variances: Floats
+    influences: Floats | None = None  # (subjects, couplings): each subject's part of the error
+    rescaled: "Estimates | None" = None  # on a second scale, if it is open which one rates leave be
+
+    def take(self, chosen: Bools) -> "Estimates":
+        influences = None if self.influences is None else self.influences[:, chosen]
+        rescaled = self.rescaled and self.rescaled.take(chosen)
+        return Estimates(self.weights[chosen], self.variances[chosen], influences, rescaled)
+
+
+class Proposals(NamedTuple):
+    """The couplings that a fit has kept, and the evidence for those and for the next best."""
+
+    kept: Ints
+    keys: Ints
+    ratios: Floats
+
+
+class Allowing(Protocol):
+    """The couplings that a model and its data could have."""
+
+    @property
+    def n_allowed(self) -> int: ...
+
+    def allows(self, keys: Ints) -> Bools: ...
 
 
 class Forecaster(Protocol):
@@ -113,6 +144,31 @@ class Fitted(ABC):
         """The fit with its log-likelihoods, which one that needed none may have left for later."""
         return self
 
+    @property
+    def subjects(self) -> tuple[Any, ...] | None:
+        return None
+
+    def for_subject(self, label: Any) -> "Fitted":
+        raise ValueError("this fit has no subjects; pass subjects= to infer")
+
+    @property
+    def proposals(self) -> Proposals:
+        """What is worth comparing with other fits of the same spins."""
+        return Proposals(self.model.couplings, *self.statistics.evidence)
+
+    def estimates(self, couplings: Ints, peers: Sequence[Self]) -> Estimates:
+        """Fit these sorted couplings together, as each of the `peers` does on its own data."""
+        refit = self.refitted(couplings[self.problem.allows(couplings)], None)
+        model, variances = refit.model, refit.statistics.stderr**2
+        return Estimates(
+            model.looked_up(couplings, model.weights), model.looked_up(couplings, variances)
+        )
+
+    @property
+    @abstractmethod
+    def problem(self) -> Allowing:
+        """The regression on the fit's own data, which it must have."""
+
     def saved(self) -> tuple[int, Arrays]:
         """Return the format version that the family needs, and what it adds to a file."""
         return SAME_STEP_VERSION if self.origin.settings.same_step else 1, {}
@@ -151,6 +207,7 @@ class Fitted(ABC):
             f"the {self.name} model": True,
             "fields that change in time": self.h.ndim > 1,
             "same_step": self.origin.settings.same_step,
+            "subjects": self.origin.settings.subjects,
             "covariates": self.regressors.covariates.size > 0,
             "hidden": found.get("n_hidden", 0) > 0,
             **{part: part in found for part in ("noise", "drive", "update")},
@@ -176,6 +233,10 @@ class Fitted(ABC):
         space = self.model.space
         lags = np.array(self.origin.settings.all_windows)[space.split(keys)[1] % space.n_windows]
         return {"delay": lags.mean(axis=1), "delay_min": lags[:, 0], "delay_max": lags[:, 1]}
+
+    def own_columns(self, keys: Ints) -> dict[str, NDArray[Any]]:
+        """Return what else the family lists about these couplings."""
+        return {}
 
     def recording_of(self, data: Data, time_axis: int | None, missing: str) -> Recording:
         """Accept data as the estimators do. A fit with bins also takes a spike train per unit."""

@@ -1,7 +1,7 @@
 """What an estimator was asked for: its data and options, checked."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from kinetic._combinations import refuse_conflicts
 from kinetic._data.accept import as_recording
 from kinetic._data.recording import Data, Recording, is_named
 from kinetic._data.snapshots import as_snapshots
+from kinetic._data.subjects import asks_for_subjects, naming_subjects, with_subjects
 from kinetic._engine.model.options import Options, Settings, settle
 from kinetic._engine.model.problem import Problem, pairs_of, pose
 from kinetic._families.diagnosis import warn_of_data
@@ -28,10 +29,16 @@ class Request:
     mask: Ints | None
 
     @classmethod
-    def of(cls, method: str, data: Data, options: Options) -> Self:
+    def of(cls, method: str, data: Data, options: Options, subjects: Any = None) -> Self:
+        data, subjects = naming_subjects(data, subjects)
         accept = as_snapshots if method == EQUILIBRIUM else as_recording
         recording = accept(data, time_axis=_time_axis(data, options), missing=options.missing)
         settings, mask = settle(options, recording), None
+        if asks_for_subjects(subjects):
+            recording, settings = (
+                with_subjects(recording, subjects),
+                replace(settings, subjects=True),
+            )
         if method == EQUILIBRIUM:
             settings = replace(settings, windows=(), same_step=True, symmetric=True)
         if settings.same_step:

@@ -26,6 +26,7 @@ from kinetic._families.fitted import Fitted, Origin
 from kinetic._families.ising.fitted import IsingFit
 from kinetic._families.latent.fitted import latent_from_arrays
 from kinetic._families.statistics import Known
+from kinetic._families.subjects.fitted import subjects_from_arrays
 from kinetic._families.synapse.fitted import SynapseFit
 from kinetic._families.synapse.network import network_from_arrays
 
@@ -80,6 +81,8 @@ def read_fitted(path: FilePath) -> Fitted:
         }
         if "synapse_pairs" in arrays:
             return SynapseFit(**common, network=network_from_arrays(arrays))
+        if settings.subjects:
+            return subjects_from_arrays(common, arrays)
         if "seed" in arrays or "flaw_counts" in arrays:
             return latent_from_arrays(common, arrays)
         return IsingFit(**common)

@@ -57,6 +57,8 @@ class Fit(Forecasts):
         The shared signals that were found, up to a rotation and sign.
     n_hidden : int
         The unrecorded spins that were added. `J` leaves them out.
+    subjects : tuple or None
+        The labels of the subjects, if they were fitted. `J` and `h` are then the group's.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -74,6 +76,7 @@ class Fit(Forecasts):
         self.update: float | None = found.get("update")
         self.drive: Floats | None = found.get("drive")
         self.n_hidden: int = found.get("n_hidden", 0)
+        self.subjects: tuple[Any, ...] | None = fitted.subjects
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -153,6 +156,34 @@ class Fit(Forecasts):
     def lam(self) -> float | None:
         """The λ of a fit by `fit_l1`."""
         return float(lams[self.step]) if (lams := self.path.lam) is not None else None
+
+    def for_subject(self, label: Any) -> "Fit":
+        """Return one subject's own fields and couplings.
+
+        They lie between the group's and those that the subject's data would give alone, and nearer
+        to the latter the more data there are. The `check`, `posterior` and `select` of the result
+        use that subject's data alone.
+
+        Parameters
+        ----------
+        label
+            One of `subjects`.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import kinetic
+        >>> J = [[0, 0], [0.5, 0]]
+        >>> trials = [kinetic.simulate(J, 2000, h=[h, 0], seed=0)[0] for h in (-0.5, 0, 0.5)]
+        >>> fit = kinetic.infer(trials, subjects=["ann", "bo", "cy"])
+        >>> round(float(fit.for_subject("cy").h[0]), 1)
+        0.5
+        """
+        return Fit(self._fitted.for_subject(label))
 
     def select(
         self,
@@ -267,6 +298,7 @@ class Fit(Forecasts):
             window's middle), ``delay_min`` and ``delay_max``. A symmetric pair appears once.
             In the synapse model, ``delay`` is the lag of the peak, which need not be whole, and
             ``transmission`` is the number of extra target spikes for each spike of the source.
+            With `subjects`, ``spread`` is a coupling's standard deviation between them.
 
         Examples
         --------
@@ -368,6 +400,7 @@ class Fit(Forecasts):
         """Simulate the whole fitted model.
 
         Drives, drifts and hidden spins are drawn anew. The spins are the true ones, without noise.
+        With `subjects`, each trial is of a new one.
         For a fit of snapshots, each state after the first is an independent sample.
 
         Parameters

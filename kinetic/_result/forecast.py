@@ -8,6 +8,7 @@ import numpy as np
 from kinetic._checks import Floats
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data, Recording, is_named
+from kinetic._data.subjects import with_subjects
 from kinetic._engine.design.covariates import covariates_for
 from kinetic._families.fitted import Fitted, Forecaster
 
@@ -26,6 +27,7 @@ class Forecasts:
         covariates: Any = None,
         time_axis: int | None = None,
         missing: str = "error",
+        subjects: Any = True,
     ) -> Floats:
         """Return the probability that each spin is recorded as up next, given the data so far.
 
@@ -41,6 +43,9 @@ class Forecasts:
         missing : {"error", "skip", "infer"}, default "error"
             With "infer", the forecast goes on through missing entries. That is also the default
             of a fit that filled in its own.
+        subjects : optional
+            For a fit with subjects, which trials belong together, as in `infer`. Each subject is
+            taken to be new, and its fields are learned from its past as the forecast goes on.
 
         Returns
         -------
@@ -57,7 +62,7 @@ class Forecasts:
         >>> fit.predict([[1, 1], [-1, 1], [1, 1]]).round(1).tolist()  # spin 1 follows spin 0
         [[0.5, 0.7], [0.5, 0.3]]
         """
-        recording = accepted(self._fitted, "predict", data, time_axis, missing)
+        recording = accepted(self._fitted, "predict", data, time_axis, missing, subjects)
         covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
         chances, trials = self._forecaster.chances(recording, covariates), len(recording.lengths)
         is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
@@ -71,6 +76,7 @@ class Forecasts:
         covariates: Any = None,
         time_axis: int | None = None,
         missing: str = "error",
+        subjects: Any = True,
         threads: int | None = None,
     ) -> Any:
         """Return the mean log-likelihood per spin and transition, such as of held-out data.
@@ -80,7 +86,7 @@ class Forecasts:
 
         Parameters
         ----------
-        data, covariates, time_axis, missing
+        data, covariates, time_axis, missing, subjects
             As in `predict`, whose probabilities are what is scored. Missing entries do not count.
             The synapse model also scores when a spike falls within its bin.
         threads : int, optional
@@ -103,7 +109,7 @@ class Forecasts:
         """
         if by not in (None, "spin"):
             raise ValueError(f'by must be "spin" or None, not {by!r}')
-        recording = accepted(self._fitted, "score", data, time_axis, missing)
+        recording = accepted(self._fitted, "score", data, time_axis, missing, subjects)
         covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
         totals, counts = self._forecaster.log_likelihoods(recording, covariates, threads)
         if not counts.any():
@@ -113,7 +119,12 @@ class Forecasts:
 
 
 def accepted(
-    fitted: Fitted, operation: str, data: Data, time_axis: int | None, missing: str
+    fitted: Fitted,
+    operation: str,
+    data: Data,
+    time_axis: int | None,
+    missing: str,
+    subjects: Any = True,
 ) -> Recording:
     """Accept data if they are of the fit's spins and bins."""
     refuse_conflicts({operation, *fitted.features})
@@ -131,7 +142,7 @@ def accepted(
         )
     if most and (longest := max(recording.lengths)) > most + 1:
         raise ValueError(f"the fit has fields for trials of {most + 1} steps, not {longest}")
-    return recording
+    return with_subjects(recording, subjects) if fitted.subjects else recording
 
 
 def checked_covariates(fitted: Fitted, covariates: Floats | None) -> Floats | None:

@@ -50,6 +50,7 @@ def edge_list(
         "evidence": statistics.worths[best],
         "separated": statistics.diverging[best],
         **fitted.delays(keys),
+        **fitted.own_columns(keys),
     }
     if probability is not None:
         columns["probability"] = np.ravel(probability[space.ends(keys)] if len(keys) else [])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kinetic._checks import real_number
+from kinetic._checks import share
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.keys import KeySpace
 from kinetic._engine.posterior.sampling import Beliefs
@@ -77,8 +77,7 @@ class Posterior(Forecasts):
         >>> kinetic.infer(spins).posterior().edges(fdr=0.01)[["source", "target"]].tolist()
         [(0, 1)]
         """
-        if real_number("fdr", fdr) > 1:
-            raise ValueError(f"fdr must be a share from 0 to 1, such as 0.05, not {fdr!r}")
+        fdr = share("fdr", fdr)
         space, beta = self._fitted.model.space, self._fitted.origin.settings.beta
         keys, probability, mean, variances = self._pairs if same_step else self._beliefs
         order = np.lexsort((-np.abs(mean), -probability.round(_SURE_DECIMALS)))

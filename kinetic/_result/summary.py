@@ -15,6 +15,7 @@ _FORMATS = {
     "target": "",
     "weight": "+.3f",
     "stderr": ".3f",
+    "spread": ".3f",
     "evidence": ".1f",
     "probability": ".3f",
 }

@@ -152,6 +152,11 @@ def correlated_samples(residuals: Residuals) -> list[Finding]:
     return [Finding(text, None)]
 
 
+def subjects_differ(residuals: Residuals) -> bool:
+    few = residuals.busiest(int(np.clip(_ENTRIES // residuals.length, 1, _GLANCE)))
+    return signs.levels(few, residuals.design.timeline.subjects) > _CERTAIN_Z
+
+
 def thorough_check(residuals: Residuals) -> Check:
     residuals = residuals.busiest(_THOROUGH)
     needed = ENTRY_BYTES * len(residuals.rows) * residuals.length

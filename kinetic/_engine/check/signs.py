@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from kinetic._checks import Floats, Ints
 from kinetic._engine.check.residuals import Residuals, Singles
@@ -91,6 +92,16 @@ def persistence(residuals: Residuals) -> tuple[float, float]:
     products = np.einsum("it,it->t", values[:, 1:], values[:, :-1]).astype(float)
     z = products.sum() / np.sqrt(np.einsum("t,t", products, products) + _TINY)
     return float(products.sum() / (np.einsum("it,it", values, values) + _TINY)), float(z)
+
+
+def levels(residuals: Residuals, groups: Ints) -> float:
+    """Return the z of the products of residuals that lie in one group of transitions."""
+    groups = groups[: residuals.length]
+    entries = np.ones(len(groups), np.float32), (np.arange(len(groups)), groups)
+    to_groups = sparse.csr_array(entries)
+    values, expected = residuals.values, residuals.variances @ to_groups
+    products = ((values @ to_groups) ** 2 - values**2 @ to_groups) / (1 + expected)
+    return float(products.sum() / np.sqrt(2 * ((expected / (1 + expected)) ** 2).sum() + _TINY))
 
 
 def triples(residuals: Residuals) -> Floats:

@@ -15,17 +15,13 @@ from kinetic._data.recording import Recording
 from kinetic._engine.design.common_input import split_by_activity
 from kinetic._engine.design.contexts import Contexts, distinct_rows
 from kinetic._engine.design.covariates import covariates_for, standardise
-from kinetic._engine.design.time_fields import (
-    Offsets,
-    fitted_offsets,
-    steps_within_trials,
-)
+from kinetic._engine.design.time_fields import Offsets, fitted_offsets
+from kinetic._engine.design.timeline import Timeline
 from kinetic._engine.design.windows import (
     ONE_STEP,
     SAME_STEP,
     Windows,
     lagged_bits,
-    source_steps,
     spans,
     target_ranges,
 )
@@ -50,6 +46,7 @@ class Design:
     to_raw: Floats  # weights of the standardised reals @ to_raw = weights in the user's units
     contexts: Contexts
     windows: Windows
+    timeline: Timeline
     last_step: "Design | None"  # the same transitions with inputs of one step, if these are not
     offsets: Offsets | None = None
     left_out: Bits | None = None
@@ -106,6 +103,15 @@ class Design:
     def with_offsets(self, given: Floats) -> Self:
         return replace(self, offsets=Offsets(given.shape[1], given=given))
 
+    def by_transition(self, offsets: Floats) -> Self:
+        """Give each row an offset of its own at each transition."""
+        each, old = np.arange(self.transitions, dtype=np.int32), self.contexts
+        covariates = (
+            np.empty((len(each), 0)) if old.covariates is None else old.covariates[old.numbers]
+        )
+        contexts = Contexts(np.ones(len(each), np.int64), each, covariates, each)
+        return replace(self, contexts=contexts).with_offsets(offsets)
+
     def first_offsets(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return the offsets that these rows start from, and their precision, or 0 if given."""
         if self.offsets and self.offsets.given is not None:
@@ -147,17 +153,20 @@ def build_design(
     threads: int,
     offsets: Floats | None = None,
 ) -> Design:
-    """Set up the regression. With ``fields="time"``, `offsets` are given ones, or None to fit."""
+    """Set up the regression. `fields` of "time" or "subject" have a slot for each of those.
+
+    Time fields have the given `offsets`, or else are to be fitted.
+    """
     ranges = target_ranges(recording, windows)
     design = _binary_design(recording, ranges, windows, bool(fields), threads)
-    time_fields = fields == "time"
-    if covariates is None and not time_fields and not common_input:
+    has_slots = isinstance(fields, str)
+    if covariates is None and not has_slots and not common_input:
         return design
 
     # A row of `values` holds a context's slot, then its real regressors.
     numbers, values = np.zeros(design.transitions, np.int32), np.zeros((1, 1))
-    if covariates is not None or time_fields:
-        by_transition = _slots_and_covariates(recording, ranges, covariates, time_fields)
+    if covariates is not None or has_slots:
+        by_transition = _slots_and_covariates(recording, design.timeline, covariates, fields)
         numbers, examples = distinct_rows(by_transition)
         values = by_transition[examples]
     own = None
@@ -170,7 +179,9 @@ def build_design(
     slots, sizes = values[:, 0].astype(np.int32), np.bincount(numbers)
     standard, to_raw = standardise(values[:, 1:], sizes, design.intercept)
     design = replace(design, contexts=Contexts(sizes, numbers, standard, slots, own), to_raw=to_raw)
-    if not time_fields:
+    if fields == "subject":
+        return design.with_offsets(np.zeros((recording.n_spins, design.timeline.n_subjects)))
+    if not has_slots:
         return design
     if offsets is not None:
         return design.with_offsets(offsets)
@@ -201,14 +212,17 @@ def _binary_design(
         to_raw=np.eye(int(intercept)),
         contexts=Contexts(sizes=np.array([transitions])),
         windows=windows,
+        timeline=Timeline.of(recording, ranges),
         last_step=last_step,
     )
 
 
 def _slots_and_covariates(
-    recording: Recording, ranges: Ints, covariates: Any, time_fields: bool
+    recording: Recording, timeline: Timeline, covariates: Any, fields: bool | str
 ) -> Floats:
     """Return a row per transition: its slot, or 0 if there are none, and its covariates."""
-    steps, by_step = source_steps(ranges), covariates_for(covariates, recording)
-    slots = steps_within_trials(steps, recording.lengths) if time_fields else np.zeros(len(steps))
+    steps, by_step = timeline.steps, covariates_for(covariates, recording)
+    slots = np.zeros_like(steps)
+    if isinstance(fields, str):
+        slots = timeline.steps_in_trial if fields == "time" else timeline.subjects
     return np.column_stack([slots.astype(float), *([] if by_step is None else [by_step[steps]])])

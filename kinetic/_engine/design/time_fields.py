@@ -34,11 +34,6 @@ class Offsets:
         return Offsets(self.n_slots, *(None if own is None else own[spins] for own in by_spin))
 
 
-def steps_within_trials(steps: Ints, lengths: tuple[int, ...]) -> Ints:
-    trial_starts = np.cumsum([0, *lengths])
-    return steps - trial_starts[np.searchsorted(trial_starts, steps, "right") - 1]
-
-
 def fitted_offsets(targets: Bits, slots: Numbers, n_slots: int) -> Offsets:
     trials = np.bincount(slots)
     spreads = [

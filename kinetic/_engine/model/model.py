@@ -89,6 +89,11 @@ class Model:
         weights, shape = self.weights[inputs >= 0], (len(self.rows), self.space.n_inputs)
         return sparse.csr_array((weights.astype(dtype), inputs[inputs >= 0], starts), shape)
 
+    def looked_up(self, keys: Ints, by_entry: Floats) -> Floats:
+        """Return the values of these keys, along the last axis, and NaN for those that are absent."""
+        values = by_entry.take(self.keys.searchsorted(keys), axis=-1, mode="clip")
+        return np.where(among(keys, self.keys), values, np.nan)
+
     def starts_in(self, keys: Ints) -> Ints:
         return np.concatenate([keys.searchsorted(self.rows * self.space.width), [len(keys)]])
 

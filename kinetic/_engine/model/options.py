@@ -99,6 +99,7 @@ class Settings:
     common_input: int
     max_iter: int = field(compare=False)
     same_step: bool = False
+    subjects: bool = False
 
     @property
     def all_windows(self) -> Windows:

@@ -266,7 +266,7 @@ def pose(
     design = build_design(
         recording,
         settings.all_windows,
-        settings.fields,
+        "subject" if settings.subjects else settings.fields,
         covariates,
         settings.common_input,
         thread_count(threads),

@@ -78,7 +78,14 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
     return Place.of_size(PathLog(models).path(empty, problem.penalty), len(kept))
 
 
-def path_without_refits(
+def path_without_refits(model: Model, evidence: Evidence, price: float) -> Place:
+    ranked, size = evidence.ranked(model), len(model.couplings)
+    return path_in_order(
+        model.space, ranked, evidence.of(ranked), size, model.log_likelihood, price
+    )
+
+
+def path_in_order(
     space: KeySpace, ranked: Ints, ratios: Floats, n_kept: int, log_likelihood: float, price: float
 ) -> Place:
     """Cut couplings one at a time, from the last. Each takes its evidence with it."""

@@ -85,14 +85,19 @@ def pair_worths(
 
 
 def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
+    return propagated(model, tables, tables.hessians(model.weights), problem.precision(model.keys))
+
+
+def propagated(
+    model: Model, tables: Tables, hessians: Floats, prior: Floats
+) -> tuple[Floats, Floats]:
     """Return the precision that each entry gets from outside its row, and its variance.
 
     Beside the prior, the pair's other row adds what it knows, which in turn depends on its other
     neighbours. Passing this along the edges a few times (Gaussian belief propagation) lets each row
-    stand in for the whole model.
+    stand in for the whole model. The Hessians are overwritten.
     """
-    prior, twin = problem.precision(model.keys), model.twins
-    hessians = tables.hessians(model.weights)
+    twin = model.twins
     paired = twin != np.arange(len(twin))
     heard = np.zeros(len(twin))
     for _ in range(_MESSAGE_ROUNDS):

@@ -8,7 +8,7 @@ from scipy import sparse
 from kinetic._checks import Floats, Ints
 from kinetic._data.packing import unpack
 from kinetic._data.recording import Recording, unknown_of
-from kinetic._engine.design.time_fields import steps_within_trials
+from kinetic._engine.design.timeline import Timeline
 from kinetic._engine.design.windows import (
     ONE_STEP,
     Windows,
@@ -51,7 +51,7 @@ class Dynamics:
         needed = _PREDICTED_BYTES * n * len(steps)
         require_memory(needed, "the prediction", "pass a shorter stretch")
         fields = self.regressors.fields_at(
-            steps_within_trials(steps, recording.lengths),
+            Timeline.of(recording, ranges).steps_in_trial,
             None if covariates is None else covariates[steps],
         )
         if not self._sees_all(recording):

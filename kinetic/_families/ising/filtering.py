@@ -14,6 +14,7 @@ from scipy import sparse
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._data.recording import Recording, runs_of
 from kinetic._engine.design.windows import Windows, reach_of, source_steps
+from kinetic._engine.model.keys import rank_in_row
 from kinetic._families.ising.same_step import pull_within_step
 from kinetic._link import chance_up, field_of, mean_spin
 from kinetic._machine import serial_blas
@@ -49,8 +50,8 @@ class Tracker(Protocol):
 class Wandering(Protocol):
     """Fields that were not recorded, of which only the statistics carry over to other data."""
 
-    @property
-    def outlasts_runs(self) -> bool: ...
+    def lanes(self, recording: Recording) -> Ints | None:
+        """Return a number for each run, shared by those that the fields outlast; None if none."""
 
     def tracker(self, lanes: int) -> Tracker: ...
 
@@ -83,8 +84,9 @@ class Filter:
         """Turn the known `fields` of each transition into the chance of a recorded up, in place."""
         n, reach = recording.n_spins, reach_of(self.windows)
         recorded = np.pad(spins_by_step(recording), [(0, 0), (0, fields.shape[1] - n)])
-        is_serial = any(part.outlasts_runs for part in self.wandering)
-        steps, transitions = _lanes(runs_of(recording), reach, is_serial)
+        wanted = (part.lanes(recording) for part in self.wandering)
+        lanes = next((own for own in wanted if own is not None), None)
+        steps, transitions = _tape(runs_of(recording), reach, lanes)
         trackers = [part.tracker(steps.shape[1]) for part in self.wandering]
         resting = self._resting(fields[0, :, None], reach)
         past = np.tile(resting, (reach, 1, steps.shape[1]))  # chances of true ups, latest first
@@ -185,16 +187,16 @@ def _moments(fields: Floats, variances: Floats) -> Floats:
     return (_MOMENTS @ chances.reshape(len(_POINTS), -1)).reshape(-1, *fields.shape)
 
 
-def _lanes(runs: Ints, reach: int, is_serial: bool) -> tuple[Ints, Ints]:
-    """Lay runs end to end in lanes about as long as the longest run, or in a single one.
+def _tape(runs: Ints, reach: int, lanes: Ints | None) -> tuple[Ints, Ints]:
+    """Lay runs end to end in the given lanes, or else in lanes about as long as the longest run.
 
     Return the step at each place, and the transition that leads to it, or -1 if none does.
     """
     lengths = np.diff(runs).ravel()
     steps, starts = source_steps(runs) + 1, lengths.cumsum() - lengths
     is_modelled = steps - runs[:, 0].repeat(lengths) >= reach
-    lane = (starts // (lengths.sum() if is_serial else lengths.max())).repeat(lengths)
-    place = np.arange(len(steps)) - np.searchsorted(lane, lane)
-    tape = np.full((2, place.max() + 1, lane[-1] + 1), -1)
+    lane = (starts // lengths.max() if lanes is None else lanes).repeat(lengths)
+    place = rank_in_row(lane, -steps.astype(float))
+    tape = np.full((2, place.max() + 1, lane.max() + 1), -1)
     tape[:, place, lane] = steps, np.where(is_modelled, is_modelled.cumsum() - 1, -1)
     return tape[0], tape[1]

@@ -46,6 +46,10 @@ class IsingFit(Fitted):
         origin = self.origin if place else replace(self.origin, refit=True)
         return fit_couplings(self.data.problem, origin, self.model, couplings, place)
 
+    @property
+    def problem(self) -> Problem:
+        return self.data.problem
+
     @cached_property
     def check(self) -> Check:
         return thorough_check(all_residuals(self.data.problem, self.data.optimum))

@@ -48,7 +48,7 @@ def _run_until_sure(rounds: Rounds, variances: Floats) -> Arrays:
             totals = {name: totals.get(name, 0) + value for name, value in latest.items()}
         scatters = np.var(weights, axis=0, ddof=1) / variances
         scatter = scatters[reported].sum() / max(reported.sum(), 1)
-        of_the_data, of_the_mean = _variance_factors(scatter, len(weights))
+        of_the_data, of_the_mean = variance_factors(scatter, len(weights))
         if of_the_mean < _ADDED_VARIANCE * of_the_data or len(weights) >= _MOST_ROUNDS:
             means = {name: np.asarray(total / len(weights)) for name, total in totals.items()}
             return means | {"inflation": np.array(of_the_data + of_the_mean)}
@@ -77,7 +77,7 @@ def _latest(rounds: Rounds) -> Arrays:
     }
 
 
-def _variance_factors(scatter: float, count: int) -> tuple[float, float]:
+def variance_factors(scatter: float, count: int) -> tuple[float, float]:
     """Return the variance that the data leave, and that which the mean of `count` rounds adds.
 
     Both, like the `scatter` between rounds, are in units of the variance on complete data. If a

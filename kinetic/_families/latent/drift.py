@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
+from kinetic._data.recording import Recording, runs_of
 from kinetic._families.ising.filtering import Wandering
 from kinetic._families.latent.chains import Drawn, draw_chain, simulate_chain
 from kinetic._families.latent.part import Part, Stage, nothing
@@ -95,6 +96,9 @@ class Drift(Part):
     @property
     def wandering(self) -> list[Wandering]:
         return [self]
+
+    def lanes(self, recording: Recording) -> Ints | None:
+        return np.zeros(len(runs_of(recording)), np.int64) if self.outlasts_runs else None
 
     def tracker(self, lanes: int) -> "_Kalman":
         return _Kalman(self, lanes)

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats, whole_number
+from kinetic._checks import Bools, Floats, Ints, whole_number
+from kinetic._data.recording import Recording
 from kinetic._engine.check.findings import drive_signals, least_drive
 from kinetic._engine.check.residuals import Singles, all_residuals
 from kinetic._families.ising.filtering import Wandering
@@ -27,7 +28,6 @@ class Drive(Part):
     """Its signals have unit variance, and are the last reals of each row."""
 
     KEYWORD, LEARNED = "drive", ("mean", "loadings", "memory")
-    outlasts_runs = False
 
     most: int = _MOST_SIGNALS
     mean: Floats = field(default_factory=nothing)  # (transitions, K)
@@ -123,6 +123,9 @@ class Drive(Part):
     @property
     def wandering(self) -> list[Wandering]:
         return [self] if self.count else []
+
+    def lanes(self, recording: Recording) -> Ints | None:
+        return None
 
     def tracker(self, lanes: int) -> "_Kalman":
         return _Kalman(self, lanes)

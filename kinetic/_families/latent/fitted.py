@@ -24,7 +24,7 @@ from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
-from kinetic._engine.posterior.sampling import Beliefs, average_networks
+from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networks
 from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._engine.select.path import Place
 from kinetic._engine.solve.offsets import as_predicted, debiased
@@ -75,6 +75,10 @@ class LatentFit(Fitted):
             means = average_rounds(rounds, price=0)
             return conclude_rounds(rounds, means, self.origin, self.statistics.fingerprint, place)
 
+    @property
+    def problem(self) -> Problem:
+        return self.data.posed(self.origin.settings, self.mask)
+
     @cached_property
     def check(self) -> Check:
         with self._resumed(self.seed) as rounds:
@@ -85,7 +89,8 @@ class LatentFit(Fitted):
         with self._resumed(seed) as rounds:
             values = appraise(rounds.problem, rounds.model)[0]
             fitted = replace(rounds.model, log_likelihoods=values)
-            averaged = average_networks(Incomplete(rounds), fitted, seed)
+            likelihood = Incomplete(rounds.problem, partial(_redrawn, rounds))
+            averaged = average_networks(likelihood, fitted, seed)
         mean = partial(with_mean_couplings, self.forecaster, rounds.problem, averaged.model)
         return averaged.beliefs(self.model.space), mean
 
@@ -96,7 +101,8 @@ class LatentFit(Fitted):
         if n_hidden := self.whole.n_hidden:
             sample.add_hidden(sample.rng.normal(size=(n_hidden, len(sample.sources))))
         rounds = Rounds(sample, self.origin.settings, self.mask)
-        rounds.model, rounds.parts = self.whole.model, [replace(part) for part in self.parts]
+        rounds.model = rounds.problem.with_regressors(self.whole.model, self.whole.regressors)
+        rounds.parts = [replace(part) for part in self.parts]
         with serial_blas(scipy=True):
             for part in rounds.parts:
                 part.resume(rounds)
@@ -142,6 +148,12 @@ class LatentFit(Fitted):
     @property
     def missing(self) -> str:
         return "infer" if any(part.KEYWORD == "missing" for part in self.parts) else super().missing
+
+
+def _redrawn(rounds: Rounds, model: Model) -> Complete:
+    rounds.model = model
+    rounds.redraw(Stage.HOLD)
+    return Complete(rounds.problem)
 
 
 def latent_from_arrays(common: dict[str, Any], arrays: Arrays) -> LatentFit:
@@ -215,16 +227,12 @@ def _deflated(
     is_reported = space.within(last.model.keys, model.space)[0]
     is_listed, keys = space.within(last.evidence.keys, model.space)
     evidence = Evidence(keys, last.evidence.ratios[is_listed] / inflation)
-    ranked, size = evidence.ranked(model), len(model.couplings)
     return Known(
         stderr=np.sqrt(inflation * last.variances[is_reported]),
         diverging=last.diverging[is_reported],
         worths=evidence.of(model.keys),
         evidence=evidence,
-        place=place
-        or path_without_refits(
-            model.space, ranked, evidence.of(ranked), size, model.log_likelihood, price
-        ),
+        place=place or path_without_refits(model, evidence, price),
         independent=float(fit_empty(last.problem).log_likelihoods[: len(model.rows)].sum()),
         fingerprint=fingerprint,
     )

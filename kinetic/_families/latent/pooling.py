@@ -4,7 +4,8 @@ Its gradient is the mean of the draws' gradients (Fisher's identity). Its curvat
 the variance of their gradients (Louis's), so what is missing does not count as information.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -16,8 +17,6 @@ from kinetic._engine.model.problem import Problem
 from kinetic._engine.posterior.sampling import Complete
 from kinetic._engine.select.candidates import derivatives, shortlist
 from kinetic._engine.solve.solve import sharing
-from kinetic._families.latent.part import Stage
-from kinetic._families.latent.rounds import Rounds
 
 _SETTLING, _SCREENED, _POOLED = 2, 6, 16  # draws
 _INDEPENDENT = 0.7 * _POOLED  # what those are worth, as each starts from the one before
@@ -26,13 +25,15 @@ _TINY = 1e-9
 
 
 class Incomplete(Complete):
-    def __init__(self, rounds: Rounds) -> None:
-        super().__init__(rounds.problem)
-        self._rounds = rounds
+    """`redraw` draws what was not recorded under a model, and returns that draw's likelihood."""
+
+    def __init__(self, problem: Problem, redraw: Callable[[Model], Complete]) -> None:
+        super().__init__(problem)
+        self._redraw = redraw
 
     def candidates(self, fitted: Model, spare: int) -> Ints:
         """Of the couplings that any draw lists, keep those to which the draws together point."""
-        draws = [problem.roughly for problem in self._draws(fitted, _SCREENED)]
+        draws = [draw.problem.roughly for draw in self._draws(fitted, _SCREENED)]
         lists = [shortlist(problem, fitted, spare) for problem in draws]
         keys = fitted.space.with_twins(np.concatenate(lists))
         precision = sharing(self.problem).outside_precision(self.problem, fitted)
@@ -43,10 +44,10 @@ class Incomplete(Complete):
     def expansions(
         self, model: Model, with_hessians: bool = True
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
-        gradients = np.array([_gradient(draw, model) for draw in self._draws(model, _POOLED)])
+        slopes = [_gradient(last := draw, model) for draw in self._draws(model, _POOLED)]
+        gradients = np.array(slopes)
         by_row = np.split(gradients, model.starts[1:-1], axis=1)
         rows = [_Row(own, model.space.n_reals) for own in by_row]
-        last = Complete(self._rounds.problem)
         hessians = np.concatenate([own for _, _, own in last.expansions(model)])
         ends = np.cumsum([0, *model.sizes**2])
         blocks = np.split(hessians, ends[1:-1])
@@ -60,12 +61,9 @@ class Incomplete(Complete):
             gradient = np.concatenate([row.gradient for row in rows[first:stop]])
             yield last.problem.roughly.tables(batch), gradient, hessians[ends[first] : ends[stop]]
 
-    def _draws(self, model: Model, count: int) -> Iterator[Problem]:
-        self._rounds.model = model
-        for draw in range(_SETTLING + count):
-            self._rounds.redraw(Stage.HOLD)
-            if draw >= _SETTLING:
-                yield self._rounds.problem
+    def _draws(self, model: Model, count: int) -> Iterator[Complete]:
+        draws = (self._redraw(model) for _ in range(_SETTLING + count))
+        return islice(draws, _SETTLING, None)
 
 
 class _Row:
@@ -92,8 +90,8 @@ class _Row:
         self.hessian[self.q :, self.q :] -= (1 - np.outer(scale, scale)) * self.net_hessian
 
 
-def _gradient(problem: Problem, model: Model) -> Floats:
-    return np.concatenate([own for _, own, _ in Complete(problem).expansions(model, False)])
+def _gradient(draw: Complete, model: Model) -> Floats:
+    return np.concatenate([own for _, own, _ in draw.expansions(model, False)])
 
 
 def _smoothed(shares: Floats, targets: Ints, sources: Ints) -> Floats:

@@ -14,7 +14,7 @@ from kinetic._engine.design.covariates import covariates_for
 from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
 from kinetic._engine.spread.checkpoint import Writer, holds, identity_of, read_checkpoint
 from kinetic._engine.spread.run import run_search
-from kinetic._families.diagnosis import warn_of_misfit
+from kinetic._families.diagnosis import warn_of_misfit, warn_of_pooling
 from kinetic._families.fitted import Fitted
 from kinetic._families.ising.fitted import conclude
 from kinetic._families.latent.fitted import conclude_rounds, fingerprint_of
@@ -62,6 +62,7 @@ def infer_latent(
         _run(rounds, plan, parts, checkpoint, identity)
         if request.settings.is_equilibrium:
             warn_of_misfit(rounds.problem, rounds.model)
+        warn_of_pooling(rounds.as_drawn, rounds.model)
         return conclude_rounds(rounds, plan.means, origin, fingerprint)
 
 

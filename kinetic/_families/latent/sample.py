@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kinetic._archive import Arrays
-from kinetic._checks import Bools, Floats
+from kinetic._checks import Bools, Floats, Ints
 from kinetic._core.latent import redraw
 from kinetic._core.residuals import AlongTime
 from kinetic._data.packing import Bits, packed, unpack
@@ -21,6 +21,7 @@ from kinetic._engine.design.time_fields import offsets_under
 from kinetic._engine.design.windows import source_steps, target_ranges
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
+from kinetic._engine.model.problem import Problem, pose
 from kinetic._families.ising.filtering import Channel
 from kinetic._link import odds_up
 from kinetic._machine import require_memory, thread_count
@@ -33,6 +34,12 @@ class Observed(NamedTuple):
     recording: Recording
     covariates: Floats | None  # by step
     threads: int | None
+
+    def posed(self, settings: Settings, mask: Ints | None) -> Problem:
+        by_trial = None
+        if self.covariates is not None:
+            by_trial = np.split(self.covariates, np.cumsum(self.recording.lengths)[:-1])
+        return pose(self.recording, settings, by_trial, mask, self.threads)
 
 
 class Sample:
@@ -53,6 +60,8 @@ class Sample:
         self.rng, self.seed, self._streams = np.random.default_rng(seed), seed, 0
         self.ranges = target_ranges(recording, self.windows)
         self.sources = source_steps(self.ranges)  # of each transition
+        self._linked = np.zeros(steps, np.uint8)
+        self._linked[self.sources] = 1
         self.continues = np.append(False, np.diff(self.sources) == 1)
         self.signals = self.covariates = np.empty((len(self.sources), 0))
         if observed.covariates is not None:
@@ -92,7 +101,8 @@ class Sample:
 
     def pack_spins(self) -> None:
         lengths, runs = self.recording.lengths, runs_of(self.recording)
-        completed = Recording(packed(self.spins > 0), lengths, None, runs=runs)
+        subjects = self.recording.subjects
+        completed = Recording(packed(self.spins > 0), lengths, None, runs=runs, subjects=subjects)
         self._binary = build_design(completed, self.windows, self.intercept, None, 0, self.threads)
 
     def set_signals(self, signals: Floats) -> None:
@@ -118,21 +128,29 @@ class Sample:
         return self._streams
 
     def redraw_spins(self, model: Model, channel: Channel) -> None:
+        self.redraw_steps(slice(None), model, self._base_odds(model), channel)
+        self.pack_spins()
+
+    def redraw_steps(
+        self, steps: Ints | slice, model: Model, base_odds: Singles, channel: Channel
+    ) -> None:
+        """Redraw some whole trials, and leave them to be packed."""
         J, space = model.matrix(np.float32).tocoo(), model.space
         sources, windows = np.divmod(J.col.astype(np.int64), space.n_windows)
         order = np.argsort(sources, kind="stable")
         starts = np.searchsorted(sources[order], np.arange(space.n_spins + 1))
         by_source = starts, J.row[order].astype(np.int64), windows[order], odds_up(J.data[order])
-        linked = np.zeros(self.spins.shape[1], np.uint8)
-        linked[self._at_sources] = 1
+        spins, recorded = (
+            np.ascontiguousarray(own[:, steps]) for own in (self.spins, self.recorded)
+        )
         first_odds = ((self._binary.downs + 1) / (self._binary.ups + 1)).astype(np.float32)
         update, false_up, false_down = channel
         redraw(
-            *(self.spins, self.recorded, linked, self._base_odds(model), first_odds),
+            *(spins, recorded, self._linked[steps], base_odds, first_odds),
             *(by_source, self.windows, (false_up, false_down), (1 - update) / update),
             *(_SWEEPS, self.seed, self.next_stream(), self.threads),
         )
-        self.pack_spins()
+        self.spins[:, steps] = spins
 
     def _base_odds(self, model: Model) -> Singles:
         """Return the odds of down from all but the couplings: one column, or one for each step."""

@@ -13,7 +13,7 @@ from scipy import sparse
 from kinetic._checks import Floats
 from kinetic._data.packing import unpack
 from kinetic._engine.check.residuals import Singles
-from kinetic._engine.design.time_fields import LEAST_SPREAD, fitted_offsets, steps_within_trials
+from kinetic._engine.design.time_fields import LEAST_SPREAD, fitted_offsets
 from kinetic._engine.solve.offsets import time_offsets
 from kinetic._families.latent.part import Part, Stage, nothing
 from kinetic._families.latent.rounds import Rounds
@@ -30,7 +30,7 @@ class TimeFields(Part):
 
     def resume(self, rounds: Rounds) -> None:
         sample, lengths = rounds.sample, rounds.sample.recording.lengths
-        slots = steps_within_trials(sample.sources, lengths).astype(np.int32)
+        slots = sample.design().timeline.steps_in_trial.astype(np.int32)
         n_slots = max(lengths) - 1
         if self.precisions.size == 0:
             prior = fitted_offsets(sample.design().targets, slots, n_slots)

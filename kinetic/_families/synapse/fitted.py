@@ -22,7 +22,7 @@ from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.posterior.sampling import Beliefs
-from kinetic._engine.select.evidence import Evidence, path_without_refits
+from kinetic._engine.select.evidence import Evidence, path_in_order
 from kinetic._engine.select.path import Place
 from kinetic._families.diagnosis import warn_of_ending
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
@@ -76,6 +76,10 @@ class SynapseFit(Fitted):
         network = _network(problem, rows, network.candidates, network.kept)
         place = place or Place.of_size(self.statistics.place.path, len(couplings))
         return _conclude(problem, self.origin, network, rows, self.statistics.evidence, place)
+
+    @property
+    def problem(self) -> Any:
+        return self.data
 
     @cached_property
     def check(self) -> Check:
@@ -156,7 +160,7 @@ def _conclude_search(problem: SpikeProblem, found: Outcome, origin: Origin) -> S
 
     ranked = own[np.lexsort((evidence.of(own), network.kept))[::-1]]
     value, size = sum(row.log_likelihood for row in found.rows), int(found.kept.sum())
-    place = path_without_refits(space, ranked, evidence.of(ranked), size, value, origin.penalty)
+    place = path_in_order(space, ranked, evidence.of(ranked), size, value, origin.penalty)
     return _conclude(problem, origin, network, found.rows, evidence, place)
 
 
