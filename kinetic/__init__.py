@@ -7,6 +7,8 @@ from kinetic import _core  # noqa: F401  (first, since it explains an unbuilt ch
 
 # isort: split
 from kinetic import metrics, networks
+from kinetic._compare import compare
+from kinetic._compare.comparison import Comparison
 from kinetic._config import __version__, get_include, show_config
 from kinetic._data.accept import bin_spikes
 from kinetic._data.recorder import Recorder
@@ -25,6 +27,7 @@ from kinetic._warnings import KineticWarning
 
 __all__ = [
     "Check",
+    "Comparison",
     "Fit",
     "FitPath",
     "KineticWarning",
@@ -36,6 +39,7 @@ __all__ = [
     "Simulator",
     "__version__",
     "bin_spikes",
+    "compare",
     "decimate",
     "fit_l1",
     "fit_mean_field",
