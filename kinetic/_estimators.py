@@ -14,7 +14,7 @@ from kinetic._data.accept import bin_seconds, spike_recording
 from kinetic._data.recording import Data, asking_for_spike_model, spikes_of
 from kinetic._engine.model.options import parse_options, takes_options
 from kinetic._engine.model.problem import Problem, pairs_of
-from kinetic._engine.select.decimation import ORDERS, decimation
+from kinetic._engine.select.decimation import ORDERS, decimation, logged
 from kinetic._engine.select.lasso import lasso_path
 from kinetic._engine.select.path import RULES, PathLog, Place
 from kinetic._engine.select.schedule import Schedule, planned_sizes
@@ -251,12 +251,11 @@ def decimate(
     with bar as advance:
         fitter = AnyWidth(problem, solver)
         models = decimation(fitter, start, sizes, order, schedule is None, advance)
-        log = PathLog([full := next(models)])
-        for model in models:
-            log.add(model)
+        log, milestones = logged(models)
     path = log.path(log.values[-1], problem.penalty)
     place = Place(path, path.best(stop))
-    return Fit(fit_couplings(problem, origin, full, place.couplings, place, log.ending))
+    nearest = [model for model in milestones if len(model.couplings) >= len(place.couplings)][-1]
+    return Fit(fit_couplings(problem, origin, nearest, place.couplings, place, log.ending))
 
 
 @takes_options

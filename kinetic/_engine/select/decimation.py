@@ -9,6 +9,7 @@ import numpy as np
 from kinetic._checks import Bools, Floats
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
+from kinetic._engine.select.path import PathLog
 from kinetic._engine.select.schedule import BROAD, VAST, finer_sizes
 from kinetic._engine.solve.solve import PATH_TOLERANCE, TOLERANCE, refit, sharing
 from kinetic._engine.solve.wide import AnyWidth
@@ -19,6 +20,12 @@ _DOUBT = 10  # times the root of a tolerance: several times the relative error o
 # The wide rows of a vast path are fitted only to a few hundredths of their standard errors, until
 # it is no longer broad.
 _VAST_TOLERANCE = 1e-4
+_MILESTONE = 0.8  # of the size of the last one, so that all together are a few times the first
+
+
+def tolerance_for(size: int) -> float:
+    """Return how finely a model of so many couplings is fitted."""
+    return _VAST_TOLERANCE if size > VAST else TOLERANCE
 
 
 def magnitude(problem: Problem, model: Model) -> Floats:
@@ -45,7 +52,7 @@ def decimation(
     """Yield the fitted models from all of `start` down to none, at `sizes` or, refined, more."""
     problem, rank = solver.problem, partial(ORDERS[order], solver.problem)
     is_vast = sizes[0] > VAST
-    full = solver.solve(start, _VAST_TOLERANCE if is_vast else TOLERANCE)
+    full = solver.solve(start, tolerance_for(sizes[0]))
 
     def cut(model: Model, size: int) -> Model:
         model, importance = (model, rank(model)) if is_vast else _ranked(solver, model, size, rank)
@@ -65,6 +72,16 @@ def decimation(
     yield (model := full)
     for size in sizes[1:]:
         yield (model := cut(model, size))
+
+
+def logged(models: Iterator[Model]) -> tuple[PathLog, list[Model]]:
+    """Record a path, and keep enough of its models for a refit to start near any step."""
+    log, milestones = PathLog([full := next(models)]), [full]
+    for model in models:
+        log.add(model)
+        if len(model.keys) <= _MILESTONE * len(milestones[-1].keys):
+            milestones.append(model)
+    return log, milestones
 
 
 def _ranked(

@@ -15,6 +15,7 @@ from kinetic._engine.check.residuals import all_residuals
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networks
+from kinetic._engine.select.decimation import tolerance_for
 from kinetic._engine.select.lasso import lasso
 from kinetic._engine.select.path import Place
 from kinetic._engine.solve.offsets import as_predicted, debiased
@@ -86,7 +87,7 @@ def fit_couplings(
     """Fit these couplings, starting from any other model."""
     start = start.on_support(couplings)
     if origin.refit or place is None or place.path.lam is None:
-        model = AnyWidth(problem, "newton").solve(start)
+        model = AnyWidth(problem, "newton").solve(start, tolerance_for(len(couplings)))
     else:
         model = lasso(problem, start, place.path.lam[place.step]).on_support(couplings)
     return conclude(problem, origin, model, place, path_ending)
