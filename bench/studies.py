@@ -13,10 +13,10 @@ def group_network(n, rng, degree=2):
     return J
 
 
-def subjects(J, count, steps, rng, *, vary=0.0, everywhere=False, warm_up=20):
+def subjects(J, count, steps, rng, spread=0.5, *, vary=0.0, everywhere=False, warm_up=20):
     """Return each subject's couplings and spins. Half of the levels' variance is shared."""
     n = len(J)
-    levels = 0.35 * (rng.normal(size=(count, 1)) + rng.normal(size=(count, n)))
+    levels = spread / np.sqrt(2) * (rng.normal(size=(count, 1)) + rng.normal(size=(count, n)))
     own = J + vary * rng.normal(size=(count, n, n)) * (everywhere | (J != 0))
     spins = np.empty((count, warm_up + steps, n), np.int8)
     spins[:, 0] = rng.choice([-1, 1], (count, n))

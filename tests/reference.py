@@ -51,3 +51,15 @@ def assert_same_fit(a, b, tolerance=0.0):
     np.testing.assert_array_equal(a.J.toarray() != 0, b.J.toarray() != 0)
     np.testing.assert_allclose(a.J.toarray(), b.J.toarray(), rtol=0, atol=tolerance)
     np.testing.assert_allclose(a.h, b.h, rtol=0, atol=tolerance)
+
+
+def subjects(J, count, steps, seed, *, vary=0.0, shared=0.35, own=0.35):
+    """Return each subject's couplings and spins, from a steady state under its own fields."""
+    rng, n, warm_up = np.random.default_rng(seed), len(J), 20
+    levels = shared * rng.normal(size=(count, 1)) + own * rng.normal(size=(count, n))
+    couplings = J + vary * rng.normal(size=(count, n, n))
+    spins = np.ones((count, warm_up + steps, n))
+    for t in range(1, warm_up + steps):
+        means = np.tanh(levels + np.einsum("sij,sj->si", couplings, spins[:, t - 1]))
+        spins[:, t] = np.where(rng.uniform(-1, 1, means.shape) < means, 1, -1)
+    return couplings, spins[:, warm_up:]

@@ -43,3 +43,8 @@ figure.savefig(FIGURES / "shared_drive.png", dpi=90)
 
 tutorial = run_examples(FIGURES.parent / "tutorial.md")
 plot.report(tutorial["fit"], tutorial["earlier"]).savefig(FIGURES / "tutorial.png", dpi=80)
+
+changed = run_examples(FIGURES.parent / "conditions.md")
+figure = Figure(figsize=(7, 5), layout="constrained")
+plot.comparison(changed["comparison"], ax=figure.subplots())
+figure.savefig(FIGURES / "comparison.png", dpi=90)

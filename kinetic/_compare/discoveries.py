@@ -2,8 +2,8 @@
 
 A coupling that one condition chose by chance also differs by chance, so counting only the chosen
 ones would list too many. Every allowed coupling counts here, with a weight that rises with its mean
-over the conditions. Where nothing differs, that mean is independent of the differences, so Benjamini
-and Hochberg's procedure holds with these weights.
+over the conditions. Where nothing differs, that mean is independent of the differences, so
+Benjamini and Hochberg's procedure holds with these weights.
 """
 
 from collections.abc import Sequence

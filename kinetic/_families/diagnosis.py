@@ -54,8 +54,8 @@ def warn_of_pooling(problem: Problem, model: Model) -> bool:
         return False
     if differ := subjects_differ(all_residuals(problem, model)):
         warn(
-            f"the {timeline.n_subjects:,} subjects differ in their usual levels, which a pooled fit "
-            "takes for couplings; pass subjects=True to infer"
+            f"the {timeline.n_subjects:,} subjects differ in their usual levels, which a pooled "
+            "fit takes for couplings; pass subjects=True to infer"
         )
     return differ
 

@@ -40,7 +40,7 @@ class Origin:
     transitions: int
     skipped: int
     penalty: float
-    refit: bool = True  # False: the weights are those of ℓ1 or of a mean-field inversion
+    refit: bool = True  # False: the weights are no optimum, as those of ℓ1 or of a mean field are
 
     @property
     def nodes(self) -> list[object]:

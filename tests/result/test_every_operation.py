@@ -18,6 +18,7 @@ WINDOWS = [(1, 1), (2, 3)]
 STIMULUS = np.sin(np.arange(STEPS + 1) / 6)
 J = kinetic.networks.erdos_renyi(N, 2, symmetric=False, scale=0.5, seed=0).toarray()
 K = kinetic.networks.erdos_renyi(N, 1, scale=0.3, seed=1).toarray()
+SUBJECTS = list("abcdefgh") * (TRIALS // 8)
 
 FLAWS = {
     "missing": {"missing": "infer"},
@@ -42,6 +43,10 @@ KINDS = {
     "pairs windows covariates": {"same_step": True, "windows": WINDOWS, "covariates": STIMULUS},
     "pairs time missing": {"same_step": True, "fields": "time", "missing": "infer"},
     "pairs symmetric": {"same_step": True, "symmetric": True},
+    "subjects": {"subjects": SUBJECTS},
+    "subjects pairs covariates": {"subjects": SUBJECTS, "same_step": True, "covariates": STIMULUS},
+    "subjects symmetric windows": {"subjects": SUBJECTS, "symmetric": True, "windows": WINDOWS},
+    "subjects missing": {"subjects": SUBJECTS, "missing": "infer"},
     "decimate": {"stop": "ebic"},
     "fit_l1": {"lam": 300},
     "fit_ml": {},
@@ -59,6 +64,7 @@ WORDS = {
     "hidden": "hidden spin",
     "update": "updates with probability",
     "drift": "drifting fields",
+    "subjects": "8 subjects",
     "synapses": "synapse model",
 }
 
@@ -93,6 +99,8 @@ def recorded(kind, seed):
         h += STIMULUS[:-1, None] * sizes
     if "drive" in kind:
         h += wandering(rng, 1, 20) * sizes[::-1]
+    if "subjects" in kind:
+        h += np.tile(rng.normal(0, 0.3, (8, 1, N + 1)), (TRIALS // 8, 1, 1))
     if "drift" in kind:
         h += 0.5 * wandering(rng, N + 1, 300)
     run = {"update": 0.6 if "update" in kind else 1, "K": np.pad(K, (0, 1)) * ("pairs" in kind)}

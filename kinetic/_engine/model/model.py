@@ -90,7 +90,7 @@ class Model:
         return sparse.csr_array((weights.astype(dtype), inputs[inputs >= 0], starts), shape)
 
     def looked_up(self, keys: Ints, by_entry: Floats) -> Floats:
-        """Return the values of these keys, along the last axis, and NaN for those that are absent."""
+        """Return the values of these keys, along the last axis, or NaN for an absent one."""
         values = by_entry.take(self.keys.searchsorted(keys), axis=-1, mode="clip")
         return np.where(among(keys, self.keys), values, np.nan)
 

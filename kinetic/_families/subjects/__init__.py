@@ -1,1 +1,1 @@
-"""Many subjects, each with its own fields and couplings around the group's; see docs/subjects.md."""
+"""Many subjects, each with its own fields and couplings around those of the group."""

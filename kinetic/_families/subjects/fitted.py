@@ -211,7 +211,7 @@ def _conclude(
         converged=model.ending == Ending.CONVERGED,
         mask=mixed.problem.mask,
         statistics=statistics,
-        group=Group.of(mixed, recording, variances * mixed.is_free),
+        group=Group.of(mixed, recording, variances * mixed.is_free, study.inflation),
         seed=study.seed,
         fills=fills,
         data=study.observed,

@@ -41,10 +41,10 @@ class Group:
     unknown: Ints  # entries that were filled in
 
     @classmethod
-    def of(cls, mixed: Mixed, recording: Recording, of_the_group: Floats) -> Self:
+    def of(cls, mixed: Mixed, recording: Recording, of_the_group: Floats, inflation: float) -> Self:
         """`of_the_group` are the variances of the group's weights."""
         assert recording.subjects is not None
-        design, left = mixed.problem.design, mixed.shrinkage
+        design, (own, left) = mixed.problem.design, mixed.posterior_variances(inflation)
         return cls(
             mixed.model,
             recording.subjects,
@@ -54,7 +54,7 @@ class Group:
             design.to_raw,
             *mixed.population,
             weights=mixed.own_weights(mixed.deviations),
-            errors=np.sqrt(left * mixed.prior_variances + left**2 * of_the_group[:, None]),
+            errors=np.sqrt(own + left**2 * of_the_group[:, None]),
             log_likelihoods=mixed.seen.values,
             transitions=np.bincount(design.timeline.subjects, minlength=left.shape[1]),
             unknown=_unknown_counts(recording),

@@ -95,9 +95,8 @@ class Population(NamedTuple):
         """Return the means of each subject's factors, and their covariance matrices."""
         (precisions, pulls), L = looks.blurred(self.own), self.loadings
         shape = precisions.shape[1], L.shape[1], L.shape[1]
-        covariances: Floats = np.linalg.inv(
-            np.eye(L.shape[1]) + (precisions.T @ _squares(L)).reshape(shape)
-        )
+        seen = (precisions.T @ _squares(L)).reshape(shape)
+        covariances = np.linalg.inv(np.eye(L.shape[1]) + seen).astype(float)
         return np.einsum("skl,ls->sk", covariances, L.T @ pulls), covariances
 
     def given_others(self, looks: Looks) -> Normals:

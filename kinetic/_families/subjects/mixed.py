@@ -110,16 +110,16 @@ class Mixed:
         priors = self.centres, self.variances, means, variances
         changed = self.deviations, self.spreads, noise
         self.seen = Integrated(*integrate(self.tables, self.model.weights, *priors, *changed))
+        firsts = self.model.starts[:-1]
+        self.looks = Looks.behind(
+            self.seen.slopes[firsts], self.seen.information[firsts], self.levels
+        )
         return self.seen
 
     def follow(self) -> None:
         """Let the subjects' levels inform each other, and hold the rest."""
         self.integrate()
-        self.levels = learn_levels(self._looks(), self.firsts, self.population)[1]
-
-    def _looks(self) -> Looks:
-        firsts = self.model.starts[:-1]
-        return Looks.behind(self.seen.slopes[firsts], self.seen.information[firsts], self.levels)
+        self.levels = learn_levels(self.looks, self.firsts, self.population)[1]
 
     def improve(self, price: float | None = None, learning: float = 1.0) -> float:
         """Take one round, choosing the couplings anew if they have a price.
@@ -139,7 +139,7 @@ class Mixed:
 
         change = 0.0
         if learning:
-            self.population, self.levels = learn_levels(self._looks(), self.firsts, self.population)
+            self.population, self.levels = learn_levels(self.looks, self.firsts, self.population)
             change = self._learn_variances(learning)
         is_judged = best.is_free & self.model.space.is_coupling(self.model.keys)
         errors = np.where(is_judged, np.sqrt(best.variances), _NEAR / _SETTLED)
@@ -199,17 +199,18 @@ class Mixed:
         means = design.signs * (2 * design.input_counts / design.transitions - 1)
         return np.where(inputs >= 0, means[inputs.clip(0)], 0)
 
-    @property
-    def prior_variances(self) -> Floats:
-        """Those of the deviations, (entries, subjects)."""
-        variances = np.repeat(self.variances[:, None], self.deviations.shape[1], axis=1)
-        variances[self.model.starts[:-1]] = self.levels.variances
-        return variances
+    def posterior_variances(self, inflation: float) -> tuple[Floats, Floats]:
+        """Return those of the deviations, and the share of the prior's variance that they are.
 
-    @property
-    def shrinkage(self) -> Floats:
-        """The share of each deviation's variance that its subject's data leave."""
-        return (1 - self.prior_variances * self.seen.information).clip(0, 1)
+        The data are taken to hold less information, by the factor `inflation`.
+        """
+        prior = np.repeat(self.variances[:, None], self.deviations.shape[1], axis=1)
+        prior[self.model.starts[:-1]] = self.levels.variances
+        information = self.seen.information.clip(0)
+        information[self.model.starts[:-1]] = self.looks.derivatives(self.levels)[1]
+        learned = (prior * information).clip(max=1 - LEAST_VARIANCE)
+        left = (1 - learned) / (1 - learned + learned / inflation)
+        return left * prior, left
 
     def own_weights(self, deviations: Floats) -> Floats:
         """Return each subject's weights, (entries, subjects), with a pair's two halves as one."""

@@ -69,6 +69,7 @@ def _origin(origin: Origin, group: Group, place: int) -> Origin:
         origin,
         method=f"{origin.method}, for subject {group.subjects[place]}",
         settings=replace(origin.settings, subjects=False),
+        refit=False,
         transitions=transitions,
         skipped=int((lengths - 1).clip(0).sum()) - transitions if origin.skipped else 0,
     )

@@ -81,7 +81,8 @@ class Study:
         model, subjects = mixed.model, design.timeline.subjects
         needed = ENTRY_BYTES * len(model.rows) * design.transitions
         require_memory(needed, "the check", "check a fit of fewer spins or steps")
-        moves = mixed.drawn_weights(np.random.default_rng(self.seed)) - model.weights[:, None]
+        (rng,) = np.random.default_rng(self.seed).spawn(1)  # not the one that simulated the data
+        moves = mixed.drawn_weights(rng) - model.weights[:, None]
         contexts = design.contexts
         group, inputs = all_residuals(mixed.problem, model), model.space.split(model.keys)[1]
         assert contexts.covariates is not None
