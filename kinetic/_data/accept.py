@@ -1,5 +1,6 @@
 """The doors through which data enter the library, once `_interpret` has said what they mean."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from kinetic._data.recording import (
     whole_trials,
     without_unknowns,
 )
+from kinetic._data.selecting import of_trials
 from kinetic._interpret.arrays import split_into_trials
 from kinetic._interpret.contents import Contents, Series, as_seconds, as_spins
 from kinetic._interpret.options import MISSING, ReadOptions
@@ -123,6 +125,21 @@ def file_recording(contents: Contents, options: ReadOptions) -> Recording:
     return bin_trains(as_seconds(contents, options), options.bin_size, epochs)
 
 
+def file_conditions(contents: Contents, options: ReadOptions) -> dict[Any, Recording]:
+    """Split a file once it is binary, so that all its conditions have the same thresholds."""
+    assert contents.conditions is not None
+    # Binning drops the trials that were not observed, so their numbers go along as labels.
+    whole = file_recording(replace(contents, subjects=[*range(len(contents.conditions))]), options)
+    kept = whole.subjects or ()
+    whole.subjects = tuple(contents.subjects[at] for at in kept) if contents.subjects else None
+    trials: dict[Any, list[int]] = {}
+    for trial, number in enumerate(kept):
+        trials.setdefault(contents.conditions[number], []).append(trial)
+    return {
+        label: of_trials(whole, np.array(own), keeps_times=True) for label, own in trials.items()
+    }
+
+
 def _are_recordings(data: Any) -> bool:
     return isinstance(data, list | tuple) and {type(item) for item in data} == {Recording}
 
@@ -141,7 +158,7 @@ def _pack_series(series: Series, allow_missing: bool) -> Recording:
         return f"trial {trial}, {place}" if len(lengths) > 1 else place
 
     bits, unknown = pack_trials(trials, shape, locate, allow_missing)
-    return whole_trials(bits, lengths, names, unknown)
+    return whole_trials(bits, lengths, names, unknown, series.subjects)
 
 
 def _check_shape(steps: int, n_spins: int, axis_given: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def bin_trains(spikes: Spikes, bin_size: float | None, epochs: Floats | None = N
         runs=joined,
         bin_size=size,
         spike_defaults=bin_size is None,
+        subjects=spikes.subjects and compress(spikes.subjects, lengths),
     )
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +18,7 @@ from kinetic._data.recording import (
     wants_spike_model,
 )
 from kinetic._data.spike_times import SpikeTimes, moved
-from kinetic._interpret.spikes import Spikes, as_trials, common_names
+from kinetic._interpret.spikes import Spikes, as_trials, common_names, joined_subjects
 
 _PIECE = 1 << 16  # steps
 
@@ -53,13 +51,8 @@ def join_recordings(parts: Sequence[Recording]) -> Recording:
         bin_size=parts[0].bin_size,
         spike_defaults=all(map(wants_spike_model, parts)),
         unknown=unknown,
-        subjects=_joined_subjects(parts),
+        subjects=joined_subjects([part.subjects for part in parts]),
     )
-
-
-def _joined_subjects(parts: Sequence[Recording]) -> list[Any] | None:
-    labels = [part.subjects for part in parts if part.subjects]
-    return list(chain(*labels)) if len(labels) == len(parts) else None
 
 
 def _joined_bits(

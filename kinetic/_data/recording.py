@@ -15,7 +15,7 @@ from kinetic._core.bits import count_bits
 from kinetic._data.packing import Bits, bands, bits_between, packed, set_bits, unpack
 from kinetic._data.spike_times import SpikeTimes
 from kinetic._interpret.spikes import spelling
-from kinetic._warnings import duration, listing, warn
+from kinetic._warnings import counted, duration, listing, warn
 
 MAX_STEPS = 2**31 - 1024  # the kernels number transitions with 32 bits
 Data = Any  # a Recording, an array, a list of trials, a sparse matrix, or a library's object
@@ -167,6 +167,8 @@ class Recording:
 
     def __repr__(self) -> str:
         trials = f" in {len(self.lengths):,} trials" if len(self.lengths) > 1 else ""
+        if self.subjects:
+            trials += f" from {counted(len(set(self.subjects)), 'subject')}"
         bins = f" of {duration(self.bin_size)}" if self.bin_size else ""
         names = f" ({listing(self.names, most=4)})" if self._named else ""
         steps, observed = sum(self.lengths), int(np.diff(self._runs).sum())
@@ -191,11 +193,12 @@ def whole_trials(
     lengths: Sequence[int],
     names: Iterable[object] | None = None,
     unknown: Bits | None = None,
+    subjects: Iterable[Any] | None = None,
 ) -> Recording:
     """Make a recording of trials that have no gaps."""
     starts = np.cumsum([0, *lengths])
     runs = np.column_stack([starts[:-1], starts[1:]])[np.diff(starts) > 0].astype(np.int64)
-    return Recording(bits, lengths, names, runs=runs, unknown=unknown)
+    return Recording(bits, lengths, names, runs=runs, unknown=unknown, subjects=subjects)
 
 
 def check_length(steps: int) -> None:

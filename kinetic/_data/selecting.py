@@ -18,10 +18,11 @@ from kinetic._data.recording import (
     wants_spike_model,
     within,
 )
+from kinetic._data.spike_times import SpikeTimes, moved
 
 
-def of_trials(recording: Recording, trials: Ints) -> Recording:
-    """Keep these trials, which are sorted, as bins."""
+def of_trials(recording: Recording, trials: Ints, keeps_times: bool = False) -> Recording:
+    """Keep these trials, which are sorted. Spikes become bins, unless they keep their times."""
     edges = np.cumsum([0, *recording.lengths])
     stretches = np.column_stack([edges[trials], edges[trials + 1]])
     lengths = np.diff(stretches).ravel()
@@ -33,9 +34,11 @@ def of_trials(recording: Recording, trials: Ints) -> Recording:
 
     runs = runs_of(within(recording, stretches))
     moves = stretches[:, 1] - np.cumsum(lengths)
-    unknown = unknown_of(recording)
+    unknown, spikes = unknown_of(recording), spikes_of(recording)
     return Recording(
-        gathered(bits_of(recording)),
+        _spikes_in(spikes, stretches, moves)
+        if keeps_times and spikes is not None
+        else gathered(bits_of(recording)),
         lengths.tolist(),
         recording.names if is_named(recording) else None,
         runs=runs - moves[np.searchsorted(stretches[:, 1], runs[:, 0], "right"), None],
@@ -44,6 +47,16 @@ def of_trials(recording: Recording, trials: Ints) -> Recording:
         unknown=_if_any(unknown if unknown is None else gathered(unknown)),
         subjects=recording.subjects and [recording.subjects[trial] for trial in trials],
     )
+
+
+def _spikes_in(spikes: SpikeTimes, stretches: Ints, moves: Ints) -> SpikeTimes:
+    """Keep the spikes in these stretches of bins, and move each stretch that much earlier."""
+    trains = []
+    for unit, train in enumerate(spikes.trains):
+        passed = np.searchsorted(stretches.ravel(), spikes.bins(unit), "right")
+        is_inside = passed % 2 == 1
+        trains.append(moved(train[is_inside], spikes.bin_size, -moves[passed[is_inside] // 2]))
+    return replace(spikes, trains=trains)
 
 
 def of_spins(recording: Recording, spins: Sequence[int]) -> Recording:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kinetic._checks import Ints
 from kinetic._data.recording import Data, Recording, within
+from kinetic._interpret.roles import naming_column, plain_label
 
 
 def subject_numbers(labels: Sequence[Any]) -> tuple[tuple[Any, ...], Ints]:
@@ -49,16 +50,8 @@ def with_subjects(recording: Recording, subjects: Any) -> Recording:
     return labelled
 
 
-def plain_label(label: Any) -> int | float | str:
-    """Return a number or a text, as a file can hold it."""
-    label = label.item() if isinstance(label, np.number | np.bool_) else label
-    if label is None or str(label) in ("nan", "<NA>", "NaT"):
-        raise ValueError("a label of a subject is missing; fill it in, or leave those data out")
-    if isinstance(label, float) and label.is_integer():
-        return int(label)
-    return label if isinstance(label, int | float) else str(label)
-
-
 def naming_subjects(data: Data, subjects: Any) -> tuple[Data, Any]:
     """If `subjects` is the name of a table's column, mark that column as the subjects'."""
-    return data, subjects
+    if not isinstance(subjects, str):
+        return data, subjects
+    return naming_column(data, subjects), True

@@ -1,7 +1,7 @@
 """The two things a file can hold, series and spikes, and the options that apply to each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Series:
     values: Matrix | list[Matrix]
     names: list[str] | None = None
     time_axis: int | None = None  # where the source states that
+    subjects: list[Any] | None = None  # a label for each trial, where the source has any
+    conditions: list[Any] | None = None  # likewise
 
 
 Contents = Series | Spikes
@@ -44,7 +46,7 @@ def as_spins(contents: Series, options: ReadOptions) -> Series:
         _require_time_first(values)
     if options.binarize is not None:
         values = _binarize(values, options.binarize, time_axis)
-    return Series(values, contents.names, time_axis)
+    return replace(contents, values=values, time_axis=time_axis)
 
 
 def first_non_binary(values: Matrix, allow_missing: bool = True) -> Index | None:

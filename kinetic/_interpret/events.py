@@ -10,8 +10,9 @@ from kinetic._checks import Bools, Floats, Ints
 from kinetic._interpret import names
 from kinetic._interpret.dates import moments
 from kinetic._interpret.observed import extent_of
+from kinetic._interpret.roles import labels_at
 from kinetic._interpret.sheet import Sheet
-from kinetic._interpret.spikes import Spikes, from_flat, numbered
+from kinetic._interpret.spikes import Spikes, from_flat, grouped, numbered
 from kinetic._warnings import warn
 
 _UNSORTED = 0.25  # a share of steps back in time that shows no order at all
@@ -62,12 +63,39 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
         parts += [sheet.labels(at)[known] for at in channels]
     populations = _joined(parts)
 
-    labels = [rest.labels(at)[known] for at in rest.named(names.is_trial_or_day)]
+    conditions = rest.named(names.is_condition)
+    subjects = rest.named(lambda name: names.is_subject(name) or names.is_person(name))
+    subjects.sort(key=lambda at: names.subject_rank(rest.names[at]), reverse=True)
+    dividing = sorted({*rest.named(names.is_trial_or_day), *subjects[:1]})
+    labels = [_by_appearance(rest.labels(at)[known]) for at in conditions]
+    labels += [rest.labels(at)[known] for at in dividing]
     labels += _unnamed_trials(rest, known, times, _combined([units, *parts, *labels]))
-    spikes = from_flat(times, units, _combined(labels) if labels else None, populations)
-    if labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
+    spikes, order = grouped(times, units, _combined(labels) if labels else None, populations)
+    if spikes.trials is not None and (subjects or conditions):
+        firsts = order[np.unique(np.concatenate(spikes.trials), return_index=True)[1]]
+        spikes = replace(
+            spikes,
+            subjects=_of_trials(rest, subjects, known, firsts),
+            conditions=_of_trials(rest, conditions, known, firsts),
+        )
+    elif labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
         spikes = from_flat(times, units, None, populations)
     return replace(spikes, tick=tick)
+
+
+def _of_trials(sheet: Sheet, columns: list[int], known: Bools, firsts: Ints) -> list[Any] | None:
+    """Return what the first of these columns says at one known spike of each trial."""
+    if not columns:
+        return None
+    at, rows = columns[0], np.flatnonzero(known)
+    values = sheet.identities(at)[known]
+    return labels_at(firsts, sheet.names[at], values, lambda row: sheet.place(rows[row], at))
+
+
+def _by_appearance(labels: NDArray[Any]) -> Ints:
+    """Give labels numbers, such that "before" stays before "after"."""
+    _, firsts, index = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[index]
 
 
 def _timestamps(cells: list[str]) -> Floats | None:

@@ -7,12 +7,12 @@ import numpy as np
 from kinetic._interpret import names
 from kinetic._interpret.contents import Contents, first_non_binary
 from kinetic._interpret.events import from_events, is_events, is_named_events
-from kinetic._interpret.matrix import index_columns, to_series
+from kinetic._interpret.matrix import index_columns, is_panel, to_series
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.roles import with_roles
 from kinetic._interpret.sheet import Sheet
 from kinetic._interpret.trains import from_trains, is_trains
 from kinetic._machine import require_memory
-from kinetic._warnings import listing
 
 
 def interpret(sheet: Sheet, options: ReadOptions) -> Contents:
@@ -29,7 +29,7 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
     if options.binarize is not None or first_non_binary(sheet.values) is None:
         return "matrix"
     if is_named_events(sheet.names):
-        return "events"
+        return "matrix" if is_panel(sheet) else "events"
     require_memory(sheet.values.nbytes, "reading values that are not spins", "save a smaller part")
     spins = np.delete(sheet.values, index_columns(sheet), axis=1)
     if spins.size and first_non_binary(spins) is None:
@@ -42,12 +42,5 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
 
 def choose_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Keep the columns that `variable` gives by name, or by number counting from 1."""
-    numbered = {str(column + 1): at for at, column in enumerate(sheet.columns)}
-    positions = numbered | {name: at for at, name in enumerate(sheet.names) if name}
-    wanted = options.requested(sheet.names)
-    for name in wanted:
-        if name not in positions:
-            known = listing(sheet.names if sheet.header else list(numbered))
-            raise ValueError(f'variable="{name}" is not a column; the columns are {known}')
-    chosen = [positions[name] for name in wanted]
-    return replace(sheet.keep(chosen), whole=sheet) if wanted else sheet
+    chosen = [sheet.position("variable", name) for name in options.requested(sheet.names)]
+    return with_roles(replace(sheet.keep(chosen), whole=sheet) if chosen else sheet, options)

@@ -1,16 +1,29 @@
 """A sheet with a row per time step, perhaps beside dates, row numbers or trial numbers."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kinetic._interpret import names
-from kinetic._interpret.contents import Series, first_true, require_binary
+from kinetic._interpret.contents import Series, first_non_binary, first_true, require_binary
 from kinetic._interpret.dates import DATE
 from kinetic._interpret.options import ReadOptions
-from kinetic._interpret.rows import Label, divided, labels_rows, reordered
+from kinetic._interpret.rows import (
+    Label,
+    divided,
+    labels_rows,
+    may_name_subjects,
+    recurs,
+    reordered,
+    subjects_among,
+)
 from kinetic._interpret.sheet import Sheet
 from kinetic._warnings import warn
+
+_LEAST_ITEMS = 2  # one binary column beside times and ids may well be a mark of each spike
 
 
 def to_series(sheet: Sheet, options: ReadOptions) -> Series:
@@ -36,21 +49,38 @@ def to_series(sheet: Sheet, options: ReadOptions) -> Series:
         rows = np.insert(np.arange(len(values)), gaps, gaps)  # a gap takes the next row's labels
         values = np.insert(values, gaps, np.nan, axis=0)
         labels = [reordered(label, rows) for label in labels]
-    trials = divided(values, labels)
+    series = divided(values, labels)
+    trials = series.values
     labelled = [name or str(at) for at, name in enumerate(spins.names)] if sheet.header else None
-    return Series(trials if len(trials) > 1 else trials[0], labelled)
+    return replace(series, values=trials if len(trials) > 1 else trials[0], names=labelled)
+
+
+def is_panel(sheet: Sheet) -> bool:
+    """Tell subjects' steps under the headings "id" and "time" from the spikes of units."""
+    units, times = sheet.named(names.is_unit), sheet.named(names.is_time)
+    if not times or units != sheet.named(names.is_identifier):
+        return False
+    spins = np.delete(sheet.values, index_columns(sheet), axis=1)
+    if spins.shape[1] < _LEAST_ITEMS or first_non_binary(spins) is not None:
+        return False
+    clock = sheet.values[:, times[0]]  # dates are words here, and so all alike
+    return recurs(clock) or sheet.columns[times[0]] in sheet.ticks
 
 
 def index_columns(sheet: Sheet) -> list[int]:
     """Find the columns that label the rows and are not spins."""
     words = np.isinf(sheet.values).mean(axis=0) > 0.5
-    found = []
+    found, whole = [], sheet.whole or sheet
+    named = whole.named(may_name_subjects)
+    subjects = subjects_among([(whole.names[at], whole.identities(at)) for at in named])
     for column, name in enumerate(sheet.names):
         values = sheet.values[:, column]
         if sheet.columns[column] in sheet.ticks:
             found.append(column)
         elif sheet.header and (name or column == 0) and names.may_label(name):
-            found += [column] * labels_rows(name, sheet.labels(column))
+            found += [column] * labels_rows(name, sheet.labels(column), subjects)
+        elif names.may_be_subject(name) and labels_rows(name, sheet.identities(column)):
+            found.append(column)
         elif words[column] and not sheet.has_amounts(column):
             # Words that repeat, such as up and down, may be data that we cannot read.
             cells = sheet.text(column)
@@ -67,7 +97,7 @@ def _labels(sheet: Sheet) -> list[Label]:
     """Return what labels the rows, whether or not the caller has chosen those columns."""
     whole, labels = sheet.whole or sheet, []
     for column in index_columns(whole):
-        values, is_chosen = whole.labels(column), whole.columns[column] in sheet.columns
+        values, is_chosen = _label_values(whole, column), whole.columns[column] in sheet.columns
         first, last = (str(cell) for cell in values[[0, -1]])
         if values.dtype.kind == "U" and DATE.match(first) and not DATE.match(last):
             place = whole.place(len(values) - 1, column)
@@ -75,6 +105,12 @@ def _labels(sheet: Sheet) -> list[Label]:
         name = whole.names[column] or "time" * (whole.columns[column] in whole.ticks)
         labels.append(Label(name, values, partial(whole.place, column=column), is_chosen))
     return labels
+
+
+def _label_values(sheet: Sheet, column: int) -> NDArray[Any]:
+    name = sheet.names[column]
+    is_identity = may_name_subjects(name) or names.has_role(name)
+    return sheet.identities(column) if is_identity else sheet.labels(column)
 
 
 def _gaps(sheet: Sheet, options: ReadOptions) -> list[int]:

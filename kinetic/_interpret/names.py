@@ -14,8 +14,12 @@ _RELATIVE_TIME = re.compile(
 _UNITS = "unit|neuron|cell|cluster|channel|electrode|sender|node|roi|spin"
 _POPULATIONS = "population|pop|area|region|layer|group|probe|tetrode|shank|well"
 _SUBJECTS = "subject|subj|participant|patient|animal|mouse|rat"
+# These may as well be the units of a table of events, so they count only where they cannot be.
+_PEOPLE = "person|pid|pp|ppn|ppt|ptp|respondent|individual|volunteer|user|sub|sbj|monkey"
 _TRIALS = "trial|sweep|segment|repeat|repetition|rep|presentation|episode|epoch|session|block|run"
 _TRIAL_PREFIX = r"((stim|stimulus|recording|i|k|n|id|idx) ?)?"
+
+AS_SUBJECT, AS_CONDITION = " as subject", " as condition"  # end the name of a column with that role
 
 
 def _spelled(pattern: str) -> Callable[[str], bool]:
@@ -27,13 +31,41 @@ def _spelled(pattern: str) -> Callable[[str], bool]:
 is_unit = _spelled(rf"(spike ?)?(({_UNITS}){_NUMBERED}|g?ids?)")
 is_channel = _spelled(rf"(channel|electrode){_NUMBERED}")
 is_population = _spelled(rf"(brain |cell |node )?({_POPULATIONS}){_NUMBERED}")
-is_subject = _spelled(rf"({_SUBJECTS}){_NUMBERED}")
-is_trial = _spelled(rf"({_SUBJECTS}|{_TRIAL_PREFIX}({_TRIALS})){_NUMBERED}")
+is_person = _spelled(rf"({_PEOPLE}){_NUMBERED}")
+is_identifier = _spelled("id")  # of a subject, of a unit, or just of the row
+_is_subject = _spelled(rf"({_SUBJECTS}){_NUMBERED}")
+_is_trial = _spelled(rf"({_SUBJECTS}|{_TRIAL_PREFIX}({_TRIALS})){_NUMBERED}")
 is_day = _spelled(rf"(recording )?(day|date){_NUMBERED}")
 is_counter = _spelled(r"|unnamed 0|index|idx|row")  # row numbers, which need not follow time
-_is_step = _spelled(r"(step|frame|bin|time ?(step|bin|point)|date ?time)s?")
+_is_step = _spelled(rf"(step|frame|bin|time ?(step|bin|point)|date ?time)s?|beep{_NUMBERED}")
 # The markers that NeuroExplorer exports beside the channels.
 is_interval = _spelled(r"sweep (start|stop)|start ?stop|all ?file( \w+)?")
+
+
+def has_role(name: str) -> bool:
+    return name.endswith((AS_SUBJECT, AS_CONDITION))
+
+
+def is_condition(name: str) -> bool:
+    return name.endswith(AS_CONDITION)
+
+
+def is_subject(name: str) -> bool:
+    return name.endswith(AS_SUBJECT) or _is_subject(name)
+
+
+def may_be_subject(name: str) -> bool:
+    """Test for a name that means the subject only if the values bear that out."""
+    return is_person(name) or is_identifier(name)
+
+
+def subject_rank(name: str) -> tuple[bool, bool, bool]:
+    """Order the names of subjects' columns by how sure they are."""
+    return has_role(name), is_subject(name), is_person(name)
+
+
+def is_trial(name: str) -> bool:
+    return has_role(name) or _is_trial(name)
 
 
 def is_time(name: str) -> bool:
@@ -41,7 +73,7 @@ def is_time(name: str) -> bool:
 
 
 def is_relative_time(name: str) -> bool:
-    return bool(_RELATIVE_TIME.fullmatch(_without_unit(name)))
+    return bool(_RELATIVE_TIME.fullmatch(_without_unit(name))) and not has_role(name)
 
 
 def is_trial_or_day(name: str) -> bool:

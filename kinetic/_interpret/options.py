@@ -14,22 +14,29 @@ MISSING = ("error", "skip", "infer")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    variable: str | None
-    layout: str | None
-    time_axis: int | None
-    time_unit: str | float | None
-    bin_size: float | None
-    binarize: str | float | None
-    missing: str
-    encoding: str | None
-    decimal: str | None
-    trial_axis: int | None
-    epochs: Any
+    variable: str | None = None
+    layout: str | None = None
+    time_axis: int | None = None
+    time_unit: str | float | None = None
+    bin_size: float | None = None
+    binarize: str | float | None = None
+    missing: str = "error"
+    encoding: str | None = None
+    decimal: str | None = None
+    trial_axis: int | None = None
+    epochs: Any = None
+    subjects: str | None = None
+    by: str | None = None  # the column of conditions
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, MISSING)
         if not isinstance(self.variable, str | None):
             raise TypeError(f"variable must be a name or names with commas, not {self.variable!r}")
+        if not isinstance(self.subjects, str | None):
+            raise TypeError(
+                f"subjects must be the name of a column, not {self.subjects!r}; leave it out here, "
+                "and pass it to infer"
+            )
         if self.layout is not None:
             one_of("layout", self.layout, ("matrix", "events", "trains"))
         if self.decimal is not None:

@@ -1,6 +1,7 @@
-"""Rows of time steps: which way they run, and where a new trial begins."""
+"""Rows of time steps: which way they run, where a new trial begins, and whose it is."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._interpret import names
-from kinetic._interpret.contents import first_non_binary
+from kinetic._interpret.contents import Series, first_non_binary
 from kinetic._interpret.dates import moments
+from kinetic._interpret.roles import labels_at
 from kinetic._interpret.spikes import numbered
 from kinetic._warnings import counted, warn
 
 _FEW_SLIPS = 0.01  # of the rows, at which a clock may step back a little, as it does in autumn
+_FEW_DOUBLES = 0.05  # of a subject's rows, which may repeat a day that is otherwise one step
 
 
 class Label(NamedTuple):
@@ -23,33 +26,120 @@ class Label(NamedTuple):
     values: NDArray[Any]  # numbers or words
     place: Callable[[int], str]  # where a row's value stands
     is_binding: bool = True  # or else the caller has not chosen it, and it may mean anything
+    takes_turns: bool = False  # whether its trials may, as subjects do
 
 
-def labels_rows(name: str, values: NDArray[Any]) -> bool:
+def labels_rows(name: str, values: NDArray[Any], subjects: NDArray[Any] | None = None) -> bool:
     """Test whether a column's name marks it as a label, and its values allow that."""
+    if names.may_be_subject(name):
+        return _could_be_subjects(values)
     if not names.may_label(name):
         return False
-    if values.dtype.kind not in "biuf":
+    if names.has_role(name) or values.dtype.kind not in "biuf":
         return True
     is_binary = first_non_binary(values) is None
     if names.is_trial_or_day(name):
         if is_binary:  # two trials, or a spin such as "day" or "run"
-            return bool(np.count_nonzero(_changes(values)) <= 1 and np.isfinite(values).all())
+            return _changes_once(values, None if names.is_subject(name) else subjects)
         return names.is_day(name) or _repeats(values) or not (values[np.isfinite(values)] % 1).any()
     # T is also the name of a stock, and of a temperature.
     counts = not 0 < len(name) <= 2 or 4 * np.sum(values[1:] < values[:-1]) < len(values)
     return not is_binary and bool(counts or _ticks_evenly(values))
 
 
-def divided(values: Any, labels: Sequence[Label]) -> list[Any]:
-    """Split rows into trials, each of which runs forward in time."""
-    order = _by_subject(labels)
+def subjects_among(columns: Sequence[tuple[str, NDArray[Any]]]) -> NDArray[Any] | None:
+    """Return the values of the column that most surely holds the subjects."""
+    found = [own for own in columns if may_name_subjects(own[0]) and labels_rows(*own)]
+    return max(found, key=lambda own: names.subject_rank(own[0]))[1] if found else None
+
+
+def may_name_subjects(name: str) -> bool:
+    return names.is_subject(name) or names.may_be_subject(name)
+
+
+def _could_be_subjects(values: NDArray[Any]) -> bool:
+    """Test for words or whole numbers that recur, and are no spin."""
+    if values.dtype.kind in "biuf":
+        if first_non_binary(values) is None:
+            return _changes_once(values, None)
+        if (values[np.isfinite(values)] % 1).any():
+            return False
+    return recurs(values)
+
+
+def _changes_once(values: NDArray[Any], subjects: NDArray[Any] | None) -> bool:
+    """Test for at most one change: in all, or else of the same kind in each subject's rows."""
+    if not np.isfinite(values).all():
+        return False
+    if subjects is None:
+        return bool(np.count_nonzero(_changes(values)) <= 1)
+    order = np.argsort(subjects, kind="stable")
+    steps = np.diff(values[order].astype(float))[~_changes(subjects[order])]
+    return _changes_once(values, None) or bool(steps.any() and (steps >= 0).all())
+
+
+def divided(values: Any, labels: Sequence[Label]) -> Series:
+    """Split rows into a list of trials, each of one subject, and running forward in time."""
+    is_subject = [_names_subjects(label, labels) for label in labels]
+    order = _gathering(labels, is_subject)
     if order is not None:
         values, labels = values[order], [reordered(label, order) for label in labels]
-    begins = np.zeros(max(len(values) - 1, 0), bool)
-    clocks = []
+    subjects = list(compress(labels, is_subject))
+    others = [label for label, own in zip(labels, is_subject, strict=True) if not own]
+    starts = np.flatnonzero(_beginnings(len(values), subjects, others)) + 1
+
+    def of_trials(label: Label | None) -> list[Any] | None:
+        if label is None or len(values) == 0:
+            return None
+        return labels_at(np.append(0, starts), label.name, label.values, label.place)
+
+    surest = max(subjects, key=lambda label: names.subject_rank(label.name), default=None)
+    condition = next((label for label in others if names.is_condition(label.name)), None)
+    return Series(
+        np.split(values, starts), subjects=of_trials(surest), conditions=of_trials(condition)
+    )
+
+
+def _names_subjects(label: Label, labels: Sequence[Label]) -> bool:
+    name, values = label.name, label.values
+    if names.is_subject(name):  # with a row each, they are samples, and only number the rows
+        return names.has_role(name) or len(np.unique(values)) < len(values)
+    if not (names.may_be_subject(name) and recurs(values)):
+        return False
+    if names.is_identifier(name) and values.dtype.kind in "iuf" and _ticks_evenly(values):
+        if any(names.is_clock(other.name) and _repeats(other.values) for other in labels):
+            return True
+        warn(
+            f"{name} counts up and starts again, so it is read as the number of a row in its "
+            f'trial; if it names subjects that take turns, pass subjects="{name}"'
+        )
+        return False
+    return True
+
+
+def _gathering(labels: Sequence[Label], is_subject: Sequence[bool]) -> Ints | None:
+    """Return the order that gathers the rows of each subject, or trial, if they take turns."""
+    turns = [label for label in compress(labels, is_subject) if not _repeats(label.values)]
+    if turns:
+        return np.lexsort([numbered(label.values)[1] for label in reversed(turns)])
+    shares_times = any(names.is_time(label.name) and _repeats(label.values) for label in labels)
     for label in labels:
-        if names.is_trial_or_day(label.name) and _repeats(label.values):
+        may_alternate = label.takes_turns or (shares_times and names.is_trial(label.name))
+        if may_alternate and not _repeats(label.values):
+            distinct, index = numbered(label.values)
+            if len(distinct) < len(index):
+                return np.argsort(index, kind="stable")
+    return None
+
+
+def _beginnings(n_rows: int, subjects: Sequence[Label], others: Sequence[Label]) -> Bools:
+    """Mark the rows after the first at which a trial begins."""
+    new_subject = np.zeros(max(n_rows - 1, 0), bool)
+    for label in subjects:
+        new_subject |= _changes(label.values)
+    begins, clocks = new_subject.copy(), []
+    for label in others:
+        if _ends_trials(label, ~new_subject if subjects else None):
             begins |= _changes(label.values)
         else:
             clocks.append(label)
@@ -58,21 +148,19 @@ def divided(values: Any, labels: Sequence[Label]) -> list[Any]:
     real = [(label, times) for label, times in timed if not _is_row_number(label)]
     for label, times in real or timed:
         begins |= _restarts(label, times, begins)
-    return np.split(values, np.flatnonzero(begins) + 1)
+    return begins
 
 
-def _by_subject(labels: Sequence[Label]) -> Ints | None:
-    """Return the order that gathers each subject's rows, if subjects take turns."""
-    shares_times = any(names.is_time(label.name) and _repeats(label.values) for label in labels)
-    for label in labels:
-        may_alternate = names.is_subject(label.name) or (
-            shares_times and names.is_trial(label.name)
-        )
-        if may_alternate and not _repeats(label.values):
-            distinct, index = numbered(label.values)
-            if len(distinct) < len(index):
-                return np.argsort(index, kind="stable")
-    return None
+def _ends_trials(label: Label, same_subject: Bools | None) -> bool:
+    """Tell days or trials that hold steps from those that are the steps, as in a daily diary."""
+    if not names.is_trial_or_day(label.name):
+        return False
+    if names.has_role(label.name) or _repeats(label.values):
+        return True
+    if same_subject is None:
+        return False
+    stays = ~_changes(label.values) & same_subject
+    return bool(stays.sum() > _FEW_DOUBLES * same_subject.sum())
 
 
 def reordered(label: Label, order: Ints) -> Label:
@@ -86,6 +174,11 @@ def _changes(values: NDArray[Any]) -> Bools:
 
 def _repeats(values: NDArray[Any]) -> bool:
     return bool(2 * np.count_nonzero(_changes(values)) < len(values))
+
+
+def recurs(values: NDArray[Any]) -> bool:
+    """Test whether a value has two rows on average, wherever they stand."""
+    return 2 * len(np.unique(values)) <= len(values)
 
 
 def _ticks_evenly(values: NDArray[Any]) -> bool:

@@ -1,5 +1,7 @@
 """Labelled arrays of time steps: DataFrames, xarray's and pynapple's. None is imported."""
 
+import numbers
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,18 @@ from numpy.typing import NDArray
 from kinetic._interpret import names
 from kinetic._interpret.arrays import as_numbers
 from kinetic._interpret.contents import Series
-from kinetic._interpret.rows import Label, divided, labels_rows
+from kinetic._interpret.roles import labels_at
+from kinetic._interpret.rows import (
+    Label,
+    divided,
+    labels_rows,
+    may_name_subjects,
+    recurs,
+    subjects_among,
+)
 from kinetic._interpret.seconds import in_seconds, states_unit
-from kinetic._interpret.spikes import spelling
+from kinetic._interpret.sheet import are_none
+from kinetic._interpret.spikes import joined_subjects, spelling
 
 
 def to_series(data: Any, time_axis: int | None) -> Series:
@@ -20,16 +31,18 @@ def to_series(data: Any, time_axis: int | None) -> Series:
     axis = 1 if is_list and time_axis == 2 else time_axis  # counted as in a 3-D array
     if not items or (first := _labelled_series(items[0], axis)) is None:
         return Series(data, None, time_axis)
-    trials = list(first.values)
+    trials, subjects = list(first.values), [first.subjects]
     for index, item in enumerate(items[1:], 1):
         if (series := _labelled_series(item, axis)) is None:
             trials.append(np.transpose(item) if axis in (1, -1) else item)
+            subjects.append(None)
         elif series.names != first.names:
             raise ValueError(f"trial {index} has other columns than trial 0; reorder them")
         else:
             trials += series.values
+            subjects.append(series.subjects)
     is_stated = time_axis is not None or not hasattr(items[0], "iloc")
-    return Series(trials, first.names, 0 if is_stated else None)
+    return Series(trials, first.names, 0 if is_stated else None, joined_subjects(subjects))
 
 
 def _labelled_series(data: Any, time_axis: int | None) -> Series | None:
@@ -58,31 +71,42 @@ def index_levels(frame: Any) -> list[tuple[str, Any]]:
 def _from_frame(frame: Any) -> Series:
     headings, labels, spins = _spelled(frame.columns), [], []
     kinds = [getattr(dtype, "kind", "") for dtype in getattr(frame, "dtypes", headings)]
+    levels = _index_labels(frame)
+    columns = {
+        at: _label(name, frame_column(frame, at), f"column {name!r}")
+        for at, name in enumerate(headings)
+        if names.may_label(name) or names.may_be_subject(name)
+    }
+    subjects = subjects_among([(own.name, own.values) for own in [*columns.values(), *levels]])
     for at, (name, kind) in enumerate(zip(headings, kinds, strict=True)):
-        is_time = kind in ("m", "M") or (kind == "O" and states_unit(frame_column(frame, at)))
-        if is_time or (
-            names.may_label(name) and labels_rows(name, _plain(frame_column(frame, at)))
-        ):
+        if kind in ("m", "M") or (kind == "O" and states_unit(frame_column(frame, at))):
             labels.append(_label(name or "time", frame_column(frame, at), f"column {name!r}"))
+        elif at in columns and labels_rows(name, columns[at].values, subjects):
+            labels.append(columns[at])
         else:
             spins.append(at)
+    if len(spins) < len(headings):
+        frame = frame.iloc[:, spins] if hasattr(frame, "iloc") else frame[:, spins]
+    series = divided(as_numbers(frame), labels + levels)
+    return replace(series, names=[headings[at] for at in spins])
 
-    levels = index_levels(frame)
+
+def _index_labels(frame: Any) -> list[Label]:
+    levels, labels = index_levels(frame), []
     clocks = [
         at for at, (name, own) in enumerate(levels) if names.is_clock(name) or states_unit(own)
     ]
     for at, (name, level) in enumerate(levels):
         label = _label(name, level, "the index")
         if at not in (clocks or [len(levels) - 1]):
-            label = label._replace(name=name if names.is_trial(name) else "subject")
+            if not names.is_trial(name) and not (may_name_subjects(name) and recurs(label.values)):
+                label = label._replace(name="trial", takes_turns=True)
         elif states_unit(level) and names.is_counter(name):
             label = label._replace(name="time")
         elif names.is_counter(name) or not names.may_label(name):
             label = label._replace(is_binding=label.values.dtype.kind not in "iu")
         labels.append(label)
-    if len(spins) < len(headings):
-        frame = frame.iloc[:, spins] if hasattr(frame, "iloc") else frame[:, spins]
-    return Series(divided(as_numbers(frame), labels), [headings[at] for at in spins])
+    return labels
 
 
 def _from_xarray(array: Any) -> Series | None:
@@ -101,16 +125,45 @@ def _from_xarray(array: Any) -> Series | None:
     values = as_numbers(ordered.values).reshape(-1, *ordered.shape[-2:])
     clock, unit = dims[times[0]], dims[units[0]]
     labels = [_label("time", array[clock].values, f"coordinate {clock!r}")]
-    pieces = divided(values.swapaxes(0, 1), labels)
+    pieces = divided(values.swapaxes(0, 1), labels).values
+    subjects = _subjects_along(ordered, clock, unit)
     has_names = not np.array_equal(array[unit].values, np.arange(values.shape[2]))
     return Series(
         [piece[:, trial] for trial in range(len(values)) for piece in pieces],
         _spelled(array[unit].values) if has_names else None,
+        subjects=subjects and [subject for subject in subjects for _ in pieces],
     )
 
 
+def _subjects_along(array: Any, clock: Any, unit: Any) -> list[Any] | None:
+    """Label the trials of an xarray by the dimension or coordinate that is named like a subject."""
+    named = [key for key in [*array.dims, *array.coords] if may_name_subjects(str(key))]
+    of_trials = [key for key in named if not {clock, unit} & set(array[key].dims)]
+    if any(names.has_role(str(key)) for key in named if key not in of_trials):
+        raise ValueError("subjects= names the axis of time or of the spins; name one of the trials")
+    if not of_trials or array.size == 0:
+        return None
+    key = max(of_trials, key=lambda key: names.subject_rank(str(key)))
+    trials = array.isel({clock: 0, unit: 0})
+    values = array[key].broadcast_like(trials).transpose(*trials.dims).values.ravel()
+    label = _label(str(key), values, f"coordinate {key!r}")
+    return labels_at(np.arange(len(values)), label.name, label.values, label.place)
+
+
 def _label(name: str, values: Any, where: str) -> Label:
-    return Label(name, _plain(values), lambda row: f"row {row} of {where}")
+    plain = _identities(values) if may_name_subjects(name) else _plain(values)
+    return Label(name, plain, lambda row: f"row {row} of {where}")
+
+
+def _identities(values: Any) -> NDArray[Any]:
+    """Keep a subject's label as it is given, even "007". A missing word is empty."""
+    array = np.asarray(values)
+    if array.dtype.kind in "biuf":
+        return array
+    is_absent = np.asarray(values.isna()) if hasattr(values, "isna") else are_none(array)
+    if all(isinstance(label, numbers.Real) for label in array[~is_absent]):
+        return _plain(values)
+    return np.where(is_absent, "", _spelled(array.astype(str)))
 
 
 def _plain(values: Any) -> NDArray[Any]:

@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,6 +50,19 @@ class Sheet:
     def named(self, test: Callable[[str], bool]) -> list[int]:
         return [at for at, name in enumerate(self.names) if test(name)]
 
+    def position(self, keyword: str, name: str) -> int:
+        """Find the column that an option gives by name, or by number counting from 1."""
+        if name not in self._positions:
+            numbers = [column + 1 for column in self.columns]
+            known = listing(self.names if self.header else numbers)
+            raise ValueError(f'{keyword}="{name}" is not a column; the columns are {known}')
+        return self._positions[name]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        numbered = {str(column + 1): at for at, column in enumerate(self.columns)}
+        return numbered | {name: at for at, name in enumerate(self.names) if name}
+
     def keep(self, columns: Sequence[int]) -> Self:
         kept = [self.columns[column] for column in columns]
         return replace(self, values=self.values[:, list(columns)], columns=kept)
@@ -62,6 +76,13 @@ class Sheet:
         """Return a column as numbers, or as words if it has any."""
         values = self.values[:, column]
         return np.array(self.text(column)) if np.isinf(values).any() else values
+
+    def identities(self, column: int) -> NDArray[Any]:
+        """Return `labels` that tell subjects or conditions apart. A missing word is empty."""
+        values = self.values[:, column]
+        if not (np.abs(values) > _EXACT).any():
+            return values
+        return np.where(np.isnan(values), "", [spelling(cell) for cell in self.text(column)])
 
     def tick(self, column: int) -> float | None:
         return self.ticks.get(self.columns[column]) or stated_tick(self.names[column])
@@ -120,7 +141,7 @@ def sheet_of(columns: Sequence[tuple[str, Any]]) -> Sheet:
         if states_unit(column):
             sheet.ticks[at] = 1.0
         array = in_seconds(column)
-        is_absent = np.asarray(column.isna()) if hasattr(column, "isna") else _are_none(array)
+        is_absent = np.asarray(column.isna()) if hasattr(column, "isna") else are_none(array)
         if _are_words(array[~is_absent]):
             sheet.words[at] = array.astype(str)
             values[:, at] = np.where(is_absent, np.nan, np.inf)
@@ -129,7 +150,7 @@ def sheet_of(columns: Sequence[tuple[str, Any]]) -> Sheet:
     return sheet
 
 
-def _are_none(values: NDArray[Any]) -> Bools:
+def are_none(values: NDArray[Any]) -> Bools:
     if values.dtype != object:
         return np.zeros(len(values), bool)
     return np.array([value is None for value in values], bool)

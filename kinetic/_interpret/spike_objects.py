@@ -10,6 +10,7 @@ from kinetic._checks import Floats
 from kinetic._interpret import names
 from kinetic._interpret.epochs import ALWAYS, checked, closed, observed_together
 from kinetic._interpret.events import from_events, is_named_events
+from kinetic._interpret.matrix import is_panel
 from kinetic._interpret.seconds import in_seconds, states_unit
 from kinetic._interpret.series_objects import frame_column, index_levels
 from kinetic._interpret.sheet import sheet_of
@@ -29,7 +30,10 @@ def is_spike_object(data: Any) -> bool:
         headings = [spelling(name) for name in data.columns]
         units = [at for at, name in enumerate(headings) if names.is_unit(name)]
         # A spin may be named "cell" too.
-        return is_named_events(headings) and not set(frame_column(data, units[0])) <= {-1, 0, 1}
+        if not is_named_events(headings) or set(frame_column(data, units[0])) <= {-1, 0, 1}:
+            return False
+        is_doubtful = names.is_identifier(headings[units[0]])
+        return not (is_doubtful and is_panel(sheet_of(_frame_columns(data))))
     is_signal = hasattr(data, "sampling_period") and np.ndim(data) == 2
     marks = ("spiketrains", "segments", "t_stop", "get_unit_spike_train")
     return not is_signal and any(hasattr(data, mark) for mark in marks)

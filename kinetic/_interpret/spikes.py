@@ -26,6 +26,8 @@ class Spikes:
     epochs: list[Floats] = field(default_factory=lambda: [ALWAYS])  # observed, in each trial
     trials: list[Ints] | None = None  # of each spike, like `trains`, counted from 0
     bin_size: float = 0.0  # seconds, if the source has binned them already
+    subjects: list[Any] | None = None  # a label for each trial, where the source has any
+    conditions: list[Any] | None = None  # likewise
 
     def trials_of(self, unit: int) -> Ints:
         if self.trials is None:
@@ -53,6 +55,13 @@ def from_flat(
     times: Train, units: ArrayLike, trials: ArrayLike | None = None, populations: Any = None
 ) -> Spikes:
     """Group spikes by unit. Units and trials come in sorted order of their labels."""
+    return grouped(times, units, trials, populations)[0]
+
+
+def grouped(
+    times: Train, units: ArrayLike, trials: ArrayLike | None, populations: Any
+) -> tuple[Spikes, Ints]:
+    """Also return where each spike of the trains, end to end, stood among the `times`."""
     ids = _matching("units", units, times)
     if ids.dtype.kind == "f" and (ids % 1).any() and not (times % 1).any():
         raise ValueError("units are fractional and times are whole; pass times first")
@@ -63,8 +72,8 @@ def from_flat(
     ends = np.cumsum(np.bincount(index))
     spikes = Spikes(np.split(times[order], ends)[:-1], names)
     if trials is None or len(times) == 0:
-        return spikes
-    return spikes.in_trials(_matching("trials", trials, times)[order])
+        return spikes, order
+    return spikes.in_trials(_matching("trials", trials, times)[order]), order
 
 
 def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
@@ -116,7 +125,13 @@ def as_trials(parts: Sequence[Spikes]) -> Spikes:
         names=names,
         epochs=epochs,
         trials=list(map(np.concatenate, trials)),
+        subjects=joined_subjects([part.subjects for part in parts]),
     )
+
+
+def joined_subjects(parts: Sequence[Sequence[Any] | None]) -> list[Any] | None:
+    """Lay the labels of several parts' trials end to end, if all parts have some."""
+    return [label for part in parts for label in part or ()] if all(parts) else None
 
 
 def common_names(names: Sequence[Sequence[str] | None], counts: Sequence[int]) -> list[str] | None:

@@ -54,7 +54,8 @@ def in_trials(series: Series, name: str, neighbours: Neighbours, time_axis: int 
         if column is not None and len(column) == len(rows) and labels_rows(field_of(other), column):
             place = partial("index {1} of {0}".format, other)
             labels.append(Label(field_of(other), column, place, is_binding=False))
-    trials = divided(rows, labels)
+    parts = divided(rows, labels)
+    series, trials = replace(series, subjects=parts.subjects), parts.values
     if len(trials) == 1:
         return series
     return replace(series, values=[trial.T if is_turned else trial for trial in trials])

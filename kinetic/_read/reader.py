@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kinetic._data.accept import file_recording
+from kinetic._data.accept import file_conditions, file_recording
 from kinetic._data.recording import Recording
 from kinetic._interpret import names
 from kinetic._interpret.contents import Contents
@@ -49,6 +49,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     epochs: Any = None,
+    subjects: str | None = None,
 ) -> Recording:
     """Read binary time series or spike times from a file.
 
@@ -64,7 +65,7 @@ def read(
         What to read, with commas between several: a variable (``"data.spikes"`` for a field),
         spike times and their units (``"times,ids"``), columns of a text table by name or by
         number from 1, a worksheet, or the labels of sorted units (``"good"``; by default all but
-        noise). Columns of trials and clocks count even if they are not named.
+        noise). Columns of subjects, trials and clocks count even if they are not named.
     layout : {"matrix", "events", "trains"}, optional
         A row per time step, a row per spike with its time and unit, or a column or line of
         spike times per unit.
@@ -92,6 +93,10 @@ def read(
         The decimal mark of a text file in which every number could be read either way.
     epochs : (start, stop) or a sequence of such pairs, optional
         The seconds in which spikes were observed, as in `bin_spikes`.
+    subjects : str, optional
+        The column of a table that says whose each row is, by name or by number from 1. The usual
+        names, such as subject, participant or id, need no option. Its labels become
+        `Recording.subjects`, which ``infer(recording, subjects=True)`` uses.
 
     Returns
     -------
@@ -129,10 +134,26 @@ def read(
         decimal,
         trial_axis,
         epochs,
+        subjects,
     )
     file = Path(path).expanduser()
     with naming(file):
-        return file_recording(_contents(file, options), options)
+        return file_recording(_labelled_contents(file, options), options)
+
+
+def read_conditions(path: str, by: str, **reading: Any) -> dict[Any, Recording]:
+    """Read a table as `read` does, and split it by the labels in the column `by`."""
+    options, file = ReadOptions(by=by, **reading), Path(path).expanduser()
+    with naming(file):
+        return file_conditions(_labelled_contents(file, options), options)
+
+
+def _labelled_contents(path: Path, options: ReadOptions) -> Contents:
+    contents = _contents(path, options)
+    for keyword, labels in ("subjects", contents.subjects), ("by", contents.conditions):
+        if labels is None:
+            options.refuse(keyword, because="this is no table with a row per step or per spike")
+    return contents
 
 
 def _contents(path: Path, options: ReadOptions) -> Contents:
@@ -150,6 +171,7 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
         return interpret(choose_columns(parquet_sheet(path), options), options)
     if kind == "npz" and is_workbook(path):
         return _workbook_contents(path, options)
+    options.refuse("subjects", "by", because="the file holds arrays, and no named columns")
     if kind in _VARIABLES:
         return choose(_VARIABLES[kind](path), options)
     with open_hdf5(path) as file:
