@@ -7,9 +7,11 @@ import numpy as np
 
 from kinetic import _checks
 from kinetic import metrics as _metrics
+from kinetic._compare.comparison import Comparison as _Comparison
 from kinetic._data import accept as _accept
 from kinetic._data import recording as _recording
 from kinetic._drawing import canvas as _canvas
+from kinetic._drawing import changes as _changes
 from kinetic._drawing import correlogram as _correlogram
 from kinetic._drawing import counts as _counts
 from kinetic._drawing import network as _network
@@ -24,6 +26,7 @@ from kinetic._result.fit import fitted_of as _fitted_of
 
 __all__ = [
     "compare",
+    "comparison",
     "correlogram",
     "couplings",
     "histogram",
@@ -172,6 +175,48 @@ def network(
     """
     nets, most = _reduce.as_networks(J, same_step), _checks.whole_number("most", most, least=1)
     _network.draw(nets, most, ax := _canvas.axes(ax))
+    return ax
+
+
+def comparison(
+    comparison: _Comparison, *, fdr: float = 0.05, most: int = 300, ax: _Axes | None = None
+) -> _Axes:
+    """Draw what was gained, lost and changed between conditions, over the unchanged network.
+
+    Colour shows the ``change`` of `Comparison.edges`, and width its size. Couplings that a
+    condition's fit has, and that are not listed, are grey. Self-couplings are loops, same-step
+    pairs are dashed, and untestable units are crosses. Among three or more conditions, a few
+    changes each bear the name of the condition that differs most from the first.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `kinetic.compare` returns.
+    fdr : float, default 0.05
+        As in `Comparison.edges`.
+    most : int, default 300
+        Draw only this many changes, the surest, and as many unchanged couplings.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import kinetic
+    >>> before = kinetic.simulate([[0, 0, 0.4], [0.5, 0, 0], [0, 0, 0]], 2000, seed=0)
+    >>> after = kinetic.simulate([[0, 0, 0.4], [0, 0, 0], [0, 0.5, 0]], 2000, seed=1)
+    >>> comparison = kinetic.compare({"before": before, "after": after})
+    >>> kinetic.plot.comparison(comparison).figure.savefig("comparison.png")
+    """
+    if not isinstance(comparison, _Comparison):
+        raise TypeError(
+            f"comparison must be what kinetic.compare returns, not {type(comparison).__name__}; "
+            "plot.compare draws a fit against the truth"
+        )
+    fdr, most = _checks.share("fdr", fdr), _checks.whole_number("most", most, least=1)
+    _changes.draw(comparison, fdr, most, ax := _canvas.axes(ax))
     return ax
 
 

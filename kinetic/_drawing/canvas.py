@@ -6,19 +6,21 @@ from collections.abc import Sequence
 from kinetic._checks import Floats
 
 try:
-    from matplotlib import colormaps, patches, ticker
+    from matplotlib import colormaps, patches, ticker, transforms
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 except ImportError as error:
     raise ImportError("pictures need matplotlib: pip install matplotlib") from error
 
-__all__ = ["Axes", "Figure", "colormaps", "patches", "ticker"]  # from behind the one check
+__all__ = ["Axes", "Figure", "colormaps", "patches", "ticker", "transforms"]  # behind that check
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = BLUE, RED, GREEN, ORANGE, PINK = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 GREY = "#999999"
 
+POINTS_PER_INCH = 72
 MOST_NAMES = 30  # more would overlap
 _LONGEST_NAME = 16
 
@@ -67,10 +69,10 @@ def name_spins(axis: Axis, names: Sequence[str]) -> None:
     axis.set_ticks(range(len(names)), labels, fontsize=size, rotation=90 if upright else 0)
 
 
-def name_point(ax: Axes, point: Floats, name: str, angle: float, distance: float) -> None:
+def name_point(ax: Axes, point: Floats, name: str, angle: float, distance: float) -> Text:
     """Write a name beside a point, `distance` printer's points away in this direction."""
     x, y = math.cos(angle), math.sin(angle)
-    ax.annotate(
+    return ax.annotate(
         literal(name),
         (point[0], point[1]),
         (distance * x, distance * y),
@@ -87,7 +89,7 @@ def remark(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.25, text, ha="center", backgroundcolor="white", transform=ax.transAxes)
 
 
-def legend_below(ax: Axes) -> None:
+def legend_below(ax: Axes, columns: int = 2) -> None:
     """Put the legend under the axis label, where no data can be hidden by it."""
     lines_above = 3.8 if len(ax.get_xticks()) else 1.6  # the ticks and the label
     ax.legend(
@@ -96,6 +98,6 @@ def legend_below(ax: Axes) -> None:
         borderaxespad=lines_above,
         fontsize="small",
         frameon=False,
-        ncols=2,
+        ncols=columns,
         columnspacing=1,
     )

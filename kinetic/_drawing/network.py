@@ -11,10 +11,11 @@ from kinetic._drawing.reduce import Graph
 from kinetic._warnings import counted
 
 _MOST_UNCONNECTED = 100  # spins that are drawn although there is no edge at all
-_MOST_ON_A_GRID = 2500
 _STUB = 0.45  # of an edge that leaves one side of a lattice, and enters at the other
-_BEND = 0.15  # parts i → j from j → i, and from a same-step pair
-_DASHES = (0, (2.5, 2))
+BEND = 0.15  # parts i → j from j → i, and from a same-step pair
+DASHES = (0, (2.5, 2))
+DASHED = {"linestyle": DASHES, "capstyle": "butt"}
+NODE = "#444444"
 
 
 def draw(nets: Sequence[Graph], most: int, ax: canvas.Axes) -> None:
@@ -22,21 +23,16 @@ def draw(nets: Sequence[Graph], most: int, ax: canvas.Axes) -> None:
     ends = np.hstack([[own.col, own.row] for own in links])
     weights = np.concatenate([own.data for own in links])
     kinds = np.repeat(np.arange(len(nets)), [own.nnz for own in links])
-    width = placement.grid_width(n, *ends) if n <= _MOST_ON_A_GRID else None
+    width = placement.grid_width(n, *ends)
     total, shown = len(weights), np.argsort(np.abs(weights))[-most:]
     ends, weights, kinds = ends[:, shown], weights[shown], kinds[shown]
     draws_all = width is not None or (total == 0 and n <= _MOST_UNCONNECTED)
     spins = np.arange(n) if draws_all else np.unique(ends)
     sources, targets = np.searchsorted(spins, ends)
-    if width is None:
-        points = placement.positions(len(spins), sources, targets)
-        ways = points[targets] - points[sources]
-    else:
-        points = placement.grid_positions(n, width)
-        ways = placement.shortest_way(points[targets] - points[sources], n, width)
+    points, ways = placement.arranged(len(spins), width, sources, targets)
 
-    diameter = np.clip(50 / np.sqrt(len(spins) + 1), 2, 10)
-    ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color="#444444", linewidths=0, zorder=2)
+    diameter = node_diameter(len(spins))
+    ax.scatter(points[:, 0], points[:, 1], s=diameter**2, color=NODE, linewidths=0, zorder=2)
     wraps = ~np.isclose(points[sources] + ways, points[targets]).all(axis=1)
     ax.update_datalim(np.vstack([points - _STUB, points + _STUB]))
     edges = list(zip(sources.tolist(), targets.tolist(), strict=True))
@@ -45,17 +41,14 @@ def draw(nets: Sequence[Graph], most: int, ax: canvas.Axes) -> None:
     for k, (source, target) in enumerate(edges):
         start, end, net = points[source], points[target], nets[kinds[k]]
         bends = repeats[frozenset(edges[k])] > 1 and not net.same_step
-        style = {
-            "connectionstyle": f"arc3,rad={_BEND * bends}",
+        style: dict[str, object] = {
+            "connectionstyle": f"arc3,rad={BEND * bends}",
             "color": canvas.RED if weights[k] > 0 else canvas.BLUE,
             "linewidth": 0.4 + 1.2 * sizes[k],
         }
         if net.same_step:
-            style |= {"linestyle": _DASHES, "capstyle": "butt"}
-        if wraps[k]:
-            _arrow(ax, start, start + _STUB * ways[k], "-", diameter, style)
-            start = end - _STUB * ways[k]
-        _arrow(ax, start, end, "-" if net.symmetric else "-|>", diameter, style)
+            style |= DASHED
+        link(ax, start, end, ways[k], not net.symmetric, diameter, style)
     for at, spin in enumerate(spins.tolist() if len(spins) <= canvas.MOST_NAMES else []):
         angle = placement.free_direction(np.vstack([ways[sources == at], -ways[targets == at]]))
         canvas.name_point(ax, points[at], names[spin], angle, diameter)
@@ -74,15 +67,41 @@ def draw(nets: Sequence[Graph], most: int, ax: canvas.Axes) -> None:
         notes.append("stubs wrap around")
     for net in nets:
         when = ", same step" if net.same_step else ", lagged" * (len(nets) > 1)
-        line = _DASHES if net.same_step else "-"
+        line = DASHES if net.same_step else "-"
         for colour, sign in (canvas.RED, ">"), (canvas.BLUE, "<"):
             ax.plot([], color=colour, linestyle=line, label=f"{net.symbol} {sign} 0{when}")
+    frame(ax, notes)
+    canvas.legend_below(ax)
+
+
+def node_diameter(n: int) -> float:
+    """Return a size in printer's points that suits this many nodes."""
+    return float(np.clip(50 / np.sqrt(n + 1), 2, 10))
+
+
+def frame(ax: canvas.Axes, notes: Sequence[str]) -> None:
+    """Show all that was drawn, to scale and without axes, above these notes."""
     ax.set(
         xticks=[], yticks=[], frame_on=False, xmargin=0.05, ymargin=0.05, xlabel="; ".join(notes)
     )
     ax.autoscale_view()
     ax.set_aspect("equal", "datalim")
-    canvas.legend_below(ax)
+
+
+def link(
+    ax: canvas.Axes,
+    start: Floats,
+    end: Floats,
+    way: Floats,
+    is_directed: bool,
+    node: float,
+    style: dict[str, object],
+) -> None:
+    """Join two nodes; by two stubs, if the way between them wraps around a lattice."""
+    if not np.allclose(start + way, end):
+        _arrow(ax, start, start + _STUB * way, "-", node, style)
+        start = end - _STUB * way
+    _arrow(ax, start, end, "-|>" if is_directed else "-", node, style)
 
 
 def _arrow(

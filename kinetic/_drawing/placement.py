@@ -6,13 +6,13 @@ import numpy as np
 from kinetic._checks import Floats, Ints
 
 _ON_A_GRID = 0.8  # the share of edges that must join neighbours
-_LEAST_SIDE = 3
+_LEAST_SIDE, _MOST_ON_A_GRID = 3, 2500
 _GAP = 1.0  # between separate parts, in edges
 
 
 def grid_width(n: int, sources: Ints, targets: Ints) -> int | None:
     """Return the width of the square lattice that the spins form in their own order, if any."""
-    if len(sources) < n:
+    if len(sources) < n or n > _MOST_ON_A_GRID:
         return None
     widths = [w for w in range(_LEAST_SIDE, n // _LEAST_SIDE + 1) if n % w == 0]
     shares = []
@@ -34,11 +34,27 @@ def shortest_way(offsets: Floats, n: int, width: int) -> Floats:
     return offsets - sides * np.round(offsets / sides)
 
 
+def arranged(n: int, width: int | None, sources: Ints, targets: Ints) -> tuple[Floats, Floats]:
+    """Place the nodes, on a grid if it has a width; also return the way that each edge goes."""
+    if width is None:
+        points = positions(n, sources, targets)
+        return points, points[targets] - points[sources]
+    points = grid_positions(n, width)
+    return points, shortest_way(points[targets] - points[sources], n, width)
+
+
+def circle_positions(n: int) -> Floats:
+    """Go clockwise from the top."""
+    angles = 2 * np.pi * np.arange(n) / n
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
 def positions(n: int, sources: Ints, targets: Ints) -> Floats:
     """Lay out each connected part by Kamada and Kawai's method, and shelve the parts by size."""
     graph = networkx.Graph()
     graph.add_nodes_from(range(n))
     graph.add_edges_from(zip(sources.tolist(), targets.tolist(), strict=True))
+    graph.remove_edges_from(list(networkx.selfloop_edges(graph)))
     parts = sorted(map(sorted, networkx.connected_components(graph)), key=len, reverse=True)
     layouts = [_layout(graph.subgraph(part), part) for part in parts]
     sizes = [layout.max(axis=0) + _GAP for layout in layouts]

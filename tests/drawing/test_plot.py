@@ -72,11 +72,17 @@ def test_missing_matplotlib_names_the_extra():
 
 def test_pictures_use_the_given_axes_and_leave_global_state(J, spins, fit):
     settings = dict(matplotlib.rcParams)
-    arguments = {"compare": (J, fit), "roc": (J, fit), "raster": (spins,)}
+    comparison = kinetic.compare({"a": spins, "b": spins})
+    arguments = {
+        "comparison": (comparison,),
+        "compare": (J, fit),
+        "roc": (J, fit),
+        "raster": (spins,),
+    }
     for name in set(plot.__all__) - {"report", "correlogram"}:  # which needs spikes
         ax = matplotlib.figure.Figure().add_subplot()
         assert getattr(plot, name)(*arguments.get(name, (fit,)), ax=ax) is ax
-        assert name == "network" or (ax.get_xlabel() and ax.get_ylabel())
+        assert name in ("network", "comparison") or (ax.get_xlabel() and ax.get_ylabel())
     plot.report(fit)
     assert pyplot.get_fignums() == []
     assert dict(matplotlib.rcParams) == settings
