@@ -42,6 +42,13 @@ def parser() -> argparse.ArgumentParser:
     _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
     _add_method(sub.add_argument_group("the method"))
 
+    sub = command("compare", "test whether a network differs between conditions")
+    _add_comparison(sub)
+    _add_reading(sub.add_argument_group("reading the files"))
+    _add_model(sub.add_argument_group("the model"))
+    _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
+    _add_running(sub.add_argument_group("running"))
+
     sub = command("show", "describe a saved fit, or export it")
     sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
     _add_outputs(sub)
@@ -81,9 +88,21 @@ def _add_outputs(sub: Any) -> None:
     sub.add_argument("--posterior", action="store_true", help="give each edge its probability")
 
 
+def _add_comparison(sub: Any) -> None:
+    add = sub.add_argument
+    add("files", nargs="+", metavar="FILE", help="a recording for each condition, or one table")
+    add("--by", metavar="COLUMN", help="split one table into the conditions in this column")
+    add("--fdr", type=float, help="the share of listed changes that may be false (default: 0.05)")
+    add("--edges", metavar="FILE", help="write the changes as .csv or .graphml")
+    add("--plot", metavar="FILE", help="draw the changes, as .png, .pdf or .svg")
+    add("--top", type=int, metavar="N", help="changes to print (default: 10)")
+
+
 def _add_reading(group: Any) -> None:
     add = group.add_argument
     add("--variable", metavar="NAME", help="the variables, columns or unit labels to read")
+    add("--subjects", nargs="?", const=True, metavar="COLUMN",
+        help="let subjects differ; name their column if it is not recognised")  # fmt: skip
     add("--layout", choices=["matrix", "events", "trains"],
         help="a row per time step, a row per spike, or a column per unit")  # fmt: skip
     add("--time-axis", type=int, metavar="AXIS", help="the axis of time in a matrix")
@@ -137,6 +156,11 @@ def _add_method(group: Any) -> None:
     add("--solver", choices=["lbfgs", "newton"], help="for decimate and ml: newton is faster")
     add("--lam", type=float, help="for l1: the penalty (default: the best by EBIC)")
     add("--inversion", choices=["naive", "tap", "exact"], help="for mean-field (default: naive)")
+    _add_running(group)
+
+
+def _add_running(group: Any) -> None:
+    add = group.add_argument
     add("--max-iter", type=int, help="iterations that one fit may take (default: 1000)")
     _add_threads(group)
     add("--progress", action=_SWITCH, help="show a progress bar (default: on a terminal)")

@@ -15,14 +15,15 @@ from scipy import sparse
 
 import kinetic
 from kinetic._archive import atomic_write, check_writable
-from kinetic._checks import one_of, square_matrix, whole_number
+from kinetic._checks import one_of, share, square_matrix, whole_number
+from kinetic._cli import conditions
 from kinetic._cli.arguments import in_flags
 from kinetic._read.damage import naming
 from kinetic._read.npy import load_numbers
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import fitted_of
 from kinetic._result.posterior import probabilities_of
-from kinetic._warnings import counted
+from kinetic._warnings import counted, speaking_of, warn
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "infer": kinetic.infer,
@@ -45,7 +46,7 @@ def infer(
     posterior: bool = False,
     **options: Any,
 ) -> None:
-    reading = _taken_by(kinetic.read, options)
+    reading = _reading(options)
     fitting = _taken_by(_ESTIMATORS[method], options)
     if method == "mean-field" and "inversion" in options:  # its own `method`, whose flag is taken
         fitting["method"] = options.pop("inversion")
@@ -55,7 +56,7 @@ def infer(
     recording = _read(file, reading, of_samples=method == "equilibrium")
     if method == "equilibrium" and "missing" in reading:
         fitting["missing"] = reading["missing"]
-    print(repr(recording).strip("<>"))
+    _describe(recording, "subjects" in fitting)
     fit = _ESTIMATORS[method](recording, **fitting)
     if output:
         fit.save(output)
@@ -64,6 +65,34 @@ def infer(
         _print_check(fit)
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
         print("--bin-size gave the one-step model; add --method spikes for the synapse model")
+
+
+def compare(
+    files: list[str],
+    by: str | None = None,
+    edges: str | None = None,
+    plot: str | None = None,
+    top: int = 10,
+    fdr: float = 0.05,
+    **options: Any,
+) -> None:
+    whole_number("--top", top)
+    share("--fdr", fdr)
+    for file in files:
+        _check_outputs(file, edges, plot=plot)
+    reading = _reading(options)
+    recordings = conditions.read(files, by, reading)
+    for name, recording in recordings.items():
+        with speaking_of(name):
+            _describe(recording, "subjects" in options, f"{name}: ")
+    comparison = kinetic.compare(recordings, **options)
+    if edges:
+        comparison.save_edges(edges, fdr)
+    if plot:
+        from kinetic._drawing import changes  # needs matplotlib
+
+        _save_figure(changes.page(comparison, fdr), plot)
+    _print(comparison.summary(top, fdr=fdr))
 
 
 def show(
@@ -83,7 +112,7 @@ def show(
         _refuse(reading, "a fit without --data")
         _report(fit, None, edges, plot, top, posterior)
         return
-    fitted = fitted_of(fit)
+    fitted, reading = fitted_of(fit), _reading(reading)
     missing = reading.setdefault("missing", fitted.missing)
     recording = _read(data, reading, of_samples=fitted.origin.settings.is_equilibrium)
     fit = kinetic.Fit(fitted.with_data(fitted.recording_of(recording, None, missing), None))
@@ -157,6 +186,26 @@ def _taken_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str
     return {name: options.pop(name) for name in list(options) if name in names}
 
 
+def _reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Move the options of `read` out. It takes the subjects' column, and the fit their labels."""
+    reading = _taken_by(kinetic.read, options)
+    if "subjects" in reading:
+        options["subjects"] = True
+        if reading["subjects"] is True:
+            del reading["subjects"]
+    return reading
+
+
+def _describe(recording: kinetic.Recording, wants_subjects: bool, preface: str = "") -> None:
+    _print(preface + repr(recording).strip("<>"))
+    if not wants_subjects or recording.subjects:
+        return
+    remedy = "if a column names them, pass --subjects COLUMN"
+    if len(recording.lengths) == 1:
+        raise ValueError(f"found no subjects, and only one trial; {remedy}")
+    warn(f"found no subjects, so each of the {len(recording.lengths):,} trials is one; {remedy}")
+
+
 def _refuse(options: dict[str, Any], context: str) -> None:
     if options:
         flag = next(iter(options)).replace("_", "-")
@@ -206,7 +255,9 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
 def _print_check(fit: kinetic.Fit) -> None:
     with suppress(ValueError, MemoryError):  # not every fit can be checked
         check = fit.check()
-        print(in_flags(repr(check), ["robust", "same_step", "windows", *check.suggested]))
+        print(
+            in_flags(repr(check), ["robust", "same_step", "subjects", "windows", *check.suggested])
+        )
 
 
 def _report(
@@ -228,9 +279,15 @@ def _report(
     if edges:
         export.write_edges(edges, listed, fitted.origin.nodes, not fit.symmetric)
     if plot:
-        figure = kinetic.plot.report(fit, data)
-        with atomic_write(plot) as file:
-            figure.savefig(file, format=Path(plot).suffix[1:].lower(), dpi=130)
+        _save_figure(kinetic.plot.report(fit, data), plot)
+    _print(summary.as_text(fitted, listed, top))
+
+
+def _save_figure(figure: Any, path: str) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+
+
+def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a name may not fit the terminal's code page
-    text = summary.as_text(fitted, listed, top)
     print(text.encode(encoding, "backslashreplace").decode(encoding))
