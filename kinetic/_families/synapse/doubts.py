@@ -7,6 +7,7 @@ import numpy as np
 from kinetic._checks import Ints
 from kinetic._engine.design.events import Events
 from kinetic._families.diagnosis import named
+from kinetic._families.synapse.problem import LEAST_SPIKES
 from kinetic._warnings import duration, listing, warn
 
 # A unit is absent if one silence takes this share of the recording, and would hold this many spikes
@@ -17,7 +18,7 @@ _COARSE_STEP = 1.01  # bins
 
 
 def warn_of_spikes(events: Events, bin_size: float, names: Sequence[str]) -> None:
-    if len(silent := np.flatnonzero(events.counts < 2)):
+    if len(silent := np.flatnonzero(events.counts < LEAST_SPIKES)):
         shown = named(silent, names)
         warn(f"these spins are constant or fire only once, so they get no couplings: {shown}")
     if absent := [unit for unit in range(len(names)) if _is_absent(events, unit)]:

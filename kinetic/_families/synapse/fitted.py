@@ -4,10 +4,10 @@ A synapse has the key of the window that its delay falls in. Its weight is a qua
 log-odds, as for any coupling between ±1 spins.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +18,17 @@ from kinetic._data.recording import Recording, runs_of, spikes_of
 from kinetic._engine.check.findings import Check
 from kinetic._engine.design.events import build_events
 from kinetic._engine.design.windows import Windows
-from kinetic._engine.model.keys import KeySpace, among
+from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.posterior.sampling import Beliefs
 from kinetic._engine.select.evidence import Evidence, path_in_order
 from kinetic._engine.select.path import Place
 from kinetic._families.diagnosis import warn_of_ending
-from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
+from kinetic._families.fitted import Estimates, Fitted, Forecaster, Origin, Proposals, require_same
 from kinetic._families.request import Request
 from kinetic._families.statistics import Known
+from kinetic._families.synapse.across import Condition, strengths_across
 from kinetic._families.synapse.check import check_synapses
 from kinetic._families.synapse.doubts import warn_of_sharing, warn_of_spikes
 from kinetic._families.synapse.forecast import Firing
@@ -37,7 +38,7 @@ from kinetic._families.synapse.network import (
     candidates_from,
     network_to_arrays,
 )
-from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.problem import SpikeProblem, key_space
 from kinetic._families.synapse.rows import FittedRow, Row, fit_row
 from kinetic._families.synapse.run import search_synapses
 from kinetic._families.synapse.search import Outcome
@@ -78,8 +79,22 @@ class SynapseFit(Fitted):
         return _conclude(problem, self.origin, network, rows, self.statistics.evidence, place)
 
     @property
-    def problem(self) -> Any:
+    def problem(self) -> SpikeProblem:
         return self.data
+
+    @property
+    def proposals(self) -> Proposals:
+        """Name each pair by its first window, since its delay can lie in another elsewhere."""
+        kept, keys, ratios = super().proposals
+        return Proposals(self._in_first_window(kept), self._in_first_window(keys), ratios)
+
+    def estimates(self, couplings: Ints, peers: Sequence[Self]) -> Estimates:
+        """Measure these pairs' peak log-odds, and as `rescaled` their transmission."""
+        question = couplings.tobytes(), *map(id, peers)
+        if question not in self._answers:  # all are measured together, and the others will ask
+            for peer, own in zip(peers, _estimates_of_all(couplings, peers), strict=True):
+                peer._answers[question] = own
+        return self._answers.pop(question)
 
     @cached_property
     def check(self) -> Check:
@@ -122,9 +137,36 @@ class SynapseFit(Fitted):
             "transmission": chosen.transmissions,
         }
 
+    def _in_first_window(self, keys: Ints) -> Ints:
+        space = self.model.space
+        return keys - space.split(keys)[1] % space.n_windows
+
+    @cached_property
+    def _answers(self) -> dict[tuple[object, ...], Estimates]:
+        return {}
+
     @cached_property
     def _keys(self) -> Ints:
         return _candidate_keys(self.network, self.origin.settings.windows)
+
+
+def _estimates_of_all(couplings: Ints, fits: Sequence[SynapseFit]) -> list[Estimates]:
+    allowed = np.all([own.problem.allows(couplings) for own in fits], axis=0)
+    pairs = fits[0].problem.pairs_of(couplings[allowed])
+    conditions = [
+        Condition(own.problem, own.network, own.statistics.evidence.of(own._keys)) for own in fits
+    ]
+    strengths = strengths_across(conditions, pairs)
+    measured = np.full((len(strengths), len(fits), len(couplings)), np.nan)
+    measured[:, :, allowed] = strengths
+    return [
+        Estimates(
+            log_odds / _LOG_ODDS_PER_WEIGHT,
+            variances / _LOG_ODDS_PER_WEIGHT**2,
+            rescaled=Estimates(transmissions, transmission_variances),
+        )
+        for log_odds, variances, transmissions, transmission_variances in measured.swapaxes(0, 1)
+    ]
 
 
 def infer_synapses(request: Request, executor: Any, checkpoint: FilePath | None) -> SynapseFit:
@@ -150,7 +192,7 @@ def _conclude_search(problem: SpikeProblem, found: Outcome, origin: Origin) -> S
     candidates = candidates_from(listed.pairs, weighed, listed.observed.astype(float), spikes)
     network = _network(problem, found.rows, candidates.take(chosen), found.kept[chosen])
 
-    space = _space(n, origin.settings.windows)
+    space = key_space(n, origin.settings.windows)
     own = _candidate_keys(network, origin.settings.windows)
     others = np.concatenate([listed.pairs[~chosen], listed.runners_up])
     unlisted = rough_odds(listed, listed.runner_gains, listed.runner_shapes, problem.step)
@@ -173,7 +215,7 @@ def _conclude(
     place: Place,
 ) -> SynapseFit:
     n, kept = problem.n_units, network.candidates.take(network.kept)
-    space, units = _space(n, origin.settings.windows), np.arange(n)
+    space, units = key_space(n, origin.settings.windows), np.arange(n)
     # The field that gives each unit's resting rate, in a whole bin.
     fields = field_of([row.resting_rate / problem.events.step for row in rows])
     couplings = _candidate_keys(network, origin.settings.windows)[network.kept]
@@ -215,13 +257,9 @@ def _evidence_of(log_odds: Floats | float) -> Floats:
     return np.logaddexp(0, log_odds)
 
 
-def _space(n_units: int, windows: Windows) -> KeySpace:
-    return KeySpace(n_units, 1, len(windows), False)
-
-
 def _candidate_keys(network: Network, windows: Windows) -> Ints:
     delays = network.beat * network.candidates.delays(network.lags)
-    space, lasts = _space(len(network.fields), windows), [last for _, last in windows[:-1]]
+    space, lasts = key_space(len(network.fields), windows), [last for _, last in windows[:-1]]
     targets, sources = np.divmod(network.candidates.pairs, space.n_spins)
     return space.key(targets, sources * space.n_windows + np.searchsorted(lasts, delays.round()))
 

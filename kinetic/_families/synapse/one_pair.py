@@ -1,7 +1,8 @@
-"""Any one pair's correlogram, for a picture."""
+"""Any pair's correlogram, whether or not the search has kept it."""
 
 import numpy as np
 
+from kinetic._checks import Ints
 from kinetic._families.synapse import blind
 from kinetic._families.synapse.hypotheses import Correlograms
 from kinetic._families.synapse.network import Candidates, Network, candidates_from
@@ -9,6 +10,16 @@ from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.rows import Row, fit_row
 from kinetic._families.synapse.shortlist import correlograms_of
 from kinetic._families.synapse.weigh import weigh
+
+
+def correlograms_into(
+    network: Network, problem: SpikeProblem, target: int, sources: Ints
+) -> Correlograms:
+    """Count a target's spikes around those of these sorted sources, and what its row expects."""
+    row = Row(target, network.pulses(target), network.history(target), sources)
+    observed = correlograms_of(problem, target * problem.n_units + sources).astype(float)
+    chances = np.outer(problem.events.counts[sources], problem.lags.widths).astype(float)
+    return Correlograms(observed, chances, fit_row(problem, row).expected)
 
 
 def candidate_of(
@@ -23,11 +34,8 @@ def candidate_of(
             "a loaded fit keeps only the correlograms of its edges and their runners-up; fit the "
             "spikes again to see this pair"
         )
-    row = Row(target, network.pulses(target), network.history(target), np.array([source]))
-    observed = correlograms_of(problem, np.array([pair])).astype(float)
-    spikes = problem.events.counts[[source]]
-    chances = np.outer(spikes, problem.lags.widths).astype(float)
-    data = Correlograms(observed, chances, fit_row(problem, row).expected)
+    data = correlograms_into(network, problem, target, np.array([source]))
+    observed, spikes = data.observed, problem.events.counts[[source]]
     reverse = network.pulses(source)
     shapes = np.abs(reverse.log_odds[reverse.sources == target])
     spots = blind.reverse_spots(problem.lags, shapes / shapes.max(initial=0, axis=1, keepdims=True))

@@ -1,5 +1,7 @@
 """Keep the pairs' evidence up to date, and weigh only those for which something has changed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
@@ -19,7 +21,7 @@ _NOTICEABLE = 2.0  # the χ² of a change in a pair's expectation, from which it
 _CLEAR_DELAY = 4.0
 
 # A reverse synapse that causes this share of the source's spikes bends all earlier lags too.
-_DOMINANT_SHARE = 0.05
+DOMINANT_SHARE = 0.05
 
 
 class Weighing:
@@ -42,11 +44,10 @@ class Weighing:
         rest = np.flatnonzero(asked & ~is_stale)
         is_stale[rest] = self._is_noticeable(rest, data.expected[rest])
         self._expected[is_stale], self._spots[is_stale] = data.expected[is_stale], spots[is_stale]
-        batches = []
-        for spot in np.unique(spots[is_stale]).tolist():
-            alike = np.flatnonzero(is_stale & (spots == spot))
-            for places in np.split(alike, range(_BATCH_PAIRS, len(alike), _BATCH_PAIRS)):
-                batches.append((places, data.take(places), spot, self._signs[places]))
+        batches = [
+            (places, data.take(places), spot, self._signs[places])
+            for places, spot in batches_by_spot(spots, is_stale)
+        ]
         for places, results in self._spread(_weigh_batch, batches):
             for name in Weighed._fields:
                 getattr(self._weighed, name)[places] = getattr(results, name)
@@ -63,6 +64,14 @@ class Weighing:
         change = np.log((expected + tiny) / (self._expected[places] + tiny))
         level = (counts * change).sum(axis=1) / (counts.sum(axis=1) + tiny)
         return (counts * (change - level[:, None]) ** 2).sum(axis=1) > _NOTICEABLE
+
+
+def batches_by_spot(spots: Ints, chosen: Bools) -> Iterator[tuple[Ints, int]]:
+    """Yield the places of chosen pairs that can be weighed together, and their blind spot."""
+    for spot in np.unique(spots[chosen]).tolist():
+        alike = np.flatnonzero(chosen & (spots == spot))
+        for places in np.split(alike, range(_BATCH_PAIRS, len(alike), _BATCH_PAIRS)):
+            yield places, spot
 
 
 def _weigh_batch(step: float, batch: tuple[Ints, Correlograms, int, Ints]) -> tuple[Ints, Weighed]:
@@ -82,5 +91,5 @@ def _reverse_spots(pairs: ListedPairs, weighed: Weighed, is_real: Bools) -> Ints
 
     own, peaks = mutual[is_real[reverse]], reverse[is_real[reverse]]
     share = np.abs(weighed.extra_spikes[peaks]) / pairs.problem.events.counts[pairs.targets[peaks]]
-    spots[own] = blind.reverse_spots(lags, weighed.pulse[peaks], share > _DOMINANT_SHARE)
+    spots[own] = blind.reverse_spots(lags, weighed.pulse[peaks], share > DOMINANT_SHARE)
     return spots
