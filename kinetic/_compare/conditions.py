@@ -1,6 +1,7 @@
 """The conditions' data, with their units matched."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,13 @@ from kinetic._data.recording import (
 )
 from kinetic._data.selecting import of_spins
 from kinetic._data.subjects import naming_subjects
-from kinetic._interpret.contents import first_non_binary
-from kinetic._warnings import listing, speaking_of
+from kinetic._interpret.spike_objects import to_spikes
+from kinetic._warnings import listing, silenced, speaking_of
 
 COLUMNS = "source", "target", "p", "q", "change", "same_step", "delay_min", "delay_max"
 Recordings = dict[Any, Recording]
+
+_DISTINCT_SHARE = 0.9  # of a unit's times in a trial, at least; a sorter may report a few twice
 
 
 def accepted_conditions(
@@ -55,7 +58,7 @@ def accepted_conditions(
 def _accepted(data: Data, options: dict[str, Any]) -> Recording:
     time_axis, bin_size = options.pop("time_axis", None), options.pop("bin_size", None)
     epochs = options.pop("epochs", None)
-    if bin_size is not None or epochs is not None or _are_trains(data):
+    if bin_size is not None or epochs is not None or _are_spike_times(data):
         recording = spike_recording(data, None, bin_seconds(bin_size or BIN_SIZE), epochs)
         if spikes_of(recording) is None:
             raise ValueError("bin_size and epochs are for spike times; leave them out")
@@ -66,21 +69,24 @@ def _accepted(data: Data, options: dict[str, Any]) -> Recording:
     return as_recording(data, time_axis=time_axis, missing="infer" if may_fill else missing)
 
 
-def _are_trains(data: Data) -> bool:
-    """Tell a train of times for each unit from a row of spins for each step."""
+def _are_spike_times(data: Data) -> bool:
+    """Tell spikes that `infer` would refuse from time steps, even from those with wrong values."""
     if isinstance(data, Mapping):
         return True
-    if not isinstance(data, list | tuple) or not all(map(_is_vector, data)):
-        return False
-    return any(first_non_binary(np.asarray(item, float)) for item in data if _is_real(item))
-
-
-def _is_vector(item: Any) -> bool:
-    return isinstance(item, list | tuple | np.ndarray) and np.ndim(item) == 1
-
-
-def _is_real(item: Any) -> bool:
-    return np.asarray(item).dtype.kind in "iuf"
+    with silenced():  # whichever reading holds is done again, aloud
+        with suppress(TypeError, ValueError):
+            as_recording(data, missing="infer")
+            return False
+        try:
+            spikes = to_spikes(data)
+        except (TypeError, ValueError):
+            return False
+    # Levels recur, and a matrix of measurements has rows of one length that are in no order.
+    trains, sizes = spikes.trains, [len(train) for train in spikes.trains]
+    with_trials = (own + 1j * spikes.trials_of(unit) for unit, own in enumerate(trains))
+    distinct = sum(len(np.unique(own)) for own in with_trials)
+    is_matrix = len(set(sizes)) == 1 and any((np.diff(train) < 0).any() for train in trains)
+    return distinct > _DISTINCT_SHARE * sum(sizes) and not is_matrix
 
 
 def shared_units(
