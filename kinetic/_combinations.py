@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-UNRECORDED = ("noise", "drive", "hidden", "update", "robust", 'fields="drift"')
-FLAWS = (*UNRECORDED, 'missing="infer"')
+UNRECORDED = ("noise", "drive", "hidden", "update", 'fields="drift"')
+FLAWS = ("noise", "drive", "hidden", "update", "robust", 'fields="drift"', 'missing="infer"')
 SYNAPSES = "a fit of the synapse model"
 OLD_HIDDEN = "hidden spins in a file of format version 2"
 
@@ -42,7 +42,14 @@ CONFLICTS = (
         "weigh one against the other; fit them one at a time",
     ),
     Conflict(
-        ("windows", "common_input", "self_couplings", 'fields="time"', 'fields="drift"'),
+        (
+            "windows",
+            "covariate_windows",
+            "common_input",
+            "self_couplings",
+            'fields="time"',
+            'fields="drift"',
+        ),
         ("infer_equilibrium",),
         "samples have no order in time; leave that option out, or use infer with same_step=True",
     ),
@@ -125,10 +132,16 @@ CONFLICTS = (
 )
 
 
-def refuse_conflicts(features: Iterable[str]) -> None:
-    """Raise if any two of these keywords, estimators and operations do not combine."""
+def conflict_in(features: Iterable[str]) -> str | None:
+    """Say why, if any two of these keywords, estimators and operations do not combine."""
     present = set(features)
     for these, those, why in CONFLICTS:
         one, other = ([name for name in side if name in present] for side in (these, those))
         if one and other:
-            raise ValueError(f"{other[0]} does not work with {one[0]}: {why}")
+            return f"{other[0]} does not work with {one[0]}: {why}"
+    return None
+
+
+def refuse_conflicts(features: Iterable[str]) -> None:
+    if message := conflict_in(features):
+        raise ValueError(message)

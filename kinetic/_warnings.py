@@ -2,8 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
@@ -12,25 +12,27 @@ class KineticWarning(UserWarning):
     """Something in the data or the fit deserves a look; the result is still usable."""
 
 
-_PREFACE: ContextVar[str | None] = ContextVar("preface", default="")  # None: say nothing
+_LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
     """Warn at the first frame outside the library, however deep the call."""
-    if (preface := _PREFACE.get()) is None:
-        return
+    (_LISTENER.get() or _warn_the_user)(message)
+
+
+def _warn_the_user(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("kinetic", "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(preface + message, KineticWarning, stacklevel=level)
+    warnings.warn(message, KineticWarning, stacklevel=level)
 
 
 @contextmanager
 def speaking_of(subject: object) -> Iterator[None]:
     """Say in each warning and ValueError which of several data sets it is about."""
-    outer = _PREFACE.get()
-    with _prefaced(None if outer is None else f"{outer}{subject}: "):
+    outer = _LISTENER.get() or _warn_the_user
+    with _heard_by(lambda message: outer(f"{subject}: {message}")):
         try:
             yield
         except ValueError as error:
@@ -38,18 +40,21 @@ def speaking_of(subject: object) -> Iterator[None]:
             raise
 
 
-def silenced() -> AbstractContextManager[None]:
-    """Keep quiet about fits that the user did not ask for. Other threads still warn."""
-    return _prefaced(None)
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Collect the warnings of fits that the user may never see. Other threads still warn."""
+    messages: list[str] = []
+    with _heard_by(messages.append):
+        yield messages
 
 
 @contextmanager
-def _prefaced(preface: str | None) -> Iterator[None]:
-    token = _PREFACE.set(preface)
+def _heard_by(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _LISTENER.set(listener)
     try:
         yield
     finally:
-        _PREFACE.reset(token)
+        _LISTENER.reset(token)
 
 
 def listing(items: Sequence[object], most: int = 10) -> str:

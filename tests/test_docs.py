@@ -86,7 +86,7 @@ LAYERS = """
     _core _interpret _data _read
     _engine.design _moments _engine.model _engine.solve _engine.select _engine.posterior
     _engine.spread _engine.check _families.fitted _families.ising _families.synapse _families.latent
-    _families.subjects _families.choice _result _estimators _mean_field _compare
+    _families.subjects _families.robust _families.choice _result _estimators _mean_field _compare
     metrics _drawing plot _paper _cli
 """.split()  # noqa: SIM905
 

@@ -115,7 +115,9 @@ def show(
     fitted, reading = fitted_of(fit), _reading(reading)
     missing = reading.setdefault("missing", fitted.missing)
     recording = _read(data, reading, of_samples=fitted.origin.settings.is_equilibrium)
-    fit = kinetic.Fit(fitted.with_data(fitted.recording_of(recording, None, missing), None))
+    fit = kinetic.Fit(
+        fitted.with_data(fitted.observing(fitted.recording_of(recording, None, missing), None))
+    )
     _report(fit, recording, edges, plot, top, posterior)
     _print_check(fit)
 

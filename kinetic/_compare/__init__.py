@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from kinetic._compare.comparison import Comparison
-from kinetic._compare.conditions import accepted_conditions, shared_units, silent_units
+from kinetic._compare.conditions import Recordings, accepted_conditions, shared_units, silent_units
 from kinetic._compare.contrasts import contrasts_of
 from kinetic._compare.discoveries import Plausible, judged
 from kinetic._data.recording import Data
 from kinetic._estimators import infer
 from kinetic._families.fitted import Fitted
-from kinetic._result.fit import fitted_of
-from kinetic._warnings import silenced, speaking_of
+from kinetic._result.fit import Fit, fitted_of
+from kinetic._warnings import held_back, speaking_of
 
 _BY_CONDITION = ("subjects", "covariates", "start", "epochs")
 
@@ -55,16 +55,14 @@ def compare(conditions: Mapping[Any, Data], **options: Any) -> Comparison:
     by_condition = {name: _options_of(name, conditions, options) for name in conditions}
     recordings = accepted_conditions(conditions, by_condition)
     recordings, mask, absent = shared_units(recordings, options.get("mask"))
-    fits = {}
-    for name, recording in recordings.items():
-        by_condition[name]["mask"] = mask
-        with speaking_of(name):
-            fits[name] = infer(recording, **by_condition[name])
+    fits = _fits(recordings, by_condition, {"mask": mask})
+    if options.get("robust") and (structure := _common_structure(fits)):
+        fits = _fits(recordings, by_condition, {"mask": mask, "checkpoint": None} | structure)
 
     fitted = [fitted_of(fit) for fit in fits.values()]
     _require_one_model(dict(zip(fits, fitted, strict=True)))
     plausible = Plausible.among(fitted)
-    with silenced():  # each fit has said it all
+    with held_back():  # each fit has said it all
         estimates = [own.estimates(plausible.couplings, fitted) for own in fitted]
     is_testable = np.isfinite(np.sum([own.variances for own in estimates], axis=0))
     estimates = [own.take(is_testable) for own in estimates]
@@ -88,6 +86,29 @@ def _options_of(
         stem, ending = os.path.splitext(options["checkpoint"])
         own["checkpoint"] = f"{stem}.{list(conditions).index(name)}{ending}"
     return own
+
+
+def _fits(
+    recordings: Recordings, options: dict[Any, dict[str, Any]], shared: dict[str, Any]
+) -> dict[Any, Fit]:
+    fits = {}
+    for name, recording in recordings.items():
+        with speaking_of(name):
+            fits[name] = infer(recording, **(options[name] | shared))
+    return fits
+
+
+def _common_structure(fits: dict[Any, Fit]) -> dict[str, Any]:
+    """Return all that robust=True chose for any condition, where another condition lacks it."""
+    settings = [fitted_of(fit).origin.settings for fit in fits.values()]
+    wanted = {
+        "windows": tuple(sorted({window for own in settings for window in own.windows})),
+        "same_step": any(own.same_step for own in settings),
+        "subjects": any(own.subjects for own in settings),
+        "fields": "time",
+    }
+    differs = (name for name in wanted if len({getattr(own, name) for own in settings}) > 1)
+    return {name: wanted[name] for name in differs}
 
 
 def _require_one_model(fitted: dict[Any, Fitted]) -> None:

@@ -21,7 +21,7 @@ from kinetic._data.recording import (
 from kinetic._data.selecting import of_spins
 from kinetic._data.subjects import naming_subjects
 from kinetic._interpret.spike_objects import to_spikes
-from kinetic._warnings import listing, silenced, speaking_of
+from kinetic._warnings import held_back, listing, speaking_of
 
 COLUMNS = "source", "target", "p", "q", "change", "same_step", "delay_min", "delay_max"
 Recordings = dict[Any, Recording]
@@ -58,12 +58,12 @@ def accepted_conditions(
 def _accepted(data: Data, options: dict[str, Any]) -> Recording:
     time_axis, bin_size = options.pop("time_axis", None), options.pop("bin_size", None)
     epochs = options.pop("epochs", None)
+    data, options["subjects"] = naming_subjects(data, options.get("subjects"))
     if bin_size is not None or epochs is not None or _are_spike_times(data):
         recording = spike_recording(data, None, bin_seconds(bin_size or BIN_SIZE), epochs)
         if spikes_of(recording) is None:
             raise ValueError("bin_size and epochs are for spike times; leave them out")
         return asking_for_spike_model(recording)
-    data, options["subjects"] = naming_subjects(data, options.get("subjects"))
     missing = options.get("missing", "error")
     may_fill = missing == "error" and (options.get("robust") or isinstance(data, Recording))
     return as_recording(data, time_axis=time_axis, missing="infer" if may_fill else missing)
@@ -73,7 +73,7 @@ def _are_spike_times(data: Data) -> bool:
     """Tell spikes that `infer` would refuse from time steps, even from those with wrong values."""
     if isinstance(data, Mapping):
         return True
-    with silenced():  # whichever reading holds is done again, aloud
+    with held_back():  # whichever reading holds is done again, aloud
         with suppress(TypeError, ValueError):
             as_recording(data, missing="infer")
             return False

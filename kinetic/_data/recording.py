@@ -210,6 +210,10 @@ def bits_of(recording: Recording) -> Bits:
     return recording._bits
 
 
+def steps_between(recording: Recording, start: int, stop: int) -> Recording:
+    return recording._between(start, stop)
+
+
 def up_steps(recording: Recording, spin: int, start: int, stop: int) -> Ints:
     """Return the sorted steps at which a spin is up: all from `start` to `stop`, and maybe more."""
     if recording._spikes is not None:

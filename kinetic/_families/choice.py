@@ -8,16 +8,13 @@ from kinetic._combinations import SYNAPSES, refuse_conflicts
 from kinetic._data.recording import Data, Recording, spikes_of, unknown_of, wants_spike_model
 from kinetic._engine.model.options import Options, parse_options
 from kinetic._engine.spread.checkpoint import holds
+from kinetic._families.binned import infer_binned
 from kinetic._families.fitted import Fitted
-from kinetic._families.ising.fitted import infer_ising
 from kinetic._families.latent.parts import parts_for
-from kinetic._families.latent.run import infer_latent
-from kinetic._families.request import Request
-from kinetic._families.subjects.fitted import infer_subjects
+from kinetic._families.request import SPELLINGS, Request
+from kinetic._families.robust import infer_robustly
 from kinetic._families.synapse.fitted import infer_synapses
 from kinetic._warnings import warn
-
-_SPELLINGS = {"missing": 'missing="infer"', "drift": 'fields="drift"'}
 
 
 class Wishes(NamedTuple):
@@ -34,39 +31,35 @@ class Wishes(NamedTuple):
 
 def infer_any(method: str, data: Data, keywords: dict[str, Any], wishes: Wishes) -> Fitted:
     flaws, robust, seed, subjects, executor, checkpoint, start = wishes
-    options, drifts = parse_options(keywords), _SPELLINGS["drift"] in flaw_keywords(keywords)
+    options, drifts = parse_options(keywords), SPELLINGS["drift"] in flaw_keywords(keywords)
     options = _for_the_regression(options, data, robust, drifts)
     request = Request.of(method, data, options, subjects)
-    recording, settings = request.recording, request.settings
-    flaws = flaws | {"drift": drifts, "missing": unknown_of(recording) is not None}
-    flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts_for(flaws, recording.n_spins)}
-    named = [_SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * robust
+    flaws = flaws | {"drift": drifts, "missing": unknown_of(request.recording) is not None}
+    parts = parts_for(flaws, request.recording.n_spins)
+    flaws = {part.KEYWORD: flaws[part.KEYWORD] for part in parts}
     others = {
-        "executor": executor is not None,
-        "checkpoint": checkpoint is not None,
+        "robust": robust or None,
+        "executor": executor,
+        "checkpoint": checkpoint,
         "start": start,
-        "common_input": settings.common_input,
-        "same_step": settings.same_step,
-        "subjects": settings.subjects,
-        'fields="time"': settings.fields == "time",
-        "fields=False": not settings.fields,
     }
-    refuse_conflicts([*named, *(name for name, is_given in others.items() if is_given)])
+    refuse_conflicts(
+        request.features(flaws) + [name for name in others if others[name] is not None]
+    )
 
+    named = [SPELLINGS.get(keyword, keyword) for keyword in flaws] + ["robust"] * robust
     if _is_for_synapses(request, named, checkpoint):
         refuse_conflicts([SYNAPSES] + ["start"] * (start is not None))
         return infer_synapses(request, executor, checkpoint)
-    if settings.subjects:
-        return infer_subjects(request, seed)
-    if named:
-        return infer_latent(request, flaws, robust, seed, checkpoint)
-    return infer_ising(request, executor, checkpoint, start)
+    if robust:
+        return infer_robustly(request, flaws, seed, checkpoint)
+    return infer_binned(request, flaws, seed, executor, checkpoint, start)
 
 
 def flaw_keywords(keywords: dict[str, Any]) -> list[str]:
     """Return the shared options that ask for a part that was not recorded."""
     spelled = (f'{name}="{value}"' for name, value in keywords.items() if isinstance(value, str))
-    return [option for option in spelled if option in _SPELLINGS.values()]
+    return [option for option in spelled if option in SPELLINGS.values()]
 
 
 def _for_the_regression(options: Options, data: Data, robust: bool, drifts: bool) -> Options:

@@ -1,18 +1,21 @@
 """What is odd about the data or the fit: dull spins, copies, and couplings without a maximum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from kinetic._checks import Bools
+from kinetic._checks import Bools, Ints
 from kinetic._data.packing import all_ones
-from kinetic._engine.check.findings import correlated_samples, quick_check, subjects_differ
-from kinetic._engine.check.residuals import all_residuals
+from kinetic._engine.check.examine import correlated_samples, quick_check, subjects_differ
+from kinetic._engine.check.residuals import Residuals, all_residuals
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.options import Settings
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.separation import diverging
 from kinetic._warnings import listing, warn
+
+_REFITTED_ROWS = 32
 
 
 def warn_of_data(problem: Problem, names: Sequence[str]) -> None:
@@ -43,38 +46,35 @@ def warn_of_separation(
         )
 
 
-def warn_of_pooling(problem: Problem, model: Model) -> bool:
-    """Warn if the data name subjects who differ, and return whether they do."""
-    timeline = problem.design.timeline
-    if (
-        timeline.subject_of_trial is None
-        or timeline.n_subjects < 2
-        or problem.settings.common_input
-    ):
-        return False
-    if differ := subjects_differ(all_residuals(problem, model)):
-        warn(
-            f"the {timeline.n_subjects:,} subjects differ in their usual levels, which a pooled "
-            "fit takes for couplings; pass subjects=True to infer"
-        )
-    return differ
+def warn_of_misfit(problem: Problem, model: Model, recorded: Ints | None = None) -> None:
+    """Glance at the residuals. If a part of the data is drawn, say which rows were `recorded`."""
+    rows = model.rows if recorded is None else recorded
+    if problem.design.fits_offsets:  # whose rows are fitted again for this
+        rows = np.sort(rows[np.argsort(-model.degrees[rows], kind="stable")[:_REFITTED_ROWS]])
+    if not problem.settings.common_input:  # which leaves no residuals along time
+        warn_of_residuals(partial(all_residuals, problem, model, rows), recorded is not None)
 
 
-def warn_of_misfit(problem: Problem, model: Model) -> None:
-    design = problem.design
-    if warn_of_pooling(problem, model):
-        return
-    if problem.settings.is_equilibrium:
-        for finding in correlated_samples(all_residuals(problem, model)):
-            warn(finding.text)
-    if design.last_step or design.fits_offsets or problem.settings.common_input:
-        return  # the glance is calibrated for the one-step model alone
+def warn_of_residuals(residuals: Callable[[], Residuals], is_drawn: bool) -> None:
     try:
-        message = quick_check(all_residuals(problem, model))
+        message = _misfit(residuals(), is_drawn)
     except MemoryError:  # which must not cost the finished fit
         message = "there was no memory to check the fit against its residuals"
     if message:
         warn(message)
+
+
+def _misfit(residuals: Residuals, is_drawn: bool) -> str | None:
+    if residuals.problem.settings.is_equilibrium:
+        return next((finding.text for finding in correlated_samples(residuals)), None)
+    timeline = residuals.design.timeline
+    is_pooled = timeline.subject_of_trial is not None and not residuals.problem.settings.subjects
+    if is_pooled and timeline.n_subjects > 1 and subjects_differ(residuals):
+        return (
+            f"the {timeline.n_subjects:,} subjects differ in their usual levels, which a pooled "
+            "fit takes for couplings; pass subjects=True"
+        )
+    return quick_check(residuals, is_drawn)
 
 
 def warn_of_ending(settings: Settings, ending: Ending) -> None:

@@ -15,6 +15,8 @@ from kinetic._data.accept import as_recording, spike_recording
 from kinetic._data.recording import Data, Recording
 from kinetic._data.snapshots import as_snapshots
 from kinetic._engine.check.findings import Check
+from kinetic._engine.design.covariates import covariates_for
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
@@ -25,7 +27,7 @@ from kinetic._families.statistics import Known, Measured
 from kinetic._simulation import Spins
 from kinetic._warnings import counted
 
-SAME_STEP_VERSION = 3
+_LATER_SETTINGS_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Origin:
     skipped: int
     penalty: float
     refit: bool = True  # False: the weights are no optimum, as those of ℓ1 or of a mean field are
+    chosen: tuple[str, ...] | None = None  # the keywords that robust=True added
 
     @property
     def nodes(self) -> list[object]:
@@ -120,7 +123,7 @@ class Fitted(ABC):
     POSTERIOR_NEEDS_DATA: ClassVar[bool] = True
 
     @abstractmethod
-    def with_data(self, recording: Recording, covariates: Any) -> Self:
+    def with_data(self, observed: Observed) -> Self:
         """Take back the data that the fit was made from; see `require_same`."""
 
     @abstractmethod
@@ -171,7 +174,9 @@ class Fitted(ABC):
 
     def saved(self) -> tuple[int, Arrays]:
         """Return the format version that the family needs, and what it adds to a file."""
-        return SAME_STEP_VERSION if self.origin.settings.same_step else 1, {}
+        settings = self.origin.settings
+        is_later = settings.same_step or settings.covariate_windows != ONE_STEP
+        return _LATER_SETTINGS_VERSION if is_later else 1, {}
 
     @property
     def name(self) -> str:
@@ -184,12 +189,14 @@ class Fitted(ABC):
         """What the model has besides couplings and constant fields, in words."""
         fields, covariates, common_input, by_time = (block.shape[1] for block in self.regressors)
         n_windows = len(self.origin.settings.windows)
+        n_lags = len(self.origin.settings.covariate_windows)
         blocks = {
             counted(n_windows, "window"): self.name == "windowed",
             "same-step couplings": self.origin.settings.same_step and n_windows,
             "no fields": not fields,
             "time fields": by_time,
-            counted(covariates, "covariate"): covariates,
+            counted(covariates // n_lags, "covariate")
+            + f" in {n_lags} windows" * (n_lags > 1): covariates,
             "common input": common_input,
         }
         return [words for words, is_present in blocks.items() if is_present]
@@ -233,6 +240,11 @@ class Fitted(ABC):
         space = self.model.space
         lags = np.array(self.origin.settings.all_windows)[space.split(keys)[1] % space.n_windows]
         return {"delay": lags.mean(axis=1), "delay_min": lags[:, 0], "delay_max": lags[:, 1]}
+
+    def observing(self, recording: Recording, covariates: Any) -> Observed:
+        """Accept covariates as the estimators do."""
+        windows = self.origin.settings.covariate_windows
+        return Observed(recording, covariates_for(covariates, recording, windows))
 
     def own_columns(self, keys: Ints) -> dict[str, NDArray[Any]]:
         """Return what else the family lists about these couplings."""

@@ -39,6 +39,7 @@ def write_fitted(path: FilePath, fitted: Fitted) -> None:
     origin = asdict(replace(fitted.origin, names=()))  # which it would copy one by one
     origin |= {"names": fitted.origin.names, "settings": settings_to_json(fitted.origin.settings)}
     header = {
+        "chosen": origin.pop("chosen"),  # beside it, where earlier releases pass it over
         "origin": origin,
         "log_likelihood": fitted.log_likelihood,
         "independent": statistics.independent,
@@ -65,7 +66,8 @@ def read_fitted(path: FilePath) -> Fitted:
     with read_archive(path, KIND, VERSION) as (header, arrays):
         settings = settings_from_json(header["origin"]["settings"])
         names = tuple(header["origin"]["names"])
-        origin = Origin(**header["origin"] | {"settings": settings, "names": names})
+        chosen = None if header.get("chosen") is None else tuple(header["chosen"])
+        origin = Origin(**header["origin"] | {"settings": settings, "names": names}, chosen=chosen)
         reals, n = arrays["reals"], len(names)
         model = model_from_arrays(settings.space(n, reals.shape[1]), arrays, "model_")
         if not len(model.rows) == len(reals) == len(arrays["offsets"]) == n:

@@ -11,7 +11,7 @@ from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, whole_number
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data
-from kinetic._engine.check.findings import Check
+from kinetic._engine.check.findings import Check, after_robust
 from kinetic._engine.design.covariates import covariates_by_step
 from kinetic._engine.design.windows import Windows
 from kinetic._engine.select.path import FitPath, Place
@@ -114,7 +114,10 @@ class Fit(Forecasts):
 
     @property
     def covariate_weights(self) -> Floats:
-        """The field that one unit of each covariate adds, (N, covariates)."""
+        """The field that one unit of each covariate adds, (N, covariates).
+
+        With `covariate_windows`, each covariate has a column for each window, side by side.
+        """
         return self._fitted.regressors.covariates / self.beta
 
     @property
@@ -266,7 +269,8 @@ class Fit(Forecasts):
         >>> fit.check()
         The residuals show nothing that the model lacks.
         """
-        return self._with_data("check", data, covariates, time_axis).check
+        check = self._with_data("check", data, covariates, time_axis).check
+        return check if self._fitted.origin.chosen is None else after_robust(check)
 
     def _with_data(
         self, operation: str, data: Data | None, covariates: Any, time_axis: int | None
@@ -275,7 +279,7 @@ class Fit(Forecasts):
         refuse_conflicts({operation, *fitted.features})
         if data is not None:
             recording = fitted.recording_of(data, time_axis, fitted.missing)
-            return fitted.with_data(recording, covariates)
+            return fitted.with_data(fitted.observing(recording, covariates))
         if fitted.data is None and (operation != "posterior" or fitted.POSTERIOR_NEEDS_DATA):
             raise ValueError(
                 f"{operation} needs the data, which a loaded fit lacks; pass them again as data="
@@ -431,9 +435,11 @@ class Fit(Forecasts):
         steps = whole_number("steps", most if steps is None else steps)
         if most and steps > most:
             raise ValueError(f"the fit has fields for {most} steps, not {steps}")
-        if covariates is not None:
-            covariates = covariates_by_step(covariates, (steps + 1,))[:steps]
-        covariates = checked_covariates(fitted, covariates)
+        windows = fitted.origin.settings.covariate_windows
+        covariates = checked_covariates(
+            fitted, covariates_by_step(covariates, (steps + 1,), windows)
+        )
+        covariates = None if covariates is None else covariates[:steps]
         return self._forecaster.simulate(Run(steps, trials, initial, covariates, seed, threads))
 
     def entropy_production(

@@ -8,8 +8,7 @@ import numpy as np
 from kinetic._checks import Floats
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data, Recording, is_named
-from kinetic._data.subjects import with_subjects
-from kinetic._engine.design.covariates import covariates_for
+from kinetic._data.subjects import naming_subjects, with_subjects
 from kinetic._families.fitted import Fitted, Forecaster
 
 
@@ -63,7 +62,9 @@ class Forecasts:
         [[0.5, 0.7], [0.5, 0.3]]
         """
         recording = accepted(self._fitted, "predict", data, time_axis, missing, subjects)
-        covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
+        covariates = checked_covariates(
+            self._fitted, self._fitted.observing(recording, covariates).covariates
+        )
         chances, trials = self._forecaster.chances(recording, covariates), len(recording.lengths)
         is_stack = trials > 1 and len(set(recording.lengths)) == 1 and recording.skipped == 0
         return chances.reshape(trials, -1, recording.n_spins) if is_stack else chances
@@ -110,7 +111,9 @@ class Forecasts:
         if by not in (None, "spin"):
             raise ValueError(f'by must be "spin" or None, not {by!r}')
         recording = accepted(self._fitted, "score", data, time_axis, missing, subjects)
-        covariates = checked_covariates(self._fitted, covariates_for(covariates, recording))
+        covariates = checked_covariates(
+            self._fitted, self._fitted.observing(recording, covariates).covariates
+        )
         totals, counts = self._forecaster.log_likelihoods(recording, covariates, threads)
         if not counts.any():
             raise ValueError("every entry that could be scored is missing; pass other data")
@@ -131,6 +134,7 @@ def accepted(
     origin, most = fitted.origin, fitted.regressors.by_time.shape[1]
     if missing == "error" and fitted.missing == "infer":
         missing = "infer"
+    data, subjects = naming_subjects(data, subjects)
     recording = fitted.recording_of(data, time_axis, missing)
     if recording.n_spins != len(origin.names):
         raise ValueError(f"the fit has {len(origin.names)} spins, the data {recording.n_spins}")
@@ -146,7 +150,8 @@ def accepted(
 
 
 def checked_covariates(fitted: Fitted, covariates: Floats | None) -> Floats | None:
-    given = 0 if covariates is None else covariates.shape[1]
-    if given != (count := fitted.regressors.covariates.shape[1]):
+    n_windows = len(fitted.origin.settings.covariate_windows)
+    given = 0 if covariates is None else covariates.shape[1] // n_windows
+    if given != (count := fitted.regressors.covariates.shape[1] // n_windows):
         raise ValueError(f"the fit has {count} covariates, but covariates= gives {given}")
     return covariates

@@ -53,6 +53,8 @@ def _model(fitted: Fitted) -> str:
     bin_size = fitted.origin.bin_size
     name = f"{fitted.name} model" + (f" on bins of {duration(bin_size)}" if bin_size else "")
     phrases = f"; {', '.join(fitted.phrases)}" if fitted.phrases else ""
+    if (chosen := fitted.origin.chosen) is not None:
+        phrases += f"; robust=True added {', '.join(chosen) or 'nothing'}"
     return f"{name}{phrases}{'' if fitted.converged else ', NOT converged'}"
 
 

@@ -138,9 +138,10 @@ def test_same_step_pairs_and_symmetric_couplings_are_listed_once():
     assert listed(kinetic.compare(data, symmetric=True)) == {(0, 1, "lost")}
 
 
+@pytest.mark.filterwarnings("ignore:.*in pairs within a step")  # those that the absent unit drives
 def test_units_are_matched_by_name_and_the_absent_or_silent_are_untestable():
     pandas = pytest.importorskip("pandas")
-    silent, absent = SOURCES[0], SOURCES[SOURCES != SOURCES[0]][0]
+    silent, absent = SOURCES[0], SOURCES[SOURCES[0] != SOURCES][0]
     h = np.where(np.arange(N) == silent, -30, 0.0)
     after = kinetic.simulate(J, 5000, h=h, initial=-np.ones(N), seed=1)[0]
     before, after = (pandas.DataFrame(own, columns=NAMES) for own in (run(J, 5000, 0), after))

@@ -1,7 +1,7 @@
 """A fitted model's residuals at each transition, as dense rows of single precision."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -11,13 +11,16 @@ from kinetic._checks import Ints
 from kinetic._core.residuals import AlongTime
 from kinetic._data.packing import unpack
 from kinetic._engine.design.design import Design
+from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.solve.solve import appraise, solve
+from kinetic._engine.solve.solve import appraise, refit, solve
 from kinetic._machine import thread_count
 
 Singles = NDArray[np.float32]
 ENTRY_BYTES = 32  # a spin at a step, with its residuals and their copies
+_EMPTIEST_SHARE = 1 / 3
+_NEAR = 1e-2  # log-likelihood that a row may leave ungained
 _LOOSER = 10  # a prior on time fields, or what it leaves of a stimulus would look like a flaw
 
 
@@ -25,12 +28,16 @@ _LOOSER = 10  # a prior on time fields, or what it leaves of a stimulus would lo
 class Residuals:
     """Some `rows` of a model, over the first `length` transitions of its design."""
 
-    design: Design
+    problem: Problem
+    design: Design  # with any offsets as they were fitted
     model: Model
     fitted: AlongTime
     rows: Ints
     length: int
-    has_time_fields: bool
+
+    @property
+    def has_time_fields(self) -> bool:
+        return self.problem.design.fits_offsets
 
     @cached_property
     def _both(self) -> tuple[Singles, Singles]:
@@ -64,6 +71,14 @@ class Residuals:
         order = np.argsort(-self.model.degrees[self.rows], kind="stable")
         return replace(self, rows=np.sort(self.rows[order[:count]]))
 
+    def both_ends(self, count: int) -> Self:
+        """Keep the busiest rows, and a few of the emptiest, whose inputs the model may not see."""
+        if len(self.rows) <= count:
+            return self
+        order = self.rows[np.argsort(-self.model.degrees[self.rows], kind="stable")]
+        emptiest = int(_EMPTIEST_SHARE * count)
+        return replace(self, rows=np.sort(np.roll(order, emptiest)[:count]))
+
     def at_most(self, length: float) -> Self:
         return self if length >= self.length else replace(self, length=int(length))
 
@@ -81,12 +96,13 @@ def along_time(problem: Problem, model: Model) -> AlongTime:
     return fitted_to(design, model, problem.threads)
 
 
-def all_residuals(problem: Problem, model: Model) -> Residuals:
-    design, has_time_fields = problem.design, problem.design.fits_offsets
+def all_residuals(problem: Problem, model: Model, rows: Ints | None = None) -> Residuals:
+    """Follow a model of all rows. Only the residuals of `rows` will be asked for."""
+    design, rows = problem.design, model.rows if rows is None else rows
     if design.offsets and design.offsets.precision is not None:
-        loose = replace(design.offsets, precision=design.offsets.precision / _LOOSER)
-        problem = replace(problem, design=replace(design, offsets=loose))
-        model = solve(problem, model)
-        design = design.with_offsets(appraise(problem, model)[2])
+        offsets = replace(design.offsets, precision=design.offsets.precision / _LOOSER)
+        loose = replace(problem, design=replace(design, offsets=offsets))
+        model = refit(loose, model, among(model.rows, rows), partial(solve, loose, tolerance=_NEAR))
+        design = design.with_offsets(appraise(loose, model)[2])
     fitted = fitted_to(design, model, problem.threads)
-    return Residuals(design, model, fitted, model.rows, design.transitions, has_time_fields)
+    return Residuals(problem, design, model, fitted, rows, design.transitions)

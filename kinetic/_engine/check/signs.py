@@ -9,11 +9,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy.special import ndtri
 
 from kinetic._checks import Floats, Ints
 from kinetic._engine.check.residuals import Residuals, Singles
 
+LEAST_Z = 4.0  # of a pooled test, whose tails are a little heavier than a normal's
+_FALSE_ALARMS = 1e-3  # of each test of pairs
 _TINY = 1e-6
 _WORTH_WEIGHING = 4  # a rough z, below which the exact one cannot be remarkable
 _FINALISTS = 4  # per row, of the pairs whose products are largest, which are weighed exactly
@@ -46,6 +48,10 @@ class Pooled(NamedTuple):
 def pooled(residuals: Residuals) -> Pooled:
     sums = residuals.fitted.signs(residuals.rows, residuals.length).sum(axis=0)
     return Pooled(*z_of(*sums.T).tolist())
+
+
+def least_pair_z(n: float) -> float:
+    return float(-ndtri(_FALSE_ALARMS / (2 * n * n)))
 
 
 def z_of(total: Floats, expected: Floats, observed: Floats) -> Floats:
@@ -92,16 +98,6 @@ def persistence(residuals: Residuals) -> tuple[float, float]:
     products = np.einsum("it,it->t", values[:, 1:], values[:, :-1]).astype(float)
     z = products.sum() / np.sqrt(np.einsum("t,t", products, products) + _TINY)
     return float(products.sum() / (np.einsum("it,it", values, values) + _TINY)), float(z)
-
-
-def levels(residuals: Residuals, groups: Ints) -> float:
-    """Return the z of the products of residuals that lie in one group of transitions."""
-    groups = groups[: residuals.length]
-    entries = np.ones(len(groups), np.float32), (np.arange(len(groups)), groups)
-    to_groups = sparse.csr_array(entries)
-    values, expected = residuals.values, residuals.variances @ to_groups
-    products = ((values @ to_groups) ** 2 - values**2 @ to_groups) / (1 + expected)
-    return float(products.sum() / np.sqrt(2 * ((expected / (1 + expected)) ** 2).sum() + _TINY))
 
 
 def triples(residuals: Residuals) -> Floats:

@@ -7,18 +7,22 @@ import numpy as np
 from kinetic._checks import Floats, Ints, finite_array
 from kinetic._data.recording import Recording, spikes_of
 from kinetic._data.spike_times import SpikeTimes
+from kinetic._engine.design.windows import ONE_STEP, Windows
 
 
-def covariates_for(covariates: Any, recording: Recording) -> Floats | None:
-    if covariates is None:
-        return None
-    return covariates_by_step(covariates, recording.lengths, spikes_of(recording))
+def covariates_for(covariates: Any, recording: Recording, windows: Windows) -> Floats | None:
+    return covariates_by_step(covariates, recording.lengths, windows, spikes_of(recording))
 
 
 def covariates_by_step(
-    covariates: Any, lengths: tuple[int, ...], spikes: SpikeTimes | None = None
-) -> Floats:
-    """Stack the covariates as (steps of all trials, covariates); row t drives step t + 1."""
+    covariates: Any, lengths: tuple[int, ...], windows: Windows, spikes: SpikeTimes | None = None
+) -> Floats | None:
+    """Stack the covariates as (steps of all trials, covariates × windows).
+
+    Row t of the result drives step t + 1.
+    """
+    if covariates is None:
+        return None
     separate = isinstance(covariates, list | tuple) and len(covariates) == len(lengths)
     if separate and np.ndim(covariates[0]) > 0:
         trials = [finite_array("covariates", trial) for trial in covariates]
@@ -45,8 +49,25 @@ def covariates_by_step(
                 + "; epochs= states the time that they cover"
                 * (spikes is not None)
             )
+        if len(rows) < length and any(first == 0 for first, _ in windows):
+            raise ValueError(
+                f"a lag of 0 needs covariates for all {length} steps of a trial, the last one too"
+            )
         stacked[start : start + len(rows)] = rows
-    return stacked
+    return stacked if windows == ONE_STEP else _in_windows(stacked, lengths, windows)
+
+
+def _in_windows(values: Floats, lengths: tuple[int, ...], windows: Windows) -> Floats:
+    """Average each covariate over each window. Outside its trial, it counts as 0."""
+    steps, stops = np.arange(len(values)), np.cumsum(lengths).repeat(lengths)
+    starts = stops - np.repeat(lengths, lengths)
+    means = np.zeros((*values.shape, len(windows)))
+    for window, (first, last) in enumerate(windows):
+        for lag in range(first, last + 1):
+            seen = steps + 1 - lag
+            is_inside = (starts <= seen) & (seen < stops)
+            means[is_inside, :, window] += values[seen[is_inside]] / (last - first + 1)
+    return means.reshape(len(values), -1)
 
 
 def _over_observed_time(values: Floats, length: int, longest: int, spikes: SpikeTimes) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from kinetic._data.packing import Bits, all_ones
 from kinetic._data.recording import Recording
 from kinetic._engine.design.common_input import split_by_activity
 from kinetic._engine.design.contexts import Contexts, distinct_rows
-from kinetic._engine.design.covariates import covariates_for, standardise
+from kinetic._engine.design.covariates import standardise
 from kinetic._engine.design.time_fields import Offsets, fitted_offsets
 from kinetic._engine.design.timeline import Timeline
 from kinetic._engine.design.windows import (
@@ -148,7 +148,7 @@ def build_design(
     recording: Recording,
     windows: Windows,
     fields: bool | str,
-    covariates: Any,
+    covariates: Floats | None,
     common_input: int,
     threads: int,
     offsets: Floats | None = None,
@@ -166,7 +166,7 @@ def build_design(
     # A row of `values` holds a context's slot, then its real regressors.
     numbers, values = np.zeros(design.transitions, np.int32), np.zeros((1, 1))
     if covariates is not None or has_slots:
-        by_transition = _slots_and_covariates(recording, design.timeline, covariates, fields)
+        by_transition = _slots_and_covariates(design.timeline, covariates, fields)
         numbers, examples = distinct_rows(by_transition)
         values = by_transition[examples]
     own = None
@@ -217,11 +217,9 @@ def _binary_design(
     )
 
 
-def _slots_and_covariates(
-    recording: Recording, timeline: Timeline, covariates: Any, fields: bool | str
-) -> Floats:
+def _slots_and_covariates(timeline: Timeline, by_step: Floats | None, fields: bool | str) -> Floats:
     """Return a row per transition: its slot, or 0 if there are none, and its covariates."""
-    steps, by_step = timeline.steps, covariates_for(covariates, recording)
+    steps = timeline.steps
     slots = np.zeros_like(steps)
     if isinstance(fields, str):
         slots = timeline.steps_in_trial if fields == "time" else timeline.subjects

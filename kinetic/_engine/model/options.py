@@ -50,6 +50,10 @@ class Options:
     covariates : array_like, optional
         Real regressors such as a stimulus: (time, covariates) for all trials, or one such array
         per trial. Row t drives the step from t to t + 1.
+    covariate_windows : sequence of (first, last), optional
+        Let the covariates act late: one weight for each covariate's mean over each of these
+        ranges of lags. A lag of 0 is the step that is predicted, and the default is ``[(1, 1)]``.
+        Before a trial's first step, a covariate counts as 0.
     common_input : bool or int, optional
         Regress on the other spins' activity in this many steps ahead (10 for True), and in
         twice as many before. Such a fit cannot simulate or forecast. Off by default,
@@ -77,6 +81,7 @@ class Options:
     gamma: float = 0.5
     windows: Any = None
     covariates: Any = None
+    covariate_windows: Any = None
     common_input: bool | int | None = None
     time_axis: int | None = None
     missing: str = "error"
@@ -100,6 +105,7 @@ class Settings:
     max_iter: int = field(compare=False)
     same_step: bool = False
     subjects: bool = False
+    covariate_windows: Windows = ONE_STEP
 
     @property
     def all_windows(self) -> Windows:
@@ -142,11 +148,20 @@ def settle(options: Options, recording: Recording) -> Settings:
         self_couplings=_switch("self_couplings", options.self_couplings),
         ridge=real_number("ridge", options.ridge),
         gamma=real_number("gamma", options.gamma),
-        windows=_windows(windows),
+        windows=_windows("windows", windows, least=1),
         common_input=whole_number("common_input", reach),
         max_iter=whole_number("max_iter", options.max_iter, least=1),
         same_step=same_step,
+        covariate_windows=_covariate_windows(options),
     )
+
+
+def _covariate_windows(options: Options) -> Windows:
+    if options.covariate_windows is None:
+        return ONE_STEP
+    if options.covariates is None:
+        raise ValueError("covariate_windows= needs covariates=; pass those, or leave it out")
+    return _windows("covariate_windows", options.covariate_windows, least=0)
 
 
 def _switch(name: str, value: Any, other: str = "") -> bool:
@@ -155,15 +170,15 @@ def _switch(name: str, value: Any, other: str = "") -> bool:
     return bool(value)
 
 
-def _windows(windows: Any) -> Windows:
+def _windows(name: str, windows: Any, least: int) -> Windows:
     try:
         pairs = tuple((whole_number("", a), whole_number("", b)) for a, b in windows)
     except (TypeError, ValueError):
         pairs = ()
-    if not pairs or len(set(pairs)) < len(pairs) or not all(1 <= a <= b for a, b in pairs):
+    if not pairs or len(set(pairs)) < len(pairs) or not all(least <= a <= b for a, b in pairs):
         raise ValueError(
-            "windows must be distinct pairs of whole numbers with 1 <= first <= last, such as "
-            f"[(1, 2), (3, 5)], not {windows!r}"
+            f"{name} must be distinct pairs of whole numbers with {least} <= first <= last, such "
+            f"as [(1, 2), (3, 5)], not {windows!r}"
         )
     return pairs
 

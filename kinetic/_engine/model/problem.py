@@ -10,8 +10,8 @@ import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
 from kinetic._core.bit_tables import BitTables
-from kinetic._data.recording import Recording
 from kinetic._engine.design.design import Design, build_design
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.windows import spans
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Ending, Model
@@ -60,6 +60,7 @@ class Problem:
     care: Care = Care.EXACT
     whole: Census | None = None  # of the problem that this was cut from, for a worker
     untied: bool = False  # see `KeySpace`
+    observed: Observed | None = None  # from which the design was built, unless it was drawn or sent
 
     @cached_property
     def space(self) -> KeySpace:
@@ -256,23 +257,18 @@ def hessian_bytes(degrees: Ints) -> Floats:
 
 
 def pose(
-    recording: Recording,
-    settings: Settings,
-    covariates: Any = None,
-    mask: Ints | None = None,
-    threads: int | None = None,
-    offsets: Floats | None = None,
+    observed: Observed, settings: Settings, mask: Ints | None = None, offsets: Floats | None = None
 ) -> Problem:
     design = build_design(
-        recording,
+        observed.recording,
         settings.all_windows,
         "subject" if settings.subjects else settings.fields,
-        covariates,
+        observed.covariates,
         settings.common_input,
-        thread_count(threads),
+        thread_count(observed.threads),
         offsets,
     )
-    return Problem(design, settings, mask, threads)
+    return Problem(design, settings, mask, observed.threads, observed=observed)
 
 
 def pairs_into(rows: Ints, n_spins: int, mask: Ints | None) -> Ints:

@@ -3,7 +3,7 @@
 The names in quotes are the file format, like those of the fields of `Settings`.
 """
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,12 @@ def settings_to_json(settings: Settings) -> dict[str, Any]:
 
 
 def settings_from_json(values: dict[str, Any]) -> Settings:
-    windows = tuple((int(first), int(last)) for first, last in values["windows"])
-    return replace(Settings(**values), windows=windows)
+    windows: dict[str, Any] = {
+        name: tuple((int(first), int(last)) for first, last in values[name])
+        for name in ("windows", "covariate_windows")
+        if name in values
+    }
+    return Settings(**values | windows)
 
 
 def model_to_arrays(model: Model, prefix: str = "") -> Arrays:

@@ -110,7 +110,7 @@ def _batches_and_workers(
 @contextmanager
 def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spread]:
     # Workers usually share their cores, so each takes one thread unless told otherwise.
-    problem = replace(problem, threads=problem.threads or 1)
+    problem = replace(problem, threads=problem.threads or 1, observed=None)
     is_parcelled = pays_to_parcel(problem, size)
     with workers(None if is_parcelled else problem, executor) as spread:
         yield in_parcels(problem, spread) if is_parcelled else spread

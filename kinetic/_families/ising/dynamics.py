@@ -8,6 +8,7 @@ from scipy import sparse
 from kinetic._checks import Floats, Ints
 from kinetic._data.packing import unpack
 from kinetic._data.recording import Recording, unknown_of
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.timeline import Timeline
 from kinetic._engine.design.windows import (
     ONE_STEP,
@@ -69,7 +70,7 @@ class Dynamics:
     ) -> tuple[Floats, Ints]:
         if self._sees_all(recording):  # then tables are far faster than chances
             by_time = self.regressors.by_time
-            problem = pose(recording, self.settings, covariates, None, threads, by_time)
+            problem = pose(Observed(recording, covariates, threads), self.settings, None, by_time)
             model = problem.with_regressors(self.model, self.regressors)
             return appraise(problem, model)[0], np.full(len(model.rows), problem.design.transitions)
         chances = self.chances(recording, covariates)

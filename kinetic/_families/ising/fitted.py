@@ -9,9 +9,10 @@ import numpy as np
 
 from kinetic._archive import FilePath
 from kinetic._checks import Ints
-from kinetic._data.recording import Recording
-from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.check.examine import thorough_check
+from kinetic._engine.check.findings import Check
 from kinetic._engine.check.residuals import all_residuals
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networks
@@ -38,8 +39,8 @@ _SURE_LOSS = 10
 class IsingFit(Fitted):
     """Its `data` are a `Measured`."""
 
-    def with_data(self, recording: Recording, covariates: Any) -> "IsingFit":
-        problem = pose(recording, self.origin.settings, covariates, self.mask)
+    def with_data(self, observed: Observed) -> "IsingFit":
+        problem = pose(observed, self.origin.settings, self.mask)
         require_same(problem.design.fingerprint() == self.statistics.fingerprint)
         return replace(self, data=Measured(problem, self.model, self.origin.refit))
 
@@ -72,7 +73,8 @@ def infer_ising(
     problem, origin = request.posed()
     earlier = None if start is None else starting_model(start, problem, origin)
     model = run_search(problem, executor, checkpoint, request.options.progress, earlier)
-    warn_of_misfit(problem, model)
+    if request.glances:
+        warn_of_misfit(problem, model)
     return conclude(problem, origin, model)
 
 

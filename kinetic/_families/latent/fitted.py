@@ -17,9 +17,10 @@ from kinetic._archive import Arrays
 from kinetic._checks import Floats, Ints
 from kinetic._combinations import OLD_HIDDEN
 from kinetic._data.recording import Recording, unknown_of
-from kinetic._engine.check.findings import Check, thorough_check
+from kinetic._engine.check.examine import thorough_check
+from kinetic._engine.check.findings import Check
 from kinetic._engine.check.residuals import all_residuals
-from kinetic._engine.design.covariates import covariates_for
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.model.regressors import Regressors
@@ -37,7 +38,7 @@ from kinetic._families.latent.part import Part, Stage, attributes_of, channel_of
 from kinetic._families.latent.parts import parts_from_arrays, parts_of_version_2, parts_to_arrays
 from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
-from kinetic._families.latent.sample import Observed, Sample
+from kinetic._families.latent.sample import Sample
 from kinetic._families.latent.schedule import STEADY
 from kinetic._families.statistics import Known, Measured
 from kinetic._machine import serial_blas
@@ -55,12 +56,12 @@ class LatentFit(Fitted):
     whole: Dynamics  # with any hidden spins, before the parts act on it
     seed: int
 
-    def with_data(self, recording: Recording, covariates: Any) -> "LatentFit":
-        problem = pose(recording, self.origin.settings, covariates)
+    def with_data(self, observed: Observed) -> "LatentFit":
+        problem, recording = pose(observed, self.origin.settings), observed.recording
         shape = problem.space, problem.design.transitions
         require_same(shape == (self.model.space, self.origin.transitions))  # all that version 2 has
         require_same(self.statistics.fingerprint in ("", fingerprint_of(problem, recording)))
-        return replace(self, data=Observed(recording, covariates_for(covariates, recording), None))
+        return replace(self, data=observed)
 
     def refitted(self, couplings: Ints, place: Place | None) -> "LatentFit":
         with self._resumed(self.seed) as rounds:
@@ -77,13 +78,13 @@ class LatentFit(Fitted):
 
     @property
     def problem(self) -> Problem:
-        return self.data.posed(self.origin.settings, self.mask)
+        return pose(self.data, self.origin.settings, self.mask)
 
     @cached_property
     def check(self) -> Check:
         with self._resumed(self.seed) as rounds:
-            residuals = all_residuals(rounds.problem, solve(rounds.problem, rounds.model))
-            return thorough_check(replace(residuals, rows=self.model.rows))
+            model = solve(rounds.problem, rounds.model)
+            return thorough_check(all_residuals(rounds.problem, model, self.model.rows))
 
     def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
         with self._resumed(seed) as rounds:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kinetic._engine.design.observed import Observed
+from kinetic._engine.model.options import Settings
 from kinetic._families.latent.part import Part
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Sample
@@ -21,6 +23,11 @@ class Gaps(Part):
     @property
     def phrase(self) -> str:
         return f"{self.count:,} unknown {'entry' if self.count == 1 else 'entries'}"
+
+
+def filled_at_random(observed: Observed, settings: Settings, seed: int) -> Observed:
+    fill_at_random(sample := Sample(observed, settings, seed))
+    return observed._replace(recording=sample.completed)
 
 
 def fill_at_random(sample: Sample) -> int:

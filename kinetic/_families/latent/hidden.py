@@ -8,8 +8,8 @@ from scipy import sparse
 
 from kinetic._checks import Bools, whole_number
 from kinetic._engine.check import signs
-from kinetic._engine.check.findings import least_pair_z
 from kinetic._engine.check.residuals import Residuals, Singles, all_residuals
+from kinetic._engine.check.signs import least_pair_z
 from kinetic._engine.model.model import Model
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.rounds import Rounds

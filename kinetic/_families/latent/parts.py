@@ -33,6 +33,12 @@ def parts_for(keywords: dict[str, Any], n_spins: int) -> list[Part]:
     return in_order(filter(None, parts))
 
 
+def keywords_of(parts: Iterable[Part]) -> dict[str, Any]:
+    """Return the keywords of `infer` that learn these parts."""
+    names = [part.KEYWORD for part in parts if not isinstance(part, Gaps | TimeFields)]
+    return dict(("fields", name) if name == Drift.KEYWORD else (name, True) for name in names)
+
+
 def in_order(parts: Iterable[Part]) -> list[Part]:
     return sorted(parts, key=lambda part: list(KINDS).index(part.KEYWORD))
 

@@ -4,24 +4,21 @@ import json
 import os
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinetic._archive import Arrays, FilePath, check_writable
-from kinetic._engine.check.findings import causes_of
-from kinetic._engine.design.covariates import covariates_for
+from kinetic._engine.model.model import Model
 from kinetic._engine.model.saved import model_from_arrays, model_to_arrays
+from kinetic._engine.solve.solve import solve
 from kinetic._engine.spread.checkpoint import Writer, holds, identity_of, read_checkpoint
-from kinetic._engine.spread.run import run_search
-from kinetic._families.diagnosis import warn_of_misfit, warn_of_pooling
-from kinetic._families.fitted import Fitted
-from kinetic._families.ising.fitted import conclude
-from kinetic._families.latent.fitted import conclude_rounds, fingerprint_of
+from kinetic._families.diagnosis import warn_of_misfit
+from kinetic._families.latent.fitted import LatentFit, conclude_rounds, fingerprint_of
 from kinetic._families.latent.part import Part
 from kinetic._families.latent.parts import parts_for, parts_from_arrays, parts_to_arrays
 from kinetic._families.latent.rounds import Rounds
-from kinetic._families.latent.sample import Observed, Sample
+from kinetic._families.latent.sample import Sample
 from kinetic._families.latent.schedule import Plan, Settling, take_step
 from kinetic._families.request import Request
 from kinetic._machine import serial_blas
@@ -31,9 +28,21 @@ _VERSION = 3  # of the checkpoints
 _MEAN = "mean_"  # before the names of the answer's arrays
 
 
+class Suspicion(NamedTuple):
+    """A plain fit's model, and the keyword of the part to which its residuals point."""
+
+    cause: str
+    model: Model
+
+
 def infer_latent(
-    request: Request, flaws: dict[str, Any], robust: bool, seed: int, checkpoint: FilePath | None
-) -> Fitted:
+    request: Request,
+    flaws: dict[str, Any],
+    robust: bool,
+    seed: int,
+    checkpoint: FilePath | None,
+    suspicion: Suspicion | None = None,
+) -> LatentFit:
     """Fit with the parts that `flaws` ask for; if `robust`, also with those that the data do."""
     problem, origin = request.posed()
     recording, options = request.recording, request.options
@@ -41,28 +50,28 @@ def infer_latent(
     asked |= {"robust": bool(robust), "seed": seed}
     fingerprint = fingerprint_of(problem, recording)
     identity = identity_of(fingerprint, request.settings, request.mask, **asked)
-    plan, plain = Plan(bool(robust), given=list(flaws), tried=list(flaws)), None
-    if not flaws and not holds(checkpoint, "plan"):  # the plain fit may be all that is needed
-        plain = run_search(problem, None, checkpoint, options.progress)
-        fit = conclude(problem, origin, plain)
-        if not (causes := causes_of(fit.check)):
-            return fit
-        flaws, plan.tried = {causes[0]: True}, causes[:1]
+    plan = Plan(bool(robust), given=list(flaws), tried=list(flaws))
+    rounds = Rounds(
+        Sample(request.observed, request.settings, seed), request.settings, request.mask
+    )
+    if suspicion:
+        flaws, plan.tried, rounds.model = (
+            {suspicion.cause: True},
+            [suspicion.cause],
+            suspicion.model,
+        )
     parts = parts_for(flaws | {"time": problem.design.fits_offsets}, recording.n_spins)
-
-    observed = Observed(recording, covariates_for(options.covariates, recording), options.threads)
-    rounds = Rounds(Sample(observed, request.settings, seed), request.settings, request.mask)
-    rounds.model = plain or rounds.model
     if checkpoint is not None:
         check_writable(checkpoint)
-        if plain is None and os.path.exists(checkpoint):
+        is_the_plain_fit = suspicion is not None and not holds(checkpoint, "plan")
+        if os.path.exists(checkpoint) and not is_the_plain_fit:
             plan = read_checkpoint(checkpoint, identity, partial(_restore, rounds))
     bar = progress_bar(options.progress, "infer", None, "rounds")
     with bar as rounds.advance, serial_blas(scipy=True):
         _run(rounds, plan, parts, checkpoint, identity)
-        if request.settings.is_equilibrium:
-            warn_of_misfit(rounds.problem, rounds.model)
-        warn_of_pooling(rounds.as_drawn, rounds.model)
+        if request.glances:
+            last = solve(rounds.problem, rounds.model)
+            warn_of_misfit(rounds.problem, last, np.arange(recording.n_spins))
         return conclude_rounds(rounds, plan.means, origin, fingerprint)
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,29 +17,17 @@ from kinetic._engine.check.residuals import ENTRY_BYTES, Singles, fitted_to
 from kinetic._engine.design.contexts import Contexts, distinct_rows
 from kinetic._engine.design.covariates import standardise
 from kinetic._engine.design.design import Design, build_design
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.time_fields import offsets_under
 from kinetic._engine.design.windows import source_steps, target_ranges
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
-from kinetic._engine.model.problem import Problem, pose
 from kinetic._families.ising.filtering import Channel
 from kinetic._link import odds_up
 from kinetic._machine import require_memory, thread_count
 
 _SWEEPS = 2
 _BY_SPIN = ("offsets", "precisions", "left_out")  # arrays that a sample may have, a row for each
-
-
-class Observed(NamedTuple):
-    recording: Recording
-    covariates: Floats | None  # by step
-    threads: int | None
-
-    def posed(self, settings: Settings, mask: Ints | None) -> Problem:
-        by_trial = None
-        if self.covariates is not None:
-            by_trial = np.split(self.covariates, np.cumsum(self.recording.lengths)[:-1])
-        return pose(self.recording, settings, by_trial, mask, self.threads)
 
 
 class Sample:
@@ -100,9 +88,13 @@ class Sample:
         return design.with_offsets(self.offsets) if self.offsets.size else design
 
     def pack_spins(self) -> None:
-        lengths, runs = self.recording.lengths, runs_of(self.recording)
-        subjects = self.recording.subjects
+        lengths, runs, subjects = (
+            self.recording.lengths,
+            runs_of(self.recording),
+            self.recording.subjects,
+        )
         completed = Recording(packed(self.spins > 0), lengths, None, runs=runs, subjects=subjects)
+        self.completed = completed
         self._binary = build_design(completed, self.windows, self.intercept, None, 0, self.threads)
 
     def set_signals(self, signals: Floats) -> None:

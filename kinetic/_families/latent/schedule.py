@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, field
 
 from kinetic._archive import Arrays
-from kinetic._engine.check.findings import causes_of, thorough_check
+from kinetic._engine.check.examine import unrecorded_causes
 from kinetic._engine.check.residuals import all_residuals
 from kinetic._families.latent.average import average_rounds
 from kinetic._families.latent.drive import Drive
@@ -118,7 +118,7 @@ def diagnose(rounds: Rounds, plan: Plan) -> str:
     is_settled = plan.settling.is_finished
     if not is_settled and (rounds.has("hidden") or rounds.has("drift")):
         return "settle"
-    causes = causes_of(thorough_check(all_residuals(rounds.problem, rounds.model)))
+    causes = unrecorded_causes(all_residuals(rounds.problem, rounds.model))
     cause = next((cause for cause in causes if cause not in plan.tried), None)
     if cause is None or not (is_settled or _is_plain_early(cause, causes)):
         return "average" if is_settled else "settle"

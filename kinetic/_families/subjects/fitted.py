@@ -15,22 +15,22 @@ from numpy.typing import NDArray
 
 from kinetic._archive import Arrays
 from kinetic._checks import Floats, Ints
-from kinetic._data.recording import Recording, unknown_of, without_blank_steps
+from kinetic._data.recording import unknown_of, without_blank_steps
 from kinetic._data.subjects import with_subjects
-from kinetic._engine.check.findings import Check, thorough_check
-from kinetic._engine.design.covariates import covariates_for
+from kinetic._engine.check.examine import thorough_check
+from kinetic._engine.check.findings import Check
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Ending, Model
-from kinetic._engine.model.problem import Problem
+from kinetic._engine.model.problem import Problem, pose
 from kinetic._engine.posterior.sampling import Beliefs, average_networks
 from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._engine.select.path import Place
 from kinetic._engine.solve.solve import appraise
-from kinetic._families.diagnosis import warn_of_ending
+from kinetic._families.diagnosis import warn_of_ending, warn_of_residuals
 from kinetic._families.fitted import Estimates, Fitted, Forecaster, Origin, require_same
 from kinetic._families.latent.fitted import fingerprint_of
 from kinetic._families.latent.gaps import Gaps
-from kinetic._families.latent.sample import Observed
 from kinetic._families.request import Request
 from kinetic._families.statistics import Known
 from kinetic._families.subjects.forecast import GroupDynamics, NewLevels
@@ -52,12 +52,13 @@ class SubjectsFit(Fitted):
     fills: bool  # whether its data were read with missing="infer"
     fingerprints: tuple[str, ...] = ()  # of each subject's data, from a file
 
-    def with_data(self, recording: Recording, covariates: Any) -> "SubjectsFit":
+    def with_data(self, observed: Observed) -> "SubjectsFit":
+        recording = observed.recording
         labels, lengths = np.array(self.group.labels, object), self.group.lengths
         require_same(sum(recording.lengths) == lengths.sum())
         recording = without_blank_steps(with_subjects(recording, labels.repeat(lengths)))
-        observed = Observed(recording, covariates_for(covariates, recording), None)
-        problem = observed.posed(self.origin.settings, self.mask)
+        observed = observed._replace(recording=recording)
+        problem = pose(observed, self.origin.settings, self.mask)
         require_same(fingerprint_of(problem, recording) == self.statistics.fingerprint)
         return replace(self, data=observed)
 
@@ -76,7 +77,7 @@ class SubjectsFit(Fitted):
 
     @property
     def problem(self) -> Problem:
-        return self.data.posed(self.origin.settings, self.mask)
+        return pose(self.data, self.origin.settings, self.mask)
 
     @cached_property
     def check(self) -> Check:
@@ -167,21 +168,19 @@ def subjects_from_arrays(common: dict[str, Any], arrays: Arrays) -> SubjectsFit:
 def infer_subjects(request: Request, seed: int) -> SubjectsFit:
     # A step that is drawn whole acts as a hidden cause of the next, and so turns whatever the spins
     # of a step share into edges.
-    recording, options = without_blank_steps(request.recording), request.options
-    fills, request = (
-        unknown_of(request.recording) is not None,
-        replace(request, recording=recording),
-    )
-    problem, origin = request.posed()
+    observed = request.observed._replace(recording=without_blank_steps(request.recording))
+    fills = unknown_of(request.recording) is not None
+    problem, origin = replace(request, observed=observed).posed()
     if len(np.unique(problem.design.timeline.subjects)) < 2:
         raise ValueError(
             "subjects= needs at least two subjects that have transitions; pass each subject's data "
             "as a trial of its own, or leave subjects out"
         )
-    observed = Observed(recording, covariates_for(options.covariates, recording), options.threads)
     with serial_blas():
         study = study_of(observed, problem, seed)
-        independent = study.search(options.progress)
+        independent = study.search(request.options.progress)
+        if request.glances and not request.settings.common_input:
+            warn_of_residuals(study.residuals, is_drawn=True)
         return _conclude(study, origin, independent, None, fills)
 
 

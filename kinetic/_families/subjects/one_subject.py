@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kinetic._data.selecting import of_trials
 from kinetic._engine.model.keys import among
+from kinetic._engine.model.problem import pose
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._families.fitted import Fitted, Origin
@@ -14,7 +14,6 @@ from kinetic._families.ising.dynamics import Dynamics
 from kinetic._families.ising.fitted import IsingFit
 from kinetic._families.latent.fitted import LatentFit, fingerprint_of
 from kinetic._families.latent.gaps import Gaps
-from kinetic._families.latent.sample import Observed
 from kinetic._families.statistics import Known, Measured
 from kinetic._families.subjects.group import Group
 from kinetic._families.subjects.levels import LEAST_VARIANCE
@@ -42,22 +41,24 @@ def subject_fit(whole: Fitted, group: Group, place: int, fingerprint: str, seed:
         "mask": whole.mask,
         "statistics": Known(stderr, never, worths, evidence, place_on_path, None, fingerprint),
     }
-    observed = _observed(whole.data, group, place) if whole.data and origin.transitions else None
+    observed = None
+    if whole.data and origin.transitions:
+        observed = whole.data.of_trials(group.trials_of(place))
     if group.unknown[place]:
         parts, dynamics = (
             [Gaps(count=int(group.unknown[place]))],
             Dynamics(origin.settings, model, regressors),
         )
         return LatentFit(**common, parts=[*parts], whole=dynamics, seed=seed, data=observed)
-    problem = observed and observed.posed(origin.settings, whole.mask)
+    problem = observed and pose(observed, origin.settings, whole.mask)
     return IsingFit(**common, data=problem and Measured(problem, model, refit=False))
 
 
 def subject_fingerprint(whole: Fitted, group: Group, place: int) -> str:
     if group.transitions[place] == 0:
         return ""
-    observed = _observed(whole.data, group, place)
-    problem = observed.posed(replace(whole.origin.settings, subjects=False), None)
+    observed = whole.data.of_trials(group.trials_of(place))
+    problem = pose(observed, replace(whole.origin.settings, subjects=False))
     if group.unknown[place]:
         return fingerprint_of(problem, observed.recording)
     return problem.design.fingerprint()
@@ -73,12 +74,3 @@ def _origin(origin: Origin, group: Group, place: int) -> Origin:
         transitions=transitions,
         skipped=int((lengths - 1).clip(0).sum()) - transitions if origin.skipped else 0,
     )
-
-
-def _observed(whole: Observed, group: Group, place: int) -> Observed:
-    trials, covariates = group.trials_of(place), whole.covariates
-    if covariates is not None:
-        covariates = covariates[
-            np.isin(np.arange(len(group.lengths)), trials).repeat(group.lengths)
-        ]
-    return Observed(of_trials(whole.recording, trials), covariates, whole.threads)

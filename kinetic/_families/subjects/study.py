@@ -9,6 +9,7 @@ from kinetic._checks import Floats
 from kinetic._core.tables import Tables
 from kinetic._data.recording import unknown_of
 from kinetic._engine.check.residuals import ENTRY_BYTES, Residuals, all_residuals
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.posterior.sampling import Complete
@@ -16,7 +17,7 @@ from kinetic._families.ising.filtering import Channel
 from kinetic._families.latent.average import variance_factors
 from kinetic._families.latent.gaps import fill_at_random
 from kinetic._families.latent.pooling import Incomplete
-from kinetic._families.latent.sample import Observed, Sample
+from kinetic._families.latent.sample import Sample
 from kinetic._families.subjects.candidates import add_candidates, let_all_vary
 from kinetic._families.subjects.levels import first_states
 from kinetic._families.subjects.mixed import Mixed

@@ -32,13 +32,11 @@ _WINDOWS = (1.5, 6.0, 25.0)  # beats, within which units count as firing togethe
 _LEAST_Z, _LEAST_DRIFT, _LEAST_EXCESS = 4.0, 0.05, 0.1
 
 _DRIFT = Finding(
-    "firing rates change slowly, or between parts of the recording, more than the model allows",
-    None,
+    "firing rates change slowly, or between parts of the recording, more than the model allows"
 )
 _TOGETHER = Finding(
     "units fire together more than the synapses explain, as under a shared drive or rhythm, or "
-    "where synapses were missed",
-    None,
+    "where synapses were missed"
 )
 _ADVICE = (
     "The search gives each pair its own smooth background, so this affects the edges less than "

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from kinetic._archive import Arrays, FilePath
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._data.recording import Recording, runs_of, spikes_of
+from kinetic._data.recording import runs_of, spikes_of
 from kinetic._engine.check.findings import Check
 from kinetic._engine.design.events import build_events
+from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.windows import Windows
 from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Ending, Model
@@ -59,7 +60,8 @@ class SynapseFit(Fitted):
 
     POSTERIOR_NEEDS_DATA = False
 
-    def with_data(self, recording: Recording, covariates: Any) -> "SynapseFit":
+    def with_data(self, observed: Observed) -> "SynapseFit":
+        recording = observed.recording
         if (spikes := spikes_of(recording)) is None:
             raise ValueError("these are not the data that the fit was made from; pass spike times")
         events = build_events(spikes, runs_of(recording))

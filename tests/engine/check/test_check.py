@@ -33,20 +33,22 @@ def test_a_right_model_passes():
 def test_noise_is_found_behind_time_fields():
     spins = repeated(40, 0)
     spins[np.random.default_rng(0).random(spins.shape) < 0.05] *= -1
-    assert kinetic.infer(spins, fields="time").check().suggested == {"noise": True}
+    with pytest.warns(kinetic.KineticWarning, match="noise=True"):
+        assert kinetic.infer(spins, fields="time").check().suggested == {"noise": True}
     assert kinetic.infer(spins, fields="time", robust=True).noise == pytest.approx((0.05,) * 2, 0.3)
 
 
 def test_skipped_updates_are_found_behind_windows():
-    check = kinetic.infer(unstimulated(0, update=0.5), windows=WINDOWS).check()
+    with pytest.warns(kinetic.KineticWarning, match="update=True"):
+        check = kinetic.infer(unstimulated(0, update=0.5), windows=WINDOWS).check()
     assert check.suggested == {"update": True}
 
 
-@pytest.mark.parametrize(
-    ("windows", "ok"), [([(1, 1), (2, 3)], False), ([(1, 1), (2, 3), (4, 4)], True)]
-)
-def test_a_delay_just_beyond_the_windows_is_found(windows, ok):
+def test_a_delay_just_beyond_the_windows_is_found():
     rng = np.random.default_rng(0)
     spins = np.where(rng.random((4000, 8)) < 0.5, 1, -1)
     spins[4:, 1] = np.where(rng.random(3996) < 0.3, spins[:-4, 0], spins[4:, 1])
-    assert kinetic.infer(spins, windows=windows).check().ok == ok
+    with pytest.warns(kinetic.KineticWarning, match="longer delays"):
+        suggested = kinetic.infer(spins, windows=WINDOWS).check().suggested
+    assert suggested == {"windows": [*WINDOWS, (4, 4)]}
+    assert kinetic.infer(spins, **suggested).check().ok

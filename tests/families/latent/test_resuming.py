@@ -40,6 +40,9 @@ def steps(monkeypatch):
     ],
     ids=["windows", "time", "drift", "robust"],
 )
+@pytest.mark.filterwarnings(
+    "ignore:.*couplings may be false"
+)  # not every model here suits the data
 def test_an_interrupted_fit_resumes_to_the_same_answer(data, keywords, steps, tmp_path):
     whole, total = kinetic.infer(data, **keywords), steps["taken"]
     assert total > 4
