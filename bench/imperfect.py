@@ -1,12 +1,20 @@
-"""Rewrite the tables and the picture of docs/imperfect.md: python bench/imperfect.py."""
+"""Rewrite the tables and the picture of docs/imperfect.md: python bench/imperfect.py [TABLE...].
 
+The tables are imperfect, longer, foreign and sound.
+"""
+
+import re
+import sys
 import time
 import warnings
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import flawed
+import foreign
 import numpy as np
+import sound
 from matplotlib.figure import Figure
 from report import DOCS, fill_in
 
@@ -15,6 +23,8 @@ from kinetic import metrics
 
 SEEDS = range(400, 405)  # on which no default was chosen
 LONGER, LONG_SEEDS = 10, SEEDS[:2]
+SOUND_SEEDS = range(400, 450)
+MANY = 20  # false edges, of which a fit must warn
 GRAPHS = ("directed", "lattice")
 DRAWN = [
     "30% missing",
@@ -26,17 +36,22 @@ DRAWN = [
 ]
 
 
+def watched(spins, **options):
+    """Return a fit, and whether it warned that the model does not suit the data."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = kinetic.infer(spins, **options)
+    return fit, any("fit.check()" in str(warning.message) for warning in caught)
+
+
 def fits(job):
     """Return the true J, and the plain, the matched and the robust fit's."""
     case, graph, seed = job
     J, spins, keywords = flawed.recording(case, graph, seed)
     options = {"symmetric": graph == "lattice", "threads": 1}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        plain = kinetic.infer(np.nan_to_num(spins, nan=-1), **options)
-        warned = any("robust=True" in str(warning.message) for warning in caught)
-        matched = kinetic.infer(spins, **options, **keywords)
-        robust = kinetic.infer(spins, **options, robust=True).J
+    plain, warned = watched(np.nan_to_num(spins, nan=-1), **options)
+    matched = watched(spins, **options, **keywords)[0]
+    robust = watched(spins, **options, robust=True)[0].J
     true, found = J.toarray(), matched.J.toarray()
     covered = abs(true - found) < 1.96 * matched.stderr.toarray()
     coverage = covered[(true != 0) & (found != 0)].mean()
@@ -119,11 +134,82 @@ def draw(results):
     figure.savefig(DOCS / "figures" / "imperfect.png", dpi=100)
 
 
-if __name__ == "__main__":
+def foreign_row(case):
+    runs, suggestions, additions = [], Counter(), Counter()
+    for seed in SEEDS:
+        J, spins = foreign.CASES[case](np.random.default_rng(seed))
+        (plain, warned), (robust, warns) = (
+            watched(spins, threads=1, robust=r) for r in (False, True)
+        )
+        false = metrics.confusion(J, plain).false_positives
+        runs.append(
+            [false, warned, *metrics.confusion(J, robust)[1:3], warns, false > MANY and not warned]
+        )
+        suggestions[", ".join(plain.check().suggested) or "none"] += 1
+        added = repr(robust).partition("robust=True added ")[2]
+        additions[", ".join(re.findall(r"(\w+)=", added)) or "nothing"] += 1
+    false, warned, still_false, missed, warns, unwarned = np.sum(runs, axis=0)
+    print(case, "had many false edges and no warning on", unwarned, "seeds", flush=True)
+    cells = [
+        case,
+        f"{false / len(SEEDS):.0f}",
+        str(warned),
+        commonest(suggestions),
+        commonest(additions),
+    ]
+    cells += [f"{still_false / len(SEEDS):.3g} / {missed / len(SEEDS):.0f}", str(warns)]
+    return f"| {' | '.join(cells)} |"
+
+
+def commonest(counts):
+    words, count = counts.most_common(1)[0]
+    return f"{words} ({count})"
+
+
+def foreign_table(pool):
+    lines = [
+        "| Data | False | Warned | Suggested | `robust=True` added | False / missed | Warned |",
+        "|---|--:|--:|---|---|--:|--:|",
+    ]
+    return "\n".join([*lines, *pool.map(foreign_row, foreign.CASES)])
+
+
+def alarms(job):
+    case, seed = job
+    spins, options = sound.CASES[case](np.random.default_rng(seed))
+    fit, warned = watched(spins, threads=1, **options)
+    return warned, not fit.check().ok
+
+
+def sound_sentence(pool):
+    found = list(pool.map(alarms, product(sound.CASES, SOUND_SEEDS), chunksize=10))
+    warned, failed = np.sum(found, axis=0)
+    return (
+        f"On {len(found)} simulations that the fitted model suits, `infer` warned {warned} times, "
+        f"and `fit.check()` failed {failed} times."
+    )
+
+
+def flaw_table(pool):
     jobs = list(product(flawed.CASES, GRAPHS, SEEDS))
-    with ProcessPoolExecutor() as pool:
-        results = dict(zip(jobs, pool.map(fits, jobs), strict=True))
-        jobs = list(product(flawed.CASES, GRAPHS, LONG_SEEDS))
-        grown = dict(zip(jobs, pool.map(growth, jobs), strict=True))
-    fill_in(DOCS / "imperfect.md", {"imperfect": table(results), "longer": growth_table(grown)})
+    results = dict(zip(jobs, pool.map(fits, jobs), strict=True))
     draw(results)
+    return table(results)
+
+
+def longer_table(pool):
+    jobs = list(product(flawed.CASES, GRAPHS, LONG_SEEDS))
+    return growth_table(dict(zip(jobs, pool.map(growth, jobs), strict=True)))
+
+
+TABLES = {
+    "imperfect": flaw_table,
+    "longer": longer_table,
+    "foreign": foreign_table,
+    "sound": sound_sentence,
+}
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        for name in sys.argv[1:] or TABLES:
+            fill_in(DOCS / "imperfect.md", {name: TABLES[name](pool)})

@@ -19,7 +19,7 @@ from kinetic._engine.check.unrecorded import causes_of, is_slow, unrecorded
 from kinetic._machine import require_memory, serial_blas
 
 _CLOSER = 128  # rows of a look that nobody asked for
-_ENTRIES = 1 << 23  # and rows times transitions, at most
+_ENTRIES = 1 << 23  # rows times transitions of any look, at most
 _GLANCE_SHARE, _FEW, _GLANCE, _SCANNED, _THOROUGH = 1 / 6, 6, 16, 256, 2000  # rows
 _SUSPECT_Z = 2.0  # in a glance, from which a closer look follows
 _SUSPECT_SQUARE = 2.3  # the mean z² of a few rows' pairs, which chance passes once in 300 times
@@ -32,15 +32,15 @@ _PERSISTENT = 0.1  # a correlation of neighbouring samples that makes errors a t
 
 def thorough_check(residuals: Residuals) -> Check:
     """Name the causes. A structure that the model lacks mimics the others, so it stands alone."""
-    residuals = _affordable(residuals)
+    whole, residuals = residuals, _affordable(residuals)
     with serial_blas():
         if residuals.problem.settings.is_equilibrium:
             in_threes = np.abs(signs.triples(residuals.busiest(_CLOSER))).max()
             triples = TRIPLES.at(in_threes / least_pair_z(len(residuals.rows)))
             return Check((*correlated_samples(residuals), *[triples] * (triples.strength > 1)))
-        if found := structure.by_trials(_bounded(residuals)):
+        if found := structure.by_trials(residuals):
             return Check(tuple(found))
-        scanned = _bounded(residuals.both_ends(_SCANNED))
+        scanned = residuals if len(whole.rows) <= _SCANNED else _bounded(whole.both_ends(_SCANNED))
         seen = structure.scan(scanned)
         found = structure.by_lags(scanned, seen)
         if not any(own.is_clear or own.remedy for own in found):
@@ -55,7 +55,7 @@ def unrecorded_causes(residuals: Residuals) -> list[str]:
 
 
 def _affordable(residuals: Residuals) -> Residuals:
-    residuals = residuals.busiest(_THOROUGH)
+    residuals = _bounded(residuals.busiest(_THOROUGH))
     needed = ENTRY_BYTES * len(residuals.rows) * residuals.length
     require_memory(needed, "the check", "check a fit of fewer spins or steps")
     return residuals

@@ -29,8 +29,8 @@ from kinetic._engine.model.problem import pose
 from kinetic._engine.select.row_search import search_rows
 
 CERTAIN_Z = 5.0
-_LONGEST_LAG, _RUN_SHARE = 10, 1 / 3  # and no further than this share of a typical run
-_ROUNDINGS, _MOST_SOURCES, _TRIED_ROWS = 3, 2048, 48
+_LONGEST_LAG, _RUN_SHARE = 8, 1 / 3  # and no further than this share of a typical run
+_ROUNDINGS, _MOST_SOURCES, _TRIED_ROWS = 2, 2048, 48
 _WORTH_A_TRY = 0.5  # of the evidence within a step, that longer lags must have
 _MOSTLY = 4  # times that at any longer lag, is the excess that pairs leave within a step
 _LEFT, _NEARLY_CLEAR = (

@@ -32,7 +32,7 @@ def unrecorded(residuals: Residuals) -> list[Finding]:
     found = _beside_pairs(residuals) if settings.same_step else _without_pairs(residuals)
     if settings.same_step or settings.subjects:  # with which no such part can be fitted
         option = "subjects" if settings.subjects else "same_step"
-        remedy = f"try longer windows=, or see what robust=True finds without {option}"
+        remedy = f"try longer windows=; what was not recorded can be fitted only without {option}"
         return [Finding(own.text, remedy=remedy).at(own.strength) for own in found]
     return found
 

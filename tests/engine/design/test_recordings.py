@@ -49,7 +49,9 @@ def test_time_fields_take_a_shared_stimulus_out_of_the_couplings(symmetric):
     J = kinetic.networks.erdos_renyi(12, 2, scale=0.3, seed=0)
     h = np.outer(np.sin(np.arange(100) / 4), np.linspace(0.5, 1.2, 12))
     train, test = np.split(kinetic.simulate(J, 100, trials=160, h=h, seed=0), 2)
-    plain, fit = (kinetic.infer(train, fields=f, symmetric=symmetric) for f in (True, "time"))
+    with pytest.warns(kinetic.KineticWarning, match='fields="time"'):
+        plain = kinetic.infer(train, symmetric=symmetric)
+    fit = kinetic.infer(train, fields="time", symmetric=symmetric)
     assert kinetic.metrics.confusion(J, plain.J).false_positives > 20
     assert kinetic.metrics.confusion(J, fit.J)[1:3] == (0, 0)
     assert np.corrcoef(fit.h.ravel(), h.ravel())[0, 1] > 0.9

@@ -85,6 +85,7 @@ def test_drives_that_come_in_bursts_bring_no_false_edges():
 
 
 @pytest.mark.filterwarnings("ignore:these spins are constant")
+@pytest.mark.filterwarnings("ignore:.*couplings may be false")  # two drives stand for twenty
 def test_pruning_many_marginal_couplings_does_not_take_the_rest_along():
     steps, count = 3 * STEPS, 20
     h = wandering(count, 5, steps) @ np.random.default_rng(4).normal(0, 0.3, (count, N)) - 3
