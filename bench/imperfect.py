@@ -23,6 +23,7 @@ from kinetic import metrics
 
 SEEDS = range(400, 405)  # on which no default was chosen
 LONGER, LONG_SEEDS = 10, SEEDS[:2]
+FOREIGN_SEEDS = range(410, 415)
 SOUND_SEEDS = range(400, 450)
 MANY = 20  # false edges, of which a fit must warn
 GRAPHS = ("directed", "lattice")
@@ -136,7 +137,7 @@ def draw(results):
 
 def foreign_row(case):
     runs, suggestions, additions = [], Counter(), Counter()
-    for seed in SEEDS:
+    for seed in FOREIGN_SEEDS:
         J, spins = foreign.CASES[case](np.random.default_rng(seed))
         (plain, warned), (robust, warns) = (
             watched(spins, threads=1, robust=r) for r in (False, True)
@@ -145,20 +146,28 @@ def foreign_row(case):
         runs.append(
             [false, warned, *metrics.confusion(J, robust)[1:3], warns, false > MANY and not warned]
         )
-        suggestions[", ".join(plain.check().suggested) or "none"] += 1
-        added = repr(robust).partition("robust=True added ")[2]
-        additions[", ".join(re.findall(r"(\w+)=", added)) or "nothing"] += 1
+        suggestions[keywords_in(repr(plain.check()).partition("robust=True, or ")[2])] += 1
+        additions[keywords_in(repr(robust).partition("robust=True added ")[2])] += 1
     false, warned, still_false, missed, warns, unwarned = np.sum(runs, axis=0)
     print(case, "had many false edges and no warning on", unwarned, "seeds", flush=True)
     cells = [
         case,
-        f"{false / len(SEEDS):.0f}",
+        f"{false / len(FOREIGN_SEEDS):.0f}",
         str(warned),
         commonest(suggestions),
         commonest(additions),
     ]
-    cells += [f"{still_false / len(SEEDS):.3g} / {missed / len(SEEDS):.0f}", str(warns)]
+    cells += [
+        f"{still_false / len(FOREIGN_SEEDS):.3g} / {missed / len(FOREIGN_SEEDS):.0f}",
+        str(warns),
+    ]
     return f"| {' | '.join(cells)} |"
+
+
+def keywords_in(text):
+    return (
+        ", ".join(f"`{name}`" for name in re.findall(r'fields="\w+"|\w+(?==)', text)) or "nothing"
+    )
 
 
 def commonest(counts):

@@ -37,10 +37,10 @@ _LEFT, _NEARLY_CLEAR = (
     0.1,
     1.3,
 )  # what a true cause leaves of the worst sign: a share, or a strength
-_DIFFUSE = 0.2  # an excess
+_DIFFUSE, _FAINT = 0.15, 0.08  # excesses
+_FADING = 1.4  # of the excess from one lag to the next, which a drive keeps up
 _STRAY = 0.05  # of the couplings at the commonest new delay
 _MOST_PAIRS = 10  # of a spin; with more, a shared signal is the simpler cause
-_SHARING, _LEAST_PAIRS = 0.7, 10  # of the pairs, that have a source in common if steps were skipped
 _DENSE_VARIANCE = 0.1  # of a field, from the couplings that the model lacks
 _LIKELY_Z, _MANY_MORE = 2.5, 0.25  # the latter is a share of the couplings that were kept
 
@@ -65,8 +65,8 @@ def by_lags(residuals: Residuals, seen: Lagged) -> list[Finding]:
     if (strength := density(residuals, seen)) >= 1:
         return [DENSE.at(strength)]
     settings, by_lag = residuals.problem.settings, _evidence(residuals, seen).sum(axis=1)
-    if settings.same_step and is_diffuse(seen, 1) and _has_skipped_steps(residuals):
-        return [TOO_SLOW.at(seen.excess[1] / _DIFFUSE)]
+    if settings.same_step and _has_skipped_steps(seen):
+        return [TOO_SLOW.at(seen.excess[0] / _DIFFUSE)]
     if settings.subjects:  # whose rivals, the unrecorded parts, are out of reach
         return _by_their_signs(residuals, seen)
     if by_lag[0] and seen.excess[0] > _MOSTLY * seen.excess[2:].max():
@@ -124,7 +124,7 @@ def _pairs(residuals: Residuals, seen: Lagged) -> list[Finding]:
     tried = _tried(residuals, seen.evidence[0], same_step=True)
     if tried is None:
         return []
-    if _has_skipped_steps(tried):
+    if _has_skipped_steps(scan(tried)):
         return [TOO_SLOW.at(strength)]
     pairs = tried.model.space.is_same_step(tried.model.couplings).sum()
     return [PAIRS.at(strength)] if 0 < pairs <= _MOST_PAIRS * len(tried.rows) else []
@@ -153,21 +153,14 @@ def _worst(residuals: Residuals) -> float:
     return max((found.strength for found in unrecorded(residuals)), default=0)
 
 
-def _has_skipped_steps(residuals: Residuals) -> bool:
-    """Tell whether the pairs of a fit with same-step couplings come from a step that was not seen.
+def _has_skipped_steps(seen: Lagged) -> bool:
+    """Tell whether a fit with same-step couplings still lacks a step that was not seen.
 
-    Such a pair has a parent in that step, through which the same sources act on both, each with
-    the sign that the pair has.
+    Spins then act through that step, and not as a sum, which leaves a little of very many of them
+    in the residuals: within the step and at a lag of one, and next to none before.
     """
-    space, rows = residuals.model.space, residuals.rows
-    weights = residuals.model.matrix()[rows]
-    K = weights[:, space.n_windows - 1 :: space.n_windows][:, rows].toarray()
-    J = weights[:, :: space.n_windows].toarray()
-    J[:, rows] *= ~np.eye(len(rows), dtype=bool)  # through which any pair shares a source
-    shared, is_pair = J @ J.T, K != 0
-    agrees = (shared * K)[is_pair] > 0
-    is_unusual = np.mean(shared[~is_pair] != 0) < _SHARING
-    return bool(len(agrees) >= _LEAST_PAIRS and agrees.mean() > _SHARING and is_unusual)
+    within, last, earlier = seen.excess[:3]
+    return is_diffuse(seen, 0) and _FADING * within > last > max(_FAINT, _FADING * earlier)
 
 
 def density(residuals: Residuals, seen: Lagged) -> float:
