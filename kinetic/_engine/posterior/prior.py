@@ -4,6 +4,7 @@ The normals come from a fixed menu, so only their shares are fitted, by EM. A mi
 with a row for each component, which holds its share, mean and variance. The first is the zero.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,9 @@ ZERO = np.array([[1.0, 0.0, 0.0]])
 # share, and make every absent coupling look likely.
 _NARROWEST, _NEAREST = 2.0, 2.5
 _VAGUE = 1.0  # the least width of the widest normal, in βJ; a few spins lean on it
-_FAR = 5.0  # a mean that no chance peak comes near
+FAR = 5.0  # a mean that no chance peak comes near
 _WIDTH_RATIO, _MEAN_RATIO = 1.6, 1.25  # between neighbours on the menu
-_RELATIVE_WIDTH = 0.12  # of a normal that is not centred, which then meets its neighbours
+RELATIVE_WIDTH = 0.12  # of a normal that is not centred, which then meets its neighbours
 _MOST_MEANS = 16  # of each sign
 
 # Each coupling that is present costs this much log-likelihood, so that chance excesses go unfitted.
@@ -29,9 +30,11 @@ _CURVE_SIZE = 1.5  # all centred normals together count as so many parameters
 _FEW = 100  # with fewer couplings, BIC would let one chance peak buy a normal
 _LEAST_COUNT = 0.5  # of the couplings that a component must be expected to hold
 _STEPS, _LAST_STEPS = 30, 10
+_LEAST_CHANGE = 0.05  # in the couplings that any component holds, below which the steps end
 _PEAK_CELL, _LOG_ERROR_CELL = 0.2, 0.15  # to which sightings are rounded; the first in errors
 _LEAST_FIDELITY = 0.5
 _TINY = 1e-300
+_LEAST_EXPONENT = -300.0  # numbers that underflow are slow
 
 
 class Sightings(NamedTuple):
@@ -42,6 +45,7 @@ class Sightings(NamedTuple):
     unlisted: int = 0
     cut: float = 0.0  # the screen's score for those stayed below this
     fidelity: float = 1.0  # the correlation of that score with peak / error
+    typical_error: float = 1.0  # taken for that of each unlisted coupling
 
 
 def with_unlisted(seen: Sightings, is_absent: Bools, unlisted: int) -> Sightings:
@@ -53,7 +57,8 @@ def with_unlisted(seen: Sightings, is_absent: Bools, unlisted: int) -> Sightings
     excess = cut * np.exp(-(cut**2) / 2) * np.sqrt(2 / np.pi) / share
     explained = (sizes**2 - 1).sum() / (excess * (1 + len(sizes)))
     fidelity = np.sqrt(np.clip(explained, _LEAST_FIDELITY**2, 1))
-    return seen._replace(unlisted=unlisted, cut=float(cut), fidelity=float(fidelity))
+    error = float(np.median(seen.errors))
+    return Sightings(seen.peaks, seen.errors, unlisted, float(cut), float(fidelity), error)
 
 
 def learn_prior(seen: Sightings) -> Floats:
@@ -64,7 +69,7 @@ def learn_prior(seen: Sightings) -> Floats:
     chances, counts = _chances(seen, menu)
     places = np.arange(len(menu))
     is_centred, is_given = places <= widest, (places == 0) | (places == widest)
-    is_far = np.abs(menu[:, 0]) > _FAR * np.median(seen.errors)
+    is_far = np.abs(menu[:, 0]) > FAR * np.median(seen.errors)
     families = np.array([is_centred, is_far | is_given, ~is_centred | is_given, places >= 0])
     shares, values = _fit_shares(chances, counts, families, is_given)
     # Centred normals add up to a smooth curve, however many they are.
@@ -76,9 +81,8 @@ def learn_prior(seen: Sightings) -> Floats:
 
 def chance_at_cut(prior: Floats, seen: Sightings) -> float:
     """Return the probability of a coupling that only just failed to be listed."""
-    error = np.median(seen.errors)
-    edges = np.array([-1, 1]) * seen.cut * error
-    odds = prior[:, 0] * _densities(edges, np.full(2, error), prior[:, 1:])
+    edges = np.array([-1, 1]) * seen.cut * seen.typical_error
+    odds = prior[:, 0] * densities(edges, np.full(2, seen.typical_error), prior[:, 1:])
     return float(np.max(1 - odds[:, 0] / odds.sum(axis=1)))
 
 
@@ -91,7 +95,7 @@ def _menu(seen: Sightings) -> tuple[Floats, int]:
     widths = np.append(widths, max(_WIDTH_RATIO * widths[-1], _VAGUE))
     sizes = _ladder(_NEAREST * error, reach, _MEAN_RATIO)[-_MOST_MEANS:]
     means = np.concatenate([np.zeros(1 + len(widths)), sizes, -sizes])
-    deviations = np.concatenate([[0], widths, np.tile(_RELATIVE_WIDTH * sizes, 2)])
+    deviations = np.concatenate([[0], widths, np.tile(RELATIVE_WIDTH * sizes, 2)])
     return np.column_stack([means, deviations**2]), len(widths)
 
 
@@ -99,11 +103,14 @@ def _ladder(first: float, last: float, ratio: float) -> Floats:
     return first * ratio ** np.arange(1 + np.ceil(np.log(last / first) / np.log(ratio)))
 
 
-def _densities(peaks: Floats, errors: Floats, menu: Floats) -> Floats:
+def densities(peaks: Floats, errors: Floats, menu: Floats) -> Floats:
     """Return the density of each peak under each normal, up to a factor for each peak."""
-    variances = errors[:, None] ** 2 + menu[:, 1]
-    exponents = -((peaks[:, None] - menu[:, 0]) ** 2) / (2 * variances)
-    return np.exp(exponents - exponents.max(axis=1, keepdims=True)) / np.sqrt(variances)
+    variances = errors**2 + menu[:, 1:]  # a row for each normal, as NumPy is slow on short rows
+    exponents = -((peaks - menu[:, :1]) ** 2) / (2 * variances)
+    exponents -= exponents.max(axis=0)
+    chances = np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
+    chances /= np.sqrt(variances, out=variances)
+    return chances.T
 
 
 def _chances(seen: Sightings, menu: Floats) -> tuple[Floats, Floats]:
@@ -113,34 +120,50 @@ def _chances(seen: Sightings, menu: Floats) -> tuple[Floats, Floats]:
     sizes = np.round(seen.peaks / seen.errors / _PEAK_CELL)
     cells = (levels - levels.min()) * (1 + np.ptp(sizes)) + sizes
     _, examples, counts = np.unique(cells, return_index=True, return_counts=True)
-    chances = _densities((_PEAK_CELL * sizes * errors)[examples], errors[examples], menu)
+    chances = densities((_PEAK_CELL * sizes * errors)[examples], errors[examples], menu)
+    chances = np.vstack([chances, chances_unlisted(seen, menu)]) + _TINY
+    return chances, np.append(counts, seen.unlisted).astype(float)
 
-    scale = seen.fidelity / np.median(seen.errors)
+
+def chances_unlisted(seen: Sightings, menu: Floats) -> Floats:
+    """Return the chance that a coupling from each normal fails to be listed."""
+    scale = seen.fidelity / seen.typical_error
     centres, spreads = scale * menu[:, 0], np.sqrt(1 + scale**2 * menu[:, 1])
-    within = ndtr((seen.cut - centres) / spreads) - ndtr((-seen.cut - centres) / spreads)
-    return np.vstack([chances, within]) + _TINY, np.append(counts, seen.unlisted).astype(float)
+    return ndtr((seen.cut - centres) / spreads) - ndtr((-seen.cut - centres) / spreads)
+
+
+def log_likelihood(prior: Floats, seen: Sightings) -> float:
+    """Return that of a prior, up to a constant, from sightings that are not rounded."""
+    listed = np.zeros(len(seen.peaks))
+    for share, mean, variance in prior:
+        spreads = seen.errors**2 + variance
+        exponents = np.maximum(-((seen.peaks - mean) ** 2) / (2 * spreads), _LEAST_EXPONENT)
+        listed += share * np.exp(exponents) / np.sqrt(spreads)
+    unlisted = chances_unlisted(seen, prior[:, 1:]) @ prior[:, 0]
+    return float(np.log(listed + _TINY).sum() + seen.unlisted * np.log(unlisted + _TINY))
+
+
+def next_shares(shares: Floats, chances: Floats, counts: Floats, is_given: Bools) -> Floats:
+    """Take a step of EM. Each marked component is given a coupling, so that none is ruled out."""
+    expected = shares * ((counts / (shares @ chances.T + _TINY)) @ chances) + is_given
+    expected[..., 0] *= 1 + _SPARSITY
+    return expected / expected.sum(axis=-1, keepdims=True)
 
 
 def _fit_shares(
     chances: Floats, counts: Floats, families: Bools, is_given: Bools
 ) -> tuple[Floats, Floats]:
-    """Return each family's shares, of which few are above zero, and their log-likelihood.
-
-    The marked components are each given one coupling, so that none of them is ruled out.
-    """
-    costs = 1 + _SPARSITY * (np.arange(len(is_given)) > 0)
-
-    def step(shares: Floats) -> Floats:
-        claims = (counts / (shares @ chances.T + _TINY)) @ chances
-        expected = (shares * claims + is_given) / costs
-        return expected / expected.sum(axis=1, keepdims=True)
-
+    """Return each family's shares, of which few are above zero, and their log-likelihood."""
+    step = partial(next_shares, chances=chances, counts=counts, is_given=is_given)
     shares = families / families.sum(axis=1, keepdims=True)
     shares[:, 0] = 1
+    least_change = _LEAST_CHANGE / counts.sum()
     for _ in range(_STEPS):
         # EM creeps along flat directions, so each step is taken twice more before the next.
         nearer = step(shares)
-        shares = step(nearer * np.minimum(nearer / (shares + _TINY), 2) ** 2)
+        before, shares = shares, step(nearer * np.minimum(nearer / (shares + _TINY), 2) ** 2)
+        if np.abs(shares - before).max() < least_change:
+            break
     expected = np.where(is_given, np.inf, shares * counts.sum())
     crowded_out = np.sort(expected)[:, :-MOST_COMPONENTS].max(axis=1, initial=0, keepdims=True)
     shares[expected <= np.maximum(_LEAST_COUNT, crowded_out)] = 0

@@ -21,6 +21,7 @@ from kinetic._engine.posterior.prior import (
     learn_prior,
     with_unlisted,
 )
+from kinetic._engine.posterior.values import Values, gathered, improve, propose
 from kinetic._engine.select.candidates import shortlist
 from kinetic._engine.solve.solve import appraise
 from kinetic._machine import require_memory, serial_blas
@@ -40,7 +41,9 @@ _TINY = 1e-3  # a curvature that keeps copies of an input apart
 
 _MOST_ROUNDS = 6
 _SETTLED = 0.06  # the length of a typical row's move, within which its quadratic model holds
-_LEARNING_SWEEPS, _LESSONS = 6, 2
+_POOLED_MOVE = 0.5  # counts for less, as pooling alone moves a coupling by its whole error
+_LEARNING_SWEEPS = 6
+_POOLING_SWEEPS, _POOLING_LESSONS = 2, 3
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 400
 _LEAST_DRAWS, _DRAWS_PER_DATUM = 60_000, 0.2  # more sweeps are taken while they cost little
 
@@ -117,17 +120,26 @@ class _Tether(NamedTuple):
     precisions: Floats
 
 
+class _Pools(NamedTuple):
+    """What the chains so far have found, which each adds to."""
+
+    values: dict[Kind, Values]  # of the kinds that take only a few
+    refuted: set[Kind]  # those for which a trial has failed
+
+
 def average_networks(data: Complete, fitted: Model, seed: int) -> Averaged:
     """Average the networks on the fit's couplings and on the best absent ones."""
     problem = data.problem
     most_spare = _MOST_SPARE + int(_MOST_SPARE_PER_COUPLING * fitted.degrees.mean())
     spare, seeds = _FIRST_SPARE, np.random.default_rng(seed).integers(2**63, size=_MOST_ROUNDS)
-    home = model = state = _widened(data, fitted, fitted, spare)
+    home = state = _widened(data, fitted, fitted, spare)
+    model = _first_point(problem, home)
     tethers = np.zeros(len(fitted.rows))
+    pools = _Pools({}, set())
     with serial_blas():
         for own_seed in seeds.tolist():
-            chain = _Chain(data, model, state, _Tether(home, tethers), own_seed)
-            model, state = chain.learn()
+            chain = _Chain(data, model, state, _Tether(home, tethers), pools, own_seed)
+            model, state = chain.learn(lists_may_grow=spare < most_spare)
             if (strays := _strays(problem, fitted, home, model)).any():
                 tethers = np.where(strays, np.maximum(_TIGHTENING * tethers, _LOOSEST), tethers)
                 model, state = (_called_home(own, home, strays) for own in (model, state))
@@ -135,12 +147,19 @@ def average_networks(data: Complete, fitted: Model, seed: int) -> Averaged:
                 spare = min(_WIDENING * spare, most_spare)
                 home = _widened(data, fitted, home, spare)
                 model, state = (own.on_support(home.couplings) for own in (model, state))
-            elif not strays.any() and chain.distance_to(model) < _SETTLED:
+            elif not strays.any() and chain.is_settled():
                 break
     entries = problem.space.n_spins * problem.design.transitions
     averaged = chain.average(max(_LEAST_DRAWS, _DRAWS_PER_DATUM * entries))
     mean, home = averaged.model, chain.tether.home
     return averaged._replace(model=_called_home(mean, home, _strays(problem, fitted, home, mean)))
+
+
+def _first_point(problem: Problem, home: Model) -> Model:
+    is_fitted = home.space.is_coupling(home.keys) & (home.weights != 0)
+    weights, least_error = home.weights.copy(), problem.design.transitions**-0.5
+    weights[is_fitted] = gathered(weights[is_fitted], least_error)
+    return replace(home, weights=weights)
 
 
 def _strays(problem: Problem, fitted: Model, home: Model, model: Model) -> Bools:
@@ -171,9 +190,10 @@ class _Chain:
     """A Gibbs sampler on the quadratic model of the likelihood around one point."""
 
     def __init__(
-        self, data: Complete, point: Model, state: Model, tether: _Tether, seed: int
+        self, data: Complete, point: Model, state: Model, tether: _Tether, pools: _Pools, seed: int
     ) -> None:
         self.point, self.tether, self.priors = point, tether, [ZERO] * len(Kind)
+        self.pools, self.refuted = pools
         leads, self.parameter = point.parameters
         targets, sources = point.space.ends(point.keys[leads])
         self.is_coupling, is_pair = sources >= 0, point.space.is_same_step(point.keys[leads])
@@ -196,13 +216,85 @@ class _Chain:
             seed,
         )
         self.draws = self._sweep(0)
+        is_sighted = self.is_coupling & (self.draws.curvature > 0)
+        self.sighted = [np.flatnonzero(is_sighted & (self.kinds == kind)) for kind in Kind]
 
-    def learn(self) -> tuple[Model, Model]:
+    def learn(self, lists_may_grow: bool) -> tuple[Model, Model]:
         """Alternate between the prior and the draws. Return the mean and the last draw."""
-        for _ in range(_LESSONS):
-            self.priors = [learn_prior(self._sightings(kind)) for kind in Kind]
-            self.draws = self._sweep(_LEARNING_SWEEPS)
+        for kind, values in self.pools.items():
+            self.priors[kind] = values.prior
+        self._learn_from_menu([kind for kind in Kind if kind not in self.pools])
+        for kind in Kind:
+            if kind in self.pools:
+                self.pools[kind], _ = self._pool(kind, self.pools[kind])
+            elif kind not in self.refuted:
+                self._try_values(kind, lists_may_grow)
+        # Where no coupling was drawn, a second lesson would see what the first did.
+        drawn = [kind for kind in Kind if self.state[self.sighted[kind]].any()]
+        if unpooled := [kind for kind in drawn if kind not in self.pools]:
+            self._learn_from_menu(unpooled)
         return self._mean(), replace(self.point, weights=self.state[self.parameter])
+
+    def _learn_from_menu(self, kinds: list[Kind]) -> None:
+        for kind in kinds:
+            self.priors[kind] = learn_prior(self._sightings(kind))
+        self.draws = self._sweep(_LEARNING_SWEEPS)
+
+    def _try_values(self, kind: Kind, lists_may_grow: bool) -> None:
+        """Put the couplings on a few values, and go back unless that explains them better.
+
+        Draws under a wide prior scatter each other's peaks, so only a trial can tell.
+        """
+        sighted, rival = self.sighted[kind], self.priors[kind]
+        if not self.state[sighted].any():
+            return
+        proposal = propose(self._sightings(kind), self.state[sighted] != 0, rival)
+        if proposal is None or (lists_may_grow and self._wants_more_of(kind)):
+            return
+        values, members = proposal
+        state, draws = self.state.copy(), self.draws
+        self.state[sighted] = np.where(members.any(axis=0), values.places @ members, state[sighted])
+        self.draws = self._sweep(0)
+        values, seen = self._pool(kind, values)
+        if values.beat(rival, seen):
+            self.pools[kind] = values
+        else:
+            self.state[:], self.draws, self.priors[kind] = state, draws, rival
+            self.refuted.add(kind)
+
+    def _pool(self, kind: Kind, values: Values) -> tuple[Values, Sightings]:
+        """Alternate between the values and the draws. Return the last sightings too."""
+        sighted, seen = self.sighted[kind], self._sightings(kind)
+        members = values.members(seen)
+        information = self._information(sighted, members)
+        for _ in range(_POOLING_LESSONS):
+            before, values = values, improve(values, seen, information)
+            # Drawn one at a time, the members would hold each other back.
+            moves = (values.places - before.places) @ members
+            self.state[sighted] += moves * (self.state[sighted] != 0)
+            self.priors[kind] = values.prior
+            self.draws = self._sweep(_POOLING_SWEEPS)
+            seen = self._sightings(kind)
+        return values, seen
+
+    def _information(self, sighted: Ints, groups: Bools) -> Floats:
+        """Return the negative Hessian in moves of whole groups, from how they change the slopes."""
+        state, slopes, changes = self.state.copy(), self._slopes(self.draws), []
+        for group in groups:
+            self.state[sighted[group]] += 1
+            changes.append((slopes - self._slopes(self._sweep(0)))[sighted])
+            self.state[:] = state
+        return groups.astype(float) @ np.transpose(changes)
+
+    def _slopes(self, draws: Draws) -> Floats:
+        return (draws.peak - self.state) * draws.curvature
+
+    def is_settled(self) -> bool:
+        """Say whether the mean is near enough to the point for the quadratic model to hold."""
+        moves = self.draws.step * self.is_coupling
+        for kind in self.pools:
+            moves[self.sighted[kind]] *= _POOLED_MOVE
+        return bool((moves[self.parameter] ** 2).sum() < len(self.point.rows) * _SETTLED**2)
 
     def wants_more(self) -> bool:
         return any(map(self._wants_more_of, Kind))
@@ -214,10 +306,6 @@ class _Chain:
         # Unlisted weak couplings leave a gap in a dense prior, which would hide them for good.
         is_dense = 1 - self.priors[kind][0, 0] > _DENSE
         return bool(is_dense or chance_at_cut(self.priors[kind], seen) > _LIKELY_AT_CUT)
-
-    def distance_to(self, model: Model) -> float:
-        moves = (model.weights - self.point.weights)[model.space.is_coupling(model.keys)]
-        return float(np.sqrt(moves @ moves / len(model.rows)))
 
     def average(self, budget: float) -> Averaged:
         sweeps = np.clip(budget / max(len(self.state), 1), _LEAST_SWEEPS, _MOST_SWEEPS)
@@ -233,9 +321,9 @@ class _Chain:
         return replace(self.point, weights=self.point.weights + self.draws.step[self.parameter])
 
     def _sightings(self, kind: Kind) -> Sightings:
-        chosen = self.is_coupling & (self.kinds == kind) & (self.draws.curvature > 0)
+        chosen = self.sighted[kind]
         seen = Sightings(self.draws.peak[chosen], self.draws.curvature[chosen] ** -0.5)
-        if not self.unlisted[kind] or not chosen.any():
+        if not self.unlisted[kind] or len(chosen) == 0:
             return seen
         return with_unlisted(seen, self.state[chosen] == 0, self.unlisted[kind])
 

@@ -93,7 +93,7 @@ def test_probabilities_are_calibrated_and_the_mean_beats_the_fit(couplings, scal
     assert np.divide(*np.mean(errors, axis=0)) < 0.85
 
 
-@pytest.mark.filterwarnings("ignore:the data do not follow")
+@pytest.mark.filterwarnings("ignore::kinetic.KineticWarning")
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_the_lists_widen_for_a_dense_network(symmetric):
     J = networks.erdos_renyi(80, 79, couplings="gaussian", symmetric=symmetric, scale=0.07, seed=0)
