@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._engine.model.keys import among
 from kinetic._families.synapse import blind
+from kinetic._families.synapse.backgrounds import Rhythms
 from kinetic._families.synapse.exact import fit_exactly
 from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Correlograms, hypotheses
 from kinetic._families.synapse.lags import Lags
@@ -20,6 +21,7 @@ from kinetic._families.synapse.network import Network
 from kinetic._families.synapse.one_pair import correlograms_into
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.reweigh import DOMINANT_SHARE, batches_by_spot
+from kinetic._families.synapse.rhythms import find_rhythms
 from kinetic._families.synapse.scan import scan
 from kinetic._families.synapse.shortlist import shares_spikes
 from kinetic._families.synapse.target import without_pulse
@@ -100,9 +102,11 @@ def strengths_across(conditions: Sequence[Condition], pairs: Ints) -> Strengths:
         for own, onto in zip(conditions, overlaps, strict=True)
     ]
     is_barred = np.any([own.is_barred for own in counted], axis=0)
+    pooled = np.sum([own.data.observed for own in counted], axis=0)
+    rhythms = find_rhythms(pooled[~is_barred], coarsest.step)
     for places, spot in batches_by_spot(_blind_spots(coarsest.lags, counted), ~is_barred):
         batch = [own.take(places) for own in counted]
-        found[:, :, places] = _measure(batch, coarsest.step, spot, covered, is_mixed)
+        found[:, :, places] = _measure(batch, coarsest.step, rhythms, spot, covered, is_mixed)
     return Strengths(*found)
 
 
@@ -171,20 +175,25 @@ def _blind_spots(lags: Lags, counted: Sequence[_Counted]) -> Ints:
 
 
 def _measure(
-    counted: Sequence[_Counted], step: float, spot: int, covered: Bools, is_mixed: bool
+    counted: Sequence[_Counted],
+    step: float,
+    rhythms: Rhythms,
+    spot: int,
+    covered: Bools,
+    is_mixed: bool,
 ) -> Floats:
     """Return the `Strengths` of pairs that have one blind spot."""
     cells = blind.seen_cells(hypotheses(step).lags, spot) & covered
     seen = [Correlograms(*(np.asarray(part) * cells for part in own.data)) for own in counted]
     pooled = Correlograms(*np.sum(seen, axis=0))
-    pulses = _common_pulses(counted, pooled, step, spot) * cells
+    pulses = _common_pulses(counted, pooled, step, rhythms, spot) * cells
     windows = _widened(pulses) * cells if is_mixed else pulses
-    shared = _likeliest_backgrounds(pooled, step, spot)
+    shared = _likeliest_backgrounds(pooled, step, rhythms, spot)
     peaks = []
     for data in seen:
         # A short condition can lack the counts to show a background that the others prove.
-        kinds = _likeliest_backgrounds(data, step, spot), shared
-        peaks.append(_fit_peak(data, step, kinds, pulses, windows))
+        kinds = _likeliest_backgrounds(data, step, rhythms, spot), shared
+        peaks.append(_fit_peak(data, step, rhythms, kinds, pulses, windows))
     spikes = np.array([own.spikes for own in counted])
     plain = [_over_a_level(own, cells, pulses, windows) for own in peaks]
     log_odds, variances = _log_odds(peaks, pulses, windows)
@@ -196,12 +205,12 @@ def _measure(
 
 
 def _common_pulses(
-    counted: Sequence[_Counted], pooled: Correlograms, step: float, spot: int
+    counted: Sequence[_Counted], pooled: Correlograms, step: float, rhythms: Rhythms, spot: int
 ) -> Floats:
     """Choose shapes on the sum of the counts, which says nothing of how it is divided."""
     pairs = np.arange(len(pooled.observed))
     squares = np.array([own.squares for own in counted])
-    weighed = weigh(pooled, step, spot, np.zeros_like(pairs))
+    weighed = weigh(pooled, step, rhythms, spot, np.zeros_like(pairs))
     pooled_squares = (weighed.weight / (weighed.stderr + _TINY)) ** 2
     clearest = np.array([own.pulses for own in counted])[squares.argmax(axis=0), pairs]
     is_drowned = squares.max(axis=0) > pooled_squares
@@ -214,15 +223,20 @@ def _widened(pulses: Floats) -> Floats:
     return np.max([padded[:, :-2], pulses, padded[:, 2:]], axis=0)
 
 
-def _likeliest_backgrounds(data: Correlograms, step: float, spot: int) -> Ints:
-    return scan(data, step, spot).finalists[:, 0]
+def _likeliest_backgrounds(data: Correlograms, step: float, rhythms: Rhythms, spot: int) -> Ints:
+    return scan(data, step, rhythms, spot).finalists[:, 0]
 
 
 def _fit_peak(
-    data: Correlograms, step: float, kinds: Sequence[Ints], pulses: Floats, windows: Floats
+    data: Correlograms,
+    step: float,
+    rhythms: Rhythms,
+    kinds: Sequence[Ints],
+    pulses: Floats,
+    windows: Floats,
 ) -> _Peak:
     """Fit each pair under whichever of these backgrounds leaves more doubt."""
-    fits = [fit_exactly(data, hypotheses(step).backgrounds, own, pulses) for own in kinds]
+    fits = [fit_exactly(data, hypotheses(step, rhythms).backgrounds, own, pulses) for own in kinds]
     best = np.argmax([own.stderr for own in fits], axis=0), np.arange(len(pulses))
     weight = np.array([own.weight for own in fits])[best]
     stderr = np.array([own.stderr for own in fits])[best]

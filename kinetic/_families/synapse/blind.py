@@ -11,6 +11,9 @@ from kinetic._families.synapse.lags import Lags
 NONE = 0
 _EDGES = np.array([0.4, 3.0, 7.0, 12.0, np.inf])  # of a reverse synapse, in beats before zero lag
 _REVERSE_SPOTS = len(_EDGES) ** 2
+# Added to the spot of a pair that is known to have a peak each way, and none across zero lag.
+RECIPROCAL = _REVERSE_SPOTS
+_PER_DEAD_STEP = 2 * RECIPROCAL
 _VISIBLE = 0.15  # of its peak, above which the reverse synapse would disturb
 
 # A dead time leaves both sides of zero lag with at most this share of the usual counts, where at
@@ -31,11 +34,16 @@ def reverse_spots(lags: Lags, reverse: Floats, to_the_end: Bools | bool = False)
     return near * len(_EDGES) + far
 
 
-def dead_spots(lags: Lags, observed: Floats) -> Ints:
-    """Return the spots that hide each correlogram's dead time; they add to the reverse ones."""
+def dead_spots(lags: Lags, observed: Floats, level: Floats | None = None) -> Ints:
+    """Return the spots that hide each correlogram's dead time; they add to the reverse ones.
+
+    `level` is the usual count per step, where peaks on both sides would overstate it.
+    """
     rates, zero = observed / lags.widths, -lags.first
     sides = [(side > _LONGEST_DEAD) & (side < _AROUND) for side in (lags.centres, -lags.centres)]
     per_step = np.minimum(*(rates[:, side].mean(axis=1, keepdims=True) for side in sides))
+    if level is not None:
+        per_step = np.minimum(per_step, level[:, None])
     steps = np.arange(int(_LONGEST_DEAD / lags.step) + 1)
     after, before = (observed[:, lags.cell_of[zero + side * steps]] for side in (1, -1))
     # The dead time ends where the counts, from the middle outwards, rise above half the level.
@@ -45,7 +53,7 @@ def dead_spots(lags: Lags, observed: Floats) -> Ints:
     is_dead = (
         (due >= _LEAST_DUE) & (fuller <= _DEAD_SHARE * due) & (after[:, 0] <= per_step[:, 0] / 2)
     )
-    return np.where(is_dead, reach + 1, 0) * _REVERSE_SPOTS
+    return np.where(is_dead, reach + 1, 0) * _PER_DEAD_STEP
 
 
 def is_rhythmic(lags: Lags, observed: Floats, periods: Floats) -> Bools:
@@ -60,8 +68,17 @@ def hides_the_past(spot: int) -> bool:
     return spot % len(_EDGES) == len(_EDGES) - 1
 
 
+def is_reciprocal(spot: int) -> bool:
+    return spot % _PER_DEAD_STEP >= RECIPROCAL
+
+
+def without_reciprocal(spot: int) -> int:
+    """Return the plain spot that hides the same lags."""
+    return spot - RECIPROCAL * is_reciprocal(spot)
+
+
 def seen_cells(lags: Lags, spot: int) -> Bools:
-    dead, reverse = divmod(spot, _REVERSE_SPOTS)
+    dead, reverse = spot // _PER_DEAD_STEP, spot % _REVERSE_SPOTS
     near, far = divmod(reverse, len(_EDGES))
     seen = (-lags.centres <= _EDGES[near]) | (-lags.centres > _EDGES[far])
     if dead:  # one step more, which the dead time covers in part

@@ -1,4 +1,4 @@
-"""All that a correlogram is compared with. It depends only on the step, so it is made once."""
+"""All that a correlogram is compared with. It is made once for each step and set of rhythms."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
-from kinetic._families.synapse.backgrounds import Background, backgrounds
+from kinetic._families.synapse.backgrounds import (
+    Background,
+    Rhythms,
+    backgrounds,
+    rhythmic_backgrounds,
+)
 from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.shapes import Shapes, shapes
 
@@ -35,8 +40,15 @@ class Correlograms(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def hypotheses(step: float) -> Hypotheses:
-    lags = Lags(step)
-    kinds = backgrounds(lags)
+def hypotheses(step: float, rhythms: Rhythms = ()) -> Hypotheses:
+    lags, pulses, kinds = _for_any_recording(step)
+    if rhythms:
+        kinds = kinds + rhythmic_backgrounds(lags, rhythms)
     shares = np.array([kind.share for kind in kinds])
-    return Hypotheses(lags, shapes(lags), kinds, shares / shares.sum())
+    return Hypotheses(lags, pulses, kinds, shares / shares.sum())
+
+
+@lru_cache(maxsize=8)
+def _for_any_recording(step: float) -> tuple[Lags, Shapes, list[Background]]:
+    lags = Lags(step)
+    return lags, shapes(lags), backgrounds(lags)

@@ -7,6 +7,7 @@ from kinetic._families.synapse import blind
 from kinetic._families.synapse.hypotheses import Correlograms
 from kinetic._families.synapse.network import Candidates, Network, candidates_from
 from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.rhythms import find_rhythms
 from kinetic._families.synapse.rows import Row, fit_row
 from kinetic._families.synapse.shortlist import correlograms_of
 from kinetic._families.synapse.weigh import weigh
@@ -40,5 +41,7 @@ def candidate_of(
     shapes = np.abs(reverse.log_odds[reverse.sources == target])
     spots = blind.reverse_spots(problem.lags, shapes / shapes.max(initial=0, axis=1, keepdims=True))
     spot = spots.max(initial=blind.NONE) + blind.dead_spots(problem.lags, observed)[0]
-    weighed = weigh(data, problem.step, int(spot), np.ones(1, np.int64))
+    weighed = weigh(
+        data, problem.step, find_rhythms(observed, problem.step), int(spot), np.ones(1, np.int64)
+    )
     return candidates_from(np.array([pair]), weighed, observed, spikes)

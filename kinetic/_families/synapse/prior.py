@@ -52,7 +52,7 @@ class _Kinds:
 
 def peak_odds(pairs: ListedPairs, weighed: Weighed) -> tuple[Floats, Ints, Floats]:
     """Return each pair's log odds of a pulse, its likelier sign, and that sign's probability."""
-    _, shapes, _, first_shares = hypotheses(pairs.problem.step)
+    _, shapes, _, first_shares = hypotheses(pairs.problem.step, pairs.rhythms)
     sources, stands_for, shares = pairs.sources, pairs.listed.stands_for, first_shares
     without = np.exp(weighed.null)
     within = weighed.null + weighed.factor

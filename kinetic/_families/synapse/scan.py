@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Floats, Ints
-from kinetic._families.synapse.backgrounds import LEVEL_SPREAD
-from kinetic._families.synapse.blind import seen_cells
+from kinetic._families.synapse.backgrounds import LEVEL_SPREAD, Rhythms
+from kinetic._families.synapse.blind import is_reciprocal, seen_cells, without_reciprocal
 from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Correlograms, Singles, hypotheses
 
-_ROOT_OFFSET = 0.25  # added to a count, which evens out the variance of small ones
+ROOT_OFFSET = 0.25  # added to a count, which evens out the variance of small ones
 _LEAST_PEAK = 3.0  # on this scale, which the prior must allow however low the background is
 _LEAST_VARIANCE = 1e-9  # below this, a component lies wholly in the blind spot
+_RULED_OUT = 30.0  # log-likelihood below all other backgrounds
 _FINALISTS = 3  # backgrounds under which the shapes are compared in full
 
 
@@ -39,8 +40,8 @@ class Scan(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _projections(step: float, spot: int) -> tuple[Singles, list[_Projection]]:
-    lags, shapes, backgrounds, _ = hypotheses(step)
+def _projections(step: float, rhythms: Rhythms, spot: int) -> tuple[Singles, list[_Projection]]:
+    lags, shapes, backgrounds, _ = hypotheses(step, rhythms)
     scale = np.sqrt(lags.widths) * seen_cells(lags, spot)
     pulses, found = (shapes.by_cell * scale).T, []
     for background in backgrounds:
@@ -54,12 +55,12 @@ def _projections(step: float, spot: int) -> tuple[Singles, list[_Projection]]:
     return pulses.astype(np.float32), found
 
 
-def scan(data: Correlograms, step: float, spot: int) -> Scan:
-    pulses, projections = _projections(step, spot)
-    lags, _, _, shares = hypotheses(step)
+def scan(data: Correlograms, step: float, rhythms: Rhythms, spot: int) -> Scan:
+    pulses, projections = _projections(step, rhythms, without_reciprocal(spot))
+    lags, _, backgrounds, shares = hypotheses(step, rhythms)
     total = data.observed.sum(axis=1, keepdims=True) + 1
     expected = data.expected * total / (data.expected.sum(axis=1, keepdims=True) + 1)
-    roots = np.sqrt(data.observed + _ROOT_OFFSET) - np.sqrt(expected + _ROOT_OFFSET)
+    roots = np.sqrt(data.observed + ROOT_OFFSET) - np.sqrt(expected + ROOT_OFFSET)
     residuals = 2 * roots.astype(np.float32)
     per_step = (total / (lags.widths @ seen_cells(lags, spot))).astype(np.float32)
     ridge = 1 / (WEIGHT_SPREAD**2 * per_step + _LEAST_PEAK**2)
@@ -75,6 +76,10 @@ def scan(data: Correlograms, step: float, spot: int) -> Scan:
         curvature = np.subtract(plain_curvature, taken @ squares, out=curvatures[index])
         best_gain[:, index] = (slope * slope / curvature).max(axis=1) / 2
 
+    if is_reciprocal(spot):
+        is_centred = np.array([background.n_centres > 0 for background in backgrounds])
+        null[:, is_centred] = null.min(axis=1, keepdims=True) - _RULED_OUT
+        best_gain[:, is_centred] = 0
     finalists = np.argsort(-(null + best_gain + np.log(shares)), axis=1)[:, :_FINALISTS]
     chosen = finalists, np.arange(len(total))[:, None]
     errors = 1 / np.sqrt(curvatures[chosen])

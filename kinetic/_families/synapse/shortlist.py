@@ -15,6 +15,7 @@ from kinetic._engine.model.problem import pairs_into
 from kinetic._engine.select.tuning import REJECTED
 from kinetic._families.synapse.hypotheses import hypotheses
 from kinetic._families.synapse.problem import SpikeProblem
+from kinetic._families.synapse.rhythms import find_rhythms
 from kinetic._families.synapse.screen import screen
 from kinetic._families.synapse.shapes import SHORTEST_DELAY
 
@@ -80,6 +81,7 @@ class ListedPairs:
         self.problem, self.listed = problem, listed
         self.targets, self.sources = np.divmod(listed.pairs, problem.n_units)
         self.is_peaked = listed.gains > _PEAKED_GAIN
+        self.rhythms = find_rhythms(listed.observed, problem.step)
         # The places of the pairs that are also listed the other way round, and of those others.
         mirrored = self.sources * problem.n_units + self.targets
         self.mutual = np.flatnonzero(among(mirrored, listed.pairs))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
+from kinetic._families.synapse.backgrounds import Rhythms
 from kinetic._families.synapse.blind import hides_the_past, seen_cells
 from kinetic._families.synapse.exact import Exact, fit_exactly
 from kinetic._families.synapse.hypotheses import Correlograms, Singles, hypotheses
@@ -53,9 +54,9 @@ class Weighed(NamedTuple):
         return (self.fitted - self.background).sum(axis=1)
 
 
-def unweighed(count: int, step: float) -> Weighed:
+def unweighed(count: int, step: float, rhythms: Rhythms) -> Weighed:
     """Return results that say nothing about backgrounds, and speak against a synapse."""
-    lags, shapes, backgrounds, _ = hypotheses(step)
+    lags, shapes, backgrounds, _ = hypotheses(step, rhythms)
     null = np.zeros((count, len(backgrounds)))
     kinds = np.zeros((count, 2, len(shapes.prior)), np.float32)
     pulse, background, fitted = np.zeros((3, count, len(lags.widths)))
@@ -63,12 +64,12 @@ def unweighed(count: int, step: float) -> Weighed:
     return Weighed(null, null + _UNWEIGHED_FACTOR, kinds, pulse, weight, stderr, background, fitted)
 
 
-def weigh(data: Correlograms, step: float, spot: int, signs: Ints) -> Weighed:
+def weigh(data: Correlograms, step: float, rhythms: Rhythms, spot: int, signs: Ints) -> Weighed:
     """Weigh pairs with one blind spot. Where `signs` is not 0, a synapse of that sign is fitted."""
-    lags, shapes, backgrounds, shares = hypotheses(step)
+    lags, shapes, backgrounds, shares = hypotheses(step, rhythms)
     cells = seen_cells(lags, spot)
     seen = Correlograms(data.observed * cells, data.chances * cells, data.expected * cells)
-    rough = scan(seen, step, spot)
+    rough = scan(seen, step, rhythms, spot)
     pairs, gains = np.arange(len(signs)), rough.z * rough.z / 2
     odds = rough.null + np.log(shares)
     costs = rough.occam + np.log(shapes.prior, dtype=np.float32)
