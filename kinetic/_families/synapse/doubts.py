@@ -54,6 +54,8 @@ def _is_absent(events: Events, unit: int) -> bool:
     if len(train := events.trains[unit]) <= _NEXT:
         return False
     starts, stops = events.runs.T
+    if max(train[0], np.diff(train).max(), stops[-1] - train[-1]) <= _ABSENT_SHARE * events.n_steps:
+        return False  # most units; no silence is longer in observed time than by the clock
     unobserved = starts - (np.cumsum(stops - starts) - (stops - starts))
     observed = train - unobserved[np.searchsorted(starts, train, "right") - 1]
     silences = np.diff(observed, prepend=0, append=events.n_steps)
