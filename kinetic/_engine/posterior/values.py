@@ -245,4 +245,6 @@ def _variance(values: Values, own: Bools, seen: Sightings, claims: Floats) -> fl
     rows = np.arange(len(values.mixture))[values.rows][own]
     gains += _unlisted_gains(values.prior, rows, variances, seen)
     odds = np.exp(gains - gains.max())
-    return float(odds @ variances / odds.sum())
+    # Too narrow a prior does more harm than too wide a one, so a scatter that shows gets a margin.
+    margin = np.clip(guess - error, 0, error)
+    return float(odds @ variances / odds.sum() + margin)
