@@ -22,6 +22,7 @@ from kinetic._moments import Moments, moments
 from kinetic._read import read
 from kinetic._result.fit import Fit, load
 from kinetic._result.posterior import Posterior
+from kinetic._result.validation import Validation
 from kinetic._simulation import Simulator, simulate
 from kinetic._warnings import KineticWarning
 
@@ -37,6 +38,7 @@ __all__ = [
     "Recorder",
     "Recording",
     "Simulator",
+    "Validation",
     "__version__",
     "bin_spikes",
     "compare",

@@ -1,7 +1,6 @@
 """The public estimators: each poses the problem, runs one method, and returns a `Fit`."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,14 @@ from kinetic._data.accept import bin_seconds, spike_recording
 from kinetic._data.recording import Data, asking_for_spike_model, spikes_of
 from kinetic._engine.model.options import parse_options, takes_options
 from kinetic._engine.model.problem import Problem, pairs_of
-from kinetic._engine.select.decimation import ORDERS, decimation, logged
-from kinetic._engine.select.lasso import lasso_path
-from kinetic._engine.select.path import RULES, PathLog, Place
-from kinetic._engine.select.schedule import Schedule, planned_sizes
-from kinetic._engine.solve.solve import SOLVERS, fit_empty
-from kinetic._engine.solve.wide import AnyWidth
+from kinetic._engine.select.decimation import ORDERS
+from kinetic._engine.select.path import RULES
+from kinetic._engine.select.schedule import Schedule
+from kinetic._engine.solve.solve import SOLVERS
 from kinetic._families.choice import Wishes, flaw_keywords, infer_any
 from kinetic._families.fitted import Fitted, Origin
-from kinetic._families.ising.fitted import conclude, fit_couplings
+from kinetic._families.ising.methods import by_decimation, by_lasso, by_likelihood
 from kinetic._families.request import EQUILIBRIUM, Request
-from kinetic._families.start import starting_model
-from kinetic._progress import progress_bar
 from kinetic._result.fit import Fit, fitted_of
 
 
@@ -242,20 +237,9 @@ def decimate(
     one_of("stop", stop, RULES)
     one_of("solver", solver, SOLVERS)
     problem, origin = _prepare("decimate", data, options)
-    problem.require_dense("decimate", problem.mask)
-    start = problem.independent_start()
-    start = start.adding(problem.all_keys(start.rows))
-    sizes = planned_sizes(schedule, len(start.couplings))
-    total = None if schedule is None else len(sizes) - 1
-    bar = progress_bar(options.get("progress"), "decimate", total, "cuts")
-    with bar as advance:
-        fitter = AnyWidth(problem, solver)
-        models = decimation(fitter, start, sizes, order, schedule is None, advance)
-        log, milestones = logged(models)
-    path = log.path(log.values[-1], problem.penalty)
-    place = Place(path, path.best(stop))
-    nearest = [model for model in milestones if len(model.couplings) >= len(place.couplings)][-1]
-    return Fit(fit_couplings(problem, origin, nearest, place.couplings, place, log.ending))
+    return Fit(
+        by_decimation(problem, origin, options.get("progress"), order, stop, schedule, solver)
+    )
 
 
 @takes_options
@@ -298,19 +282,12 @@ def fit_ml(
     """
     one_of("solver", solver, SOLVERS)
     problem, origin = _prepare("fit_ml", data, options | {"ridge": ridge})
-    pairs = problem.mask
+    pairs = None
     if support is not None:
         pairs = pairs_of("support", support, len(origin.names), origin.settings.symmetric)
-    problem.require_dense("fit_ml", pairs)
-    empty = fit_empty(problem)
-    first = starting_model(earlier, problem, origin) if (earlier := _earlier(start)) else empty
-    keys = problem.all_keys(empty.rows) if pairs is None else problem.keys_of(pairs)
-    first = first.on_support(keys) if earlier else first.adding(keys)
-    bar = progress_bar(options.get("progress"), "fit_ml", len(empty.rows), "spins")
-    with bar as advance:
-        model = (fitter := AnyWidth(problem, solver)).solve(first, advance=advance)
-    path = PathLog([model]).path(empty.log_likelihood, problem.penalty)
-    return Fit(conclude(problem, origin, model, Place(path, 0), solver=fitter))
+    return Fit(
+        by_likelihood(problem, origin, options.get("progress"), pairs, solver, _earlier(start))
+    )
 
 
 @takes_options
@@ -355,20 +332,8 @@ def fit_l1(
     if lams == []:
         raise ValueError("lam is empty; pass at least one value, or None")
     problem, origin = _prepare("fit_l1", data, options)
-    problem.require_dense("fit_l1", problem.mask, joint=True)
-    least = real_number("cutoff", cutoff) * origin.settings.beta
-    empty, log, used = fit_empty(problem), PathLog(), []
-    with progress_bar(
-        options.get("progress"), "fit_l1", None if lams is None else len(lams), "values of λ"
-    ) as advance:
-        for value, refitted in lasso_path(problem, empty, lams, least):
-            used.append(value)
-            log.add(refitted)
-            advance(1)
-    path = log.path(empty.log_likelihood, problem.penalty, np.array(used))
-    origin = replace(origin, refit=bool(refit))
-    place = Place(path, path.best("ebic"))
-    return Fit(fit_couplings(problem, origin, empty, place.couplings, place, log.ending))
+    cutoff = real_number("cutoff", cutoff)
+    return Fit(by_lasso(problem, origin, options.get("progress"), lams, bool(refit), cutoff))
 
 
 def _earlier(start: Fit | None) -> Fitted | None:

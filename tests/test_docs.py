@@ -86,8 +86,8 @@ LAYERS = """
     _core _interpret _data _read
     _engine.design _moments _engine.model _engine.solve _engine.select _engine.posterior
     _engine.spread _engine.check _families.fitted _families.ising _families.synapse _families.latent
-    _families.subjects _families.robust _families.choice _result _estimators _mean_field _compare
-    metrics _drawing plot _paper _cli
+    _families.subjects _families.robust _families.choice _families.again _validation _result
+    _estimators _mean_field _compare metrics _drawing plot _paper _cli
 """.split()  # noqa: SIM905
 
 
@@ -103,7 +103,7 @@ def test_imports_run_one_way(layer):
 
 
 def test_no_module_reaches_into_anothers_private_attributes():
-    allowed = {"_asdict", "_replace", "_fields", "_getframe"}  # public, in spite of their spelling
+    allowed = {"_asdict", "_replace", "_fields", "_make", "_getframe"}  # public all the same
     for source in Path(kinetic.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(source.read_text(encoding="utf-8"))))
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]

@@ -24,6 +24,7 @@ from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.posterior.sampling import Beliefs
 from kinetic._engine.select.path import Place
 from kinetic._families.statistics import Known, Measured
+from kinetic._families.tally import Tally
 from kinetic._simulation import Spins
 from kinetic._warnings import counted
 
@@ -44,6 +45,8 @@ class Origin:
     penalty: float
     refit: bool = True  # False: the weights are no optimum, as those of ℓ1 or of a mean field are
     chosen: tuple[str, ...] | None = None  # the keywords that robust=True added
+    keywords: dict[str, Any] = field(default_factory=dict)  # the estimator's own, to fit again
+    selection: dict[str, Any] = field(default_factory=dict)  # the keyword of `Fit.select`, if any
 
     @property
     def nodes(self) -> list[object]:
@@ -119,8 +122,10 @@ class Fitted(ABC):
     mask: Ints | None
     statistics: Known | Measured
     data: Any = field(default=None, kw_only=True)  # in the family's own form
+    tally: Tally | None = field(default=None, kw_only=True)  # of the default validation
 
     POSTERIOR_NEEDS_DATA: ClassVar[bool] = True
+    USES_SPIKE_TIMES: ClassVar[bool] = False  # and not their bins
 
     @abstractmethod
     def with_data(self, observed: Observed) -> Self:
@@ -171,6 +176,27 @@ class Fitted(ABC):
     @abstractmethod
     def problem(self) -> Allowing:
         """The regression on the fit's own data, which it must have."""
+
+    @property
+    @abstractmethod
+    def observed(self) -> Observed:
+        """The fit's own data, which it must have."""
+
+    @property
+    def unrecorded(self) -> dict[str, Any]:
+        """The keywords that ask for its unrecorded parts, with any sizes that were given."""
+        return {}
+
+    def pairs_by_kind(self, couplings: Ints) -> tuple[Ints, Ints]:
+        """Return the distinct target * N + source of the lagged ones, and of the same-step ones.
+
+        A symmetric pair has both directions.
+        """
+        space = self.model.space
+        keys = space.with_twins(couplings)
+        targets, sources = space.ends(keys)
+        pairs, is_same_step = targets * space.n_spins + sources, space.is_same_step(keys)
+        return np.unique(pairs[~is_same_step]), pairs[is_same_step]
 
     def saved(self) -> tuple[int, Arrays]:
         """Return the format version that the family needs, and what it adds to a file."""

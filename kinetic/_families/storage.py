@@ -29,9 +29,11 @@ from kinetic._families.statistics import Known
 from kinetic._families.subjects.fitted import subjects_from_arrays
 from kinetic._families.synapse.fitted import SynapseFit
 from kinetic._families.synapse.network import network_from_arrays
+from kinetic._families.tally import Tally
 
 KIND, VERSION = "kinetic fit", 3  # a family writes the lowest that it can, for older releases
 _OF_PATH = "n_couplings", "log_likelihood", "tilted", "ebic", "lam"
+_BESIDE_ORIGIN = "chosen", "keywords", "selection"  # where earlier releases pass them over
 
 
 def write_fitted(path: FilePath, fitted: Fitted) -> None:
@@ -39,7 +41,7 @@ def write_fitted(path: FilePath, fitted: Fitted) -> None:
     origin = asdict(replace(fitted.origin, names=()))  # which it would copy one by one
     origin |= {"names": fitted.origin.names, "settings": settings_to_json(fitted.origin.settings)}
     header = {
-        "chosen": origin.pop("chosen"),  # beside it, where earlier releases pass it over
+        **{name: origin.pop(name) for name in _BESIDE_ORIGIN},
         "origin": origin,
         "log_likelihood": fitted.log_likelihood,
         "independent": statistics.independent,
@@ -59,6 +61,8 @@ def write_fitted(path: FilePath, fitted: Fitted) -> None:
     }
     if fitted.mask is not None:
         arrays["mask"] = fitted.mask
+    if fitted.tally is not None:
+        arrays |= fitted.tally.to_arrays()
     write_archive(path, KIND, version, header, arrays | own)
 
 
@@ -67,7 +71,12 @@ def read_fitted(path: FilePath) -> Fitted:
         settings = settings_from_json(header["origin"]["settings"])
         names = tuple(header["origin"]["names"])
         chosen = None if header.get("chosen") is None else tuple(header["chosen"])
-        origin = Origin(**header["origin"] | {"settings": settings, "names": names}, chosen=chosen)
+        origin = Origin(
+            **header["origin"] | {"settings": settings, "names": names},
+            chosen=chosen,
+            keywords=dict(header.get("keywords", {})),
+            selection=dict(header.get("selection", {})),
+        )
         reals, n = arrays["reals"], len(names)
         model = model_from_arrays(settings.space(n, reals.shape[1]), arrays, "model_")
         if not len(model.rows) == len(reals) == len(arrays["offsets"]) == n:
@@ -80,6 +89,7 @@ def read_fitted(path: FilePath) -> Fitted:
             "converged": bool(header["converged"]),
             "mask": arrays.get("mask"),
             "statistics": _statistics(model, header, arrays),
+            "tally": Tally.from_arrays(arrays, n),
         }
         if "synapse_pairs" in arrays:
             return SynapseFit(**common, network=network_from_arrays(arrays))

@@ -1,6 +1,7 @@
 """`Fit`, which every estimator returns."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from kinetic._archive import FilePath
-from kinetic._checks import Bools, Floats, Seed, whole_number
+from kinetic._checks import Bools, Floats, Seed, share, whole_number
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data
 from kinetic._engine.check.findings import Check, after_robust
@@ -19,12 +20,15 @@ from kinetic._families.fitted import Fitted, Run
 from kinetic._families.storage import read_fitted, write_fitted
 from kinetic._machine import thread_count
 from kinetic._moments import Transitions
-from kinetic._result import export, pairs, summary
+from kinetic._result import export, pairs, selection, summary
 from kinetic._result.forecast import Forecasts, accepted, checked_covariates
 from kinetic._result.posterior import Posterior
+from kinetic._result.validation import Validation
 from kinetic._simulation import Spins
+from kinetic._validation import validate
 
 _EDGES_IN_A_NOTEBOOK = 10
+_REPEATS = 10
 
 
 class Fit(Forecasts):
@@ -63,7 +67,7 @@ class Fit(Forecasts):
 
     def __init__(self, fitted: Fitted) -> None:
         origin = fitted.origin
-        self._fitted = fitted
+        self._fitted, self._tally = fitted, fitted.tally
         self.names, self.bin_size = origin.names, origin.bin_size
         self.beta, self.symmetric = origin.settings.beta, origin.settings.symmetric
         self.same_step = origin.settings.same_step
@@ -164,8 +168,8 @@ class Fit(Forecasts):
         """Return one subject's own fields and couplings.
 
         They lie between the group's and those that the subject's data would give alone, and nearer
-        to the latter the more data there are. The `check`, `posterior` and `select` of the result
-        use that subject's data alone.
+        to the latter the more data there are. The `check`, `posterior`, `select` and `validate` of
+        the result use that subject's data alone.
 
         Parameters
         ----------
@@ -194,11 +198,12 @@ class Fit(Forecasts):
         *,
         step: int | None = None,
         n_couplings: int | None = None,
+        fdr: float | None = None,
         data: Data | None = None,
         covariates: Any = None,
         time_axis: int | None = None,
     ) -> "Fit":
-        """Return the fit at another point of the path, at the cost of one refit.
+        """Return the fit at another point of the path, or on the posterior's edges, by one refit.
 
         Parameters
         ----------
@@ -209,6 +214,9 @@ class Fit(Forecasts):
         n_couplings : int, optional
             Or to the step nearest to this size. If the path stops above it, as that of `fit_ml`
             does, so many of the best-supported couplings are kept.
+        fdr : float, optional
+            Or keep the edges and same-step pairs that `posterior` lists at this false discovery
+            rate. Where couplings are weak, that finds many more of them.
         data, covariates, time_axis : optional
             For a loaded fit only: those that it was made from, which its file does not hold.
 
@@ -223,9 +231,16 @@ class Fit(Forecasts):
         >>> fit = kinetic.infer(spins)
         >>> fit.n_couplings, fit.select(n_couplings=2).n_couplings
         (1, 2)
+        >>> fit.select(fdr=0.01).n_couplings
+        1
         """
-        if [stop, step, n_couplings].count(None) != 2:
-            raise TypeError("select needs exactly one of stop, step and n_couplings")
+        if [stop, step, n_couplings, fdr].count(None) != 3:
+            raise TypeError("select needs exactly one of stop, step and n_couplings, or fdr")
+        data = None if self._fitted.data else data
+        if fdr is not None:
+            fdr, fitted = share("fdr", fdr), self._with_data("select", data, covariates, time_axis)
+            refit = fitted.refitted(selection.couplings_at(fitted, fdr), None)
+            return Fit(selection.noting(refit, fdr=fdr))
         path, couplings = self.path, self._fitted.model.couplings
         if stop is not None:
             step = path.best(stop)
@@ -238,13 +253,16 @@ class Fit(Forecasts):
         is_off_path = n_couplings is not None and n_couplings < path.n_couplings.min()
         if place.step == self.step and not is_off_path:
             return self
-        data = None if self._fitted.data else data
         fitted = self._with_data("select", data, covariates, time_axis)
-        if not is_off_path:
-            return Fit(fitted.refitted(place.couplings, place))
-        if n_couplings:  # the evidence is costly, and no couplings need none
-            couplings = self._fitted.statistics.evidence.ranked(fitted.model)
-        return Fit(fitted.refitted(couplings[:n_couplings], None))
+        if is_off_path:
+            if n_couplings:  # the evidence is costly, and no couplings need none
+                couplings = self._fitted.statistics.evidence.ranked(fitted.model)
+            refit = fitted.refitted(couplings[:n_couplings], None)
+        else:
+            refit = fitted.refitted(place.couplings, place)
+        if stop is not None:
+            return Fit(selection.noting(refit, stop=stop))
+        return Fit(selection.noting(refit, n_couplings=len(refit.model.couplings)))
 
     def check(
         self, *, data: Data | None = None, covariates: Any = None, time_axis: int | None = None
@@ -271,6 +289,55 @@ class Fit(Forecasts):
         """
         check = self._with_data("check", data, covariates, time_axis).check
         return check if self._fitted.origin.chosen is None else after_robust(check)
+
+    def validate(
+        self,
+        repeats: int = _REPEATS,
+        seed: int = 0,
+        *,
+        data: Data | None = None,
+        covariates: Any = None,
+        time_axis: int | None = None,
+    ) -> Validation:
+        """Find out how many edges chance gives, and how often each edge survives a refit.
+
+        Neither answer trusts the model. The fit's own method is applied to a control, which adds a
+        copy of each spin from another trial of the same subject, or shifted in time, or for
+        synapses jittered. It is also applied to random halves of the subjects, trials or time.
+
+        The fit keeps the result for the default `repeats` and `seed`, and `save` writes it.
+
+        Parameters
+        ----------
+        repeats : int, default 10
+            The refits to half of the data.
+        seed : int, default 0
+            Of the control and the halves.
+        data, covariates, time_axis : optional
+            For a loaded fit, as in `select`. A validation that was saved with it needs none.
+
+        Returns
+        -------
+        Validation
+
+        Examples
+        --------
+        >>> import kinetic
+        >>> spins = kinetic.simulate([[0, 0], [0.5, 0]], 2000, seed=0)
+        >>> kinetic.infer(spins).validate()
+        Chance: 0.0 edges between spins with sources shifted by ... steps, against 1 in the fit.
+        Stability: 1 of 1 edge kept by at least 80% of 10 refits to half of the time.
+        """
+        repeats, seed = whole_number("repeats", repeats, least=1), whole_number("seed", seed)
+        is_default = (repeats, seed) == (_REPEATS, 0)
+        tally = self._tally if is_default else None
+        if tally is None or data is not None:  # which must be the fit's own in any case
+            fitted = self._with_data("validate", data, covariates, time_axis)
+        if tally is None:
+            tally = validate(fitted, partial(selection.selected_like, fitted), repeats, seed)
+        if is_default:
+            self._tally = tally
+        return Validation(self._fitted, tally)
 
     def _with_data(
         self, operation: str, data: Data | None, covariates: Any, time_axis: int | None
@@ -544,7 +611,7 @@ class Fit(Forecasts):
         >>> kinetic.load("fit.npz").n_couplings
         1
         """
-        write_fitted(path, self._fitted.appraised)
+        write_fitted(path, replace(self._fitted.appraised, tally=self._tally))
 
     def __repr__(self) -> str:
         return f"<{summary.headline(self._fitted)}>"
@@ -555,6 +622,11 @@ class Fit(Forecasts):
 
 def fitted_of(fit: Fit) -> Fitted:
     return fit._fitted
+
+
+def known_validation(fit: Fit) -> Validation | None:
+    """Return the default validation, if that takes no work."""
+    return None if fit._tally is None else fit.validate()
 
 
 def load(path: FilePath) -> Fit:

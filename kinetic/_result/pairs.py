@@ -1,6 +1,6 @@
 """From keyed weights to what users see: N × N matrices and a list of edges."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,8 +37,9 @@ def evidence_by_pair(fitted: Fitted) -> sparse.csr_array:
 
 
 def edge_list(
-    fitted: Fitted, same_step: bool = False, probability: sparse.csr_array | None = None
+    fitted: Fitted, same_step: bool = False, more: Mapping[str, sparse.csr_array] | None = None
 ) -> NDArray[Any]:
+    """List the edges of one kind. `more` has a matrix for each further column."""
     model, statistics, beta = fitted.model, fitted.statistics, fitted.origin.settings.beta
     space, best = model.space, _best_entries(fitted, same_step)
     # Of a symmetric pair, the half whose source comes first.
@@ -52,18 +53,21 @@ def edge_list(
         **fitted.delays(keys),
         **fitted.own_columns(keys),
     }
-    if probability is not None:
-        columns["probability"] = np.ravel(probability[space.ends(keys)] if len(keys) else [])
+    for name, values in (more or {}).items():
+        columns[name] = np.ravel(values[space.ends(keys)] if len(keys) else [])
     edges = edge_table(fitted, keys, columns)
     return edges[np.argsort(-edges["evidence"], kind="stable")]
 
 
-def all_edges(fitted: Fitted, probabilities: Sequence[sparse.csr_array] = ()) -> NDArray[Any]:
+def all_edges(
+    fitted: Fitted, more: Mapping[str, Sequence[sparse.csr_array]] | None = None
+) -> NDArray[Any]:
     """List the lagged edges, and then any same-step pairs, with a column that tells them apart.
 
-    `probabilities` are those of both kinds.
+    `more` has the matrices of both kinds for each further column.
     """
-    lagged, within = probabilities or (None, None)
+    lagged = {name: both[0] for name, both in (more or {}).items()}
+    within = {name: both[1] for name, both in (more or {}).items()}
     if not fitted.model.space.same_step:
         return edge_list(fitted, False, lagged)
     edges = np.concatenate([edge_list(fitted, False, lagged), edge_list(fitted, True, within)])
@@ -106,8 +110,10 @@ def keys_by_pair(space: KeySpace, keys: Ints) -> Ints:
 
 
 def matrix(space: KeySpace, keys: Ints, values: Floats) -> sparse.csr_array:
-    rows, sources = space.ends(keys)
-    n = space.n_spins
-    index = np.int32 if max(n, len(keys)) < 2**31 else np.int64  # what other libraries expect
+    return matrix_of(space.n_spins, *space.ends(keys), values)
+
+
+def matrix_of(n: int, rows: Ints, sources: Ints, values: Floats) -> sparse.csr_array:
+    index = np.int32 if max(n, len(rows)) < 2**31 else np.int64  # what other libraries expect
     starts = np.searchsorted(rows, np.arange(n + 1)).astype(index)
     return sparse.csr_array((values, sources.astype(index), starts), (n, n))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kinetic._checks import share
+from kinetic._checks import Ints, share
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.keys import KeySpace
 from kinetic._engine.posterior.sampling import Beliefs
@@ -18,6 +18,7 @@ from kinetic._warnings import counted
 
 # Hundreds of certain edges would otherwise leave room under `fdr` for dozens of hopeless ones.
 _LEAST_LISTED = 0.1
+_LIKELY = 0.5  # from which a listed pair keeps a window besides its likeliest
 _SURE_DECIMALS = 9  # beyond which probabilities tie, and the larger coupling goes first
 _TIE = 10.0 ** -(_SURE_DECIMALS + 2)
 
@@ -45,6 +46,7 @@ class Posterior(Forecasts):
         self._fitted, space, beta = fitted, fitted.model.space, fitted.origin.settings.beta
         is_pair = space.is_same_step(by_window.keys)
         beliefs = self._beliefs = _by_pair(space, by_window.take(~is_pair))
+        self._by_window = by_window.take(~is_pair)
         self._pairs = by_window.take(is_pair)
         self.K: sparse.csr_array = pairs.matrix(space, self._pairs.keys, self._pairs.mean / beta)
         matrix = partial(pairs.matrix, space, beliefs.keys)
@@ -77,21 +79,17 @@ class Posterior(Forecasts):
         >>> kinetic.infer(spins).posterior().edges(fdr=0.01)[["source", "target"]].tolist()
         [(0, 1)]
         """
-        fdr = share("fdr", fdr)
         space, beta = self._fitted.model.space, self._fitted.origin.settings.beta
-        keys, probability, mean, variances = self._pairs if same_step else self._beliefs
-        order = np.lexsort((-np.abs(mean), -probability.round(_SURE_DECIMALS)))
-        is_listed = (keys >= space.twin(keys)) & (probability >= min(_LEAST_LISTED, 1 - fdr))
-        order = order[is_listed[order]]
-        order = order[np.cumsum(1 - probability[order]) <= fdr * np.arange(1, len(order) + 1)]
+        beliefs = self._pairs if same_step else self._beliefs
+        keys, probability, mean, variances = _listed(space, beliefs, share("fdr", fdr))
         columns = {
-            "weight": mean[order] / beta,
-            "std": np.sqrt(variances[order]) / beta,
-            "probability": probability[order],
+            "weight": mean / beta,
+            "std": np.sqrt(variances) / beta,
+            "probability": probability,
         }
         if self._fitted.origin.settings.windows != ONE_STEP and not same_step:
-            columns |= self._fitted.delays(keys[order])
-        return pairs.edge_table(self._fitted, keys[order], columns)
+            columns |= self._fitted.delays(keys)
+        return pairs.edge_table(self._fitted, keys, columns)
 
     @cached_property
     def _forecaster(self) -> Forecaster:
@@ -111,6 +109,28 @@ def probabilities_of(posterior: Posterior) -> list[sparse.csr_array]:
     """Return those of the lagged couplings, and those of the same-step pairs."""
     within, space = posterior._pairs, posterior._fitted.model.space
     return [posterior.probability, pairs.matrix(space, within.keys, within.probability)]
+
+
+def listed_couplings(posterior: Posterior, fdr: float) -> Ints:
+    """Return the sorted keys behind `edges` of both kinds, a symmetric pair counting once."""
+    space, by_window = posterior._fitted.model.space, posterior._by_window
+    lagged, within = (
+        _listed(space, own, fdr).keys for own in (posterior._beliefs, posterior._pairs)
+    )
+    likely = by_window.keys[by_window.probability > _LIKELY]
+    is_listed = np.isin(pairs.keys_by_pair(space, likely), pairs.keys_by_pair(space, lagged))
+    keys = space.with_twins(np.concatenate([lagged, likely[is_listed], within]))
+    return keys[space.counts_once(keys)]
+
+
+def _listed(space: KeySpace, beliefs: Beliefs, fdr: float) -> Beliefs:
+    """Keep the likeliest, in order, while the share that is expected to be false stays in `fdr`."""
+    keys, probability, mean, variances = beliefs
+    order = np.lexsort((-np.abs(mean), -probability.round(_SURE_DECIMALS)))
+    is_listed = (keys >= space.twin(keys)) & (probability >= min(_LEAST_LISTED, 1 - fdr))
+    order = order[is_listed[order]]
+    order = order[np.cumsum(1 - probability[order]) <= fdr * np.arange(1, len(order) + 1)]
+    return Beliefs(keys[order], probability[order], mean[order], variances[order])
 
 
 def _by_pair(space: KeySpace, beliefs: Beliefs) -> Beliefs:

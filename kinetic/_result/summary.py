@@ -18,6 +18,7 @@ _FORMATS = {
     "spread": ".3f",
     "evidence": ".1f",
     "probability": ".3f",
+    "stability": ".2f",
 }
 _CONDITIONAL = ", given the other spins of the step; this does not compare with a plain fit's"
 
@@ -55,6 +56,8 @@ def _model(fitted: Fitted) -> str:
     phrases = f"; {', '.join(fitted.phrases)}" if fitted.phrases else ""
     if (chosen := fitted.origin.chosen) is not None:
         phrases += f"; robust=True added {', '.join(chosen) or 'nothing'}"
+    if "fdr" in fitted.origin.selection:
+        phrases += f"; selected at fdr={fitted.origin.selection['fdr']:g}"
     return f"{name}{phrases}{'' if fitted.converged else ', NOT converged'}"
 
 

@@ -53,6 +53,8 @@ KINDS = {
     "fit_mean_field": {},
     "synapses": {},
 }
+# For the operations that fit many times: each flaw alone, and every kind that has none.
+QUICK_KINDS = [kind for kind in KINDS if kind in FLAWS or not FLAWS.keys() & kind.split()]
 WORDS = {
     "plain": "one-step model",
     "windows": "2 windows",
@@ -202,6 +204,29 @@ def test_select_gives_the_size_that_was_asked_for(case):
     half = fit.select(n_couplings=int(size))
     assert 0 < half.n_couplings == half.path.n_couplings[half.step] <= fit.n_couplings
     assert case.true[half.J.nonzero()].all()
+
+
+@pytest.mark.parametrize("kind", QUICK_KINDS)
+def test_a_false_discovery_rate_gives_the_edges_that_the_posterior_lists(kind):
+    case = fitted(kind)
+    selected, posterior = case.fit.select(fdr=0.05), case.fit.posterior()
+    for same_step in (False, True):
+        kept, listed = (own.edges(same_step=same_step) for own in (selected, posterior))
+        assert {*kept[["source", "target"]].tolist()} == {*listed[["source", "target"]].tolist()}
+    assert metrics.confusion(case.true, selected).false_negatives == 0
+
+
+@pytest.mark.parametrize("kind", QUICK_KINDS)
+def test_true_edges_are_stable_and_not_by_chance(kind):
+    case = fitted(kind)
+    validation = case.fit.validate(repeats=2)
+    assert (validation.stability.toarray()[case.true != 0] == 1).all()
+    pairs = validation.edges(same_step=True)
+    assert (pairs["stability"] == 1).sum() == np.count_nonzero(K) // 2 * case.fit.same_step
+    if case.kind in ("fit_ml", "fit_mean_field"):  # which keep every coupling
+        assert validation.chance_edges == validation.n_edges == N * (N - 1)
+    else:
+        assert validation.chance_edges <= 2
 
 
 def test_a_simulation_is_of_the_fitted_model(case):

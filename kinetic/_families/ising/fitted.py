@@ -52,6 +52,10 @@ class IsingFit(Fitted):
     def problem(self) -> Problem:
         return self.data.problem
 
+    @property
+    def observed(self) -> Observed:
+        return self.data.problem.observed
+
     @cached_property
     def check(self) -> Check:
         return thorough_check(all_residuals(self.data.problem, self.data.optimum))

@@ -34,12 +34,14 @@ from kinetic._families.diagnosis import warn_of_ending
 from kinetic._families.fitted import Fitted, Forecaster, Origin, require_same
 from kinetic._families.ising.dynamics import Dynamics, with_mean_couplings
 from kinetic._families.latent.average import average_rounds
+from kinetic._families.latent.gaps import Gaps
 from kinetic._families.latent.part import Part, Stage, attributes_of, channel_of
 from kinetic._families.latent.parts import parts_from_arrays, parts_of_version_2, parts_to_arrays
 from kinetic._families.latent.pooling import Incomplete
 from kinetic._families.latent.rounds import Rounds
 from kinetic._families.latent.sample import Sample
 from kinetic._families.latent.schedule import STEADY
+from kinetic._families.latent.time_fields import TimeFields
 from kinetic._families.statistics import Known, Measured
 from kinetic._machine import serial_blas
 
@@ -79,6 +81,22 @@ class LatentFit(Fitted):
     @property
     def problem(self) -> Problem:
         return pose(self.data, self.origin.settings, self.mask)
+
+    @property
+    def observed(self) -> Observed:
+        return self.data
+
+    @property
+    def unrecorded(self) -> dict[str, Any]:
+        found = self.attributes
+        sizes = found | {"hidden": found.get("n_hidden")}
+        if "drive" in found:
+            sizes["drive"] = found["drive"].shape[1]
+        return {
+            part.KEYWORD: (part.is_fixed and sizes.get(part.KEYWORD)) or True
+            for part in self.parts
+            if not isinstance(part, Gaps | TimeFields)  # which follow from the data and settings
+        }
 
     @cached_property
     def check(self) -> Check:

@@ -79,6 +79,10 @@ class SubjectsFit(Fitted):
     def problem(self) -> Problem:
         return pose(self.data, self.origin.settings, self.mask)
 
+    @property
+    def observed(self) -> Observed:
+        return self.data
+
     @cached_property
     def check(self) -> Check:
         with self._resumed(self.seed) as study:

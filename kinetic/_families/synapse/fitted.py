@@ -57,8 +57,9 @@ class SynapseFit(Fitted):
     """Its `data` are a `SpikeProblem`."""
 
     network: Network
+    spikes: Observed | None = None  # from which the `data` were built
 
-    POSTERIOR_NEEDS_DATA = False
+    POSTERIOR_NEEDS_DATA, USES_SPIKE_TIMES = False, True
 
     def with_data(self, observed: Observed) -> "SynapseFit":
         recording = observed.recording
@@ -66,7 +67,8 @@ class SynapseFit(Fitted):
             raise ValueError("these are not the data that the fit was made from; pass spike times")
         events = build_events(spikes, runs_of(recording))
         require_same(events.fingerprint() == self.statistics.fingerprint)
-        return replace(self, data=SpikeProblem(events, self.origin.settings, self.mask))
+        problem = SpikeProblem(events, self.origin.settings, self.mask)
+        return replace(self, data=problem, spikes=observed)
 
     def refitted(self, couplings: Ints, place: Place | None) -> "SynapseFit":
         """Keep these synapses, and refit the histories under them."""
@@ -78,11 +80,17 @@ class SynapseFit(Fitted):
         ]
         network = _network(problem, rows, network.candidates, network.kept)
         place = place or Place.of_size(self.statistics.place.path, len(couplings))
-        return _conclude(problem, self.origin, network, rows, self.statistics.evidence, place)
+        refit = _conclude(problem, self.origin, network, rows, self.statistics.evidence, place)
+        return replace(refit, spikes=self.spikes)
 
     @property
     def problem(self) -> SpikeProblem:
         return self.data
+
+    @property
+    def observed(self) -> Observed:
+        assert self.spikes is not None
+        return self.spikes
 
     @property
     def proposals(self) -> Proposals:
@@ -181,7 +189,7 @@ def infer_synapses(request: Request, executor: Any, checkpoint: FilePath | None)
     found = search_synapses(problem, executor, checkpoint, options.progress, options.threads)
     warn_of_sharing(found.listed.sharing, recording.names)
     origin = request.origin(recording.n_transitions, _evidence_of(found.price).item())
-    return _conclude_search(problem, found, origin)
+    return replace(_conclude_search(problem, found, origin), spikes=request.observed)
 
 
 def _conclude_search(problem: SpikeProblem, found: Outcome, origin: Origin) -> SynapseFit:
