@@ -17,12 +17,15 @@ from kinetic._drawing import counts as _counts
 from kinetic._drawing import network as _network
 from kinetic._drawing import page as _page
 from kinetic._drawing import reduce as _reduce
+from kinetic._drawing import validation as _validation
 from kinetic._drawing.canvas import Axes as _Axes
 from kinetic._drawing.canvas import Figure as _Figure
 from kinetic._result import pairs as _pairs
 from kinetic._result import summary as _summary
 from kinetic._result.fit import Fit as _Fit
 from kinetic._result.fit import fitted_of as _fitted_of
+from kinetic._result.fit import known_validation as _known_validation
+from kinetic._result.validation import Validation as _Validation
 
 __all__ = [
     "compare",
@@ -455,6 +458,7 @@ def report(
     data: _recording.Data | None = None,
     *,
     time_axis: int | None = None,
+    validation: _Validation | None = None,
     figure: _Figure | None = None,
 ) -> _Figure:
     """Draw a fit on one page: matrix, network, path, histogram, and any correlograms and data.
@@ -468,6 +472,9 @@ def report(
         Adds a raster.
     time_axis : int, optional
         As for the estimators.
+    validation : Validation, optional
+        Adds the edges against chance, and their stability. By default it is the one that the fit
+        has kept, if `Fit.validate` was called.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on, such as ``pyplot.figure()`` for a window or a notebook. The
         default is unknown to pyplot and needs no display; write it with ``savefig``.
@@ -485,6 +492,11 @@ def report(
     >>> kinetic.plot.report(fit, spins).savefig("report.png")
     """
     _require_fit(fit)
+    validation = _known_validation(fit) if validation is None else validation
+    if not isinstance(validation, _Validation | None):
+        raise TypeError(
+            f"validation must be what fit.validate() returns, not {type(validation).__name__}"
+        )
     fitted, of_samples = _fitted_of(fit), _reduce.is_equilibrium(fit)
     if data is not None:
         if of_samples:  # as given, without the step that the fit puts before them
@@ -497,7 +509,7 @@ def report(
             )
     strongest = _correlogram.strongest(fit)
     figure = _Figure() if figure is None else figure
-    panels = _page.panels(figure, fit, strongest, data is not None)
+    panels = _page.panels(figure, fit, strongest, data is not None, validation is not None)
     figure.suptitle(_summary.title(fitted, _pairs.all_edges(fitted)), wrap=True)
 
     for title, same_step in (_page.LAGGED, False), (_page.SAME_STEP, True):
@@ -510,6 +522,9 @@ def report(
     histogram(fit, ax=panels["Histogram"])
     if "Delays" in panels:
         _counts.by_delay(fit, panels["Delays"])
+    if validation is not None:
+        _validation.chance(validation, panels["Chance"])
+        _validation.stability(validation, panels["Stability"])
     if data is not None:
         raster(data, missing="infer", ax=panels["Data"])
         if of_samples and not data.bin_size:

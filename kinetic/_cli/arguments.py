@@ -14,6 +14,8 @@ _AS_FLAGS = {"same_step": "--same-step", "infer_equilibrium": "--method equilibr
 _NAMES = "|".join(_AS_FLAGS)
 _BARE_NAME = re.compile(rf"(?:(?<=with )|(?<=without ))(?:{_NAMES})\b|^(?:{_NAMES})(?= does not )")
 _ENDS_A_CLAUSE = re.compile(r"[,;]?(\s|$)")
+_KEYWORD = re.compile(r'\b([a-z_]+)=(True|False|(?<=fields=)"\w+"|\[(?:\(\d+, \d+\)(?:, )?)+\]|)')
+_SELECT = re.compile(r"fit\.select\((fdr=[\d.]+)\)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,7 +40,10 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", metavar="FIT.npz", help="save the fit")
     _add_outputs(sub)
     _add_reading(sub.add_argument_group("reading the file"))
-    _add_model(sub.add_argument_group("the model"))
+    _add_model(model := sub.add_argument_group("the model"))
+    _add_covariates(model)
+    model.add_argument("--covariate-windows", type=_windows, metavar="0,1-2",
+        help="their lags, in steps; 0 is the step that is predicted (default: 1)")  # fmt: skip
     _add_flaws(sub.add_argument_group("imperfect data; a flag without a value learns it"))
     _add_method(sub.add_argument_group("the method"))
 
@@ -52,9 +57,9 @@ def parser() -> argparse.ArgumentParser:
     sub = command("show", "describe a saved fit, or export it")
     sub.add_argument("file", metavar="FIT.npz", help="a fit that infer -o has saved")
     _add_outputs(sub)
-    sub.add_argument(
-        "--data", metavar="FILE", help="its recording, to check it, or for --posterior"
-    )
+    sub.add_argument("--data", metavar="FILE",
+        help="its recording, to check it, or for --posterior, --fdr and --validate")  # fmt: skip
+    _add_covariates(sub)
     _add_reading(sub.add_argument_group("reading --data"))
 
     sub = command("simulate", "simulate a model (by default the 7 x 7 lattice)")
@@ -86,6 +91,15 @@ def _add_outputs(sub: Any) -> None:
     sub.add_argument("--plot", metavar="FILE", help="draw a report, as .png, .pdf or .svg")
     sub.add_argument("--top", type=int, metavar="N", help="edges to print (default: 10)")
     sub.add_argument("--posterior", action="store_true", help="give each edge its probability")
+    sub.add_argument("--fdr", type=float, metavar="RATE",
+        help="keep the edges that the posterior lists at this false discovery rate")  # fmt: skip
+    sub.add_argument("--validate", action="store_true",
+        help="count the edges that chance gives, and how often each survives a refit")  # fmt: skip
+
+
+def _add_covariates(group: Any) -> None:
+    group.add_argument("--covariates", metavar="FILE",
+        help="real regressors such as a stimulus: a table or .npy with a row per step")  # fmt: skip
 
 
 def _add_comparison(sub: Any) -> None:
@@ -206,6 +220,13 @@ def _shape(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"write a shape like 7x7, not {text!r}") from None
 
 
+def _as_typed(value: str) -> str:
+    """Write a kind of fields without its quotes, and windows as `_windows` reads them."""
+    windows = re.findall(r"(\d+), (\d+)", value)
+    ranges = [first if first == last else f"{first}-{last}" for first, last in windows]
+    return ",".join(ranges) or value.strip('"')
+
+
 def in_flags(message: str, options: Collection[str]) -> str:
     """Reword a message for the command: ``time_axis=-1`` becomes ``--time-axis -1``."""
 
@@ -216,7 +237,8 @@ def in_flags(message: str, options: Collection[str]) -> str:
         flag = name.replace("_", "-")
         if not value and _ENDS_A_CLAUSE.match(message, match.end()):
             return f"--{flag}"
-        return {"True": f"--{flag}", "False": f"--no-{flag}"}.get(value, f"--{flag} ")
+        switches = {"True": f"--{flag}", "False": f"--no-{flag}"}
+        return switches.get(value, f"--{flag} {_as_typed(value)}")
 
-    reworded = re.sub(r"\b([a-z_]+)=(True|False|)", as_flag, message)
+    reworded = _KEYWORD.sub(as_flag, _SELECT.sub(r"\1", message) if "fdr" in options else message)
     return _BARE_NAME.sub(lambda match: _AS_FLAGS[match[0]], reworded)

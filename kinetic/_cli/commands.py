@@ -18,11 +18,13 @@ from kinetic._archive import atomic_write, check_writable
 from kinetic._checks import one_of, share, square_matrix, whole_number
 from kinetic._cli import conditions
 from kinetic._cli.arguments import in_flags
+from kinetic._read.covariates import read_covariates
 from kinetic._read.damage import naming
 from kinetic._read.npy import load_numbers
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import fitted_of
 from kinetic._result.posterior import probabilities_of
+from kinetic._result.validation import stabilities_of
 from kinetic._warnings import counted, speaking_of, warn
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
@@ -35,6 +37,9 @@ _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "equilibrium": kinetic.infer_equilibrium,
 }
 
+# Of infer, which a fit's first line or the check's advice may name, whatever the command.
+_ADVISED = "robust same_step subjects windows fields fdr noise drive hidden update ridge".split()  # noqa: SIM905
+
 
 def infer(
     file: str,
@@ -44,6 +49,9 @@ def infer(
     plot: str | None = None,
     top: int = 10,
     posterior: bool = False,
+    fdr: float | None = None,
+    validate: bool = False,
+    covariates: str | None = None,
     **options: Any,
 ) -> None:
     reading = _reading(options)
@@ -52,15 +60,23 @@ def infer(
         fitting["method"] = options.pop("inversion")
     _refuse(options, f"--method {method}")
     whole_number("--top", top)
-    _check_outputs(file, output, edges, fitting.get("checkpoint"), plot=plot)
+    share("--fdr", fdr or 0)
+    for source in (file, covariates):
+        _check_outputs(source, output, edges, fitting.get("checkpoint"), plot=plot)
+    if covariates:
+        fitting["covariates"] = _covariates(covariates, reading)
     recording = _read(file, reading, of_samples=method == "equilibrium")
     if method == "equilibrium" and "missing" in reading:
         fitting["missing"] = reading["missing"]
     _describe(recording, "subjects" in fitting)
     fit = _ESTIMATORS[method](recording, **fitting)
     if output:
+        fit.save(output)  # now, so that what follows cannot cost the finished fit
+    fit = fit if fdr is None else fit.select(fdr=fdr)
+    validation = fit.validate() if validate else None
+    if output and (validate or fdr is not None):
         fit.save(output)
-    _report(fit, recording, edges, plot, top, posterior)
+    _report(fit, recording, edges, plot, top, posterior, validation)
     if method in ("infer", "spikes", "equilibrium"):
         _print_check(fit)
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
@@ -101,25 +117,27 @@ def show(
     plot: str | None = None,
     top: int = 10,
     posterior: bool = False,
+    fdr: float | None = None,
+    validate: bool = False,
     data: str | None = None,
+    covariates: str | None = None,
     **reading: Any,
 ) -> None:
     whole_number("--top", top)
-    for source in (file, data):
+    share("--fdr", fdr or 0)
+    for source in (file, data, covariates):
         _check_outputs(source, edges, plot=plot)
-    fit = kinetic.load(file)
+    fit, recording = kinetic.load(file), None
     if data is None:
-        _refuse(reading, "a fit without --data")
-        _report(fit, None, edges, plot, top, posterior)
-        return
-    fitted, reading = fitted_of(fit), _reading(reading)
-    missing = reading.setdefault("missing", fitted.missing)
-    recording = _read(data, reading, of_samples=fitted.origin.settings.is_equilibrium)
-    fit = kinetic.Fit(
-        fitted.with_data(fitted.observing(fitted.recording_of(recording, None, missing), None))
-    )
-    _report(fit, recording, edges, plot, top, posterior)
-    _print_check(fit)
+        _refuse(
+            reading | ({"covariates": covariates} if covariates else {}), "a fit without --data"
+        )
+    else:
+        fit, recording = _with_data(fit, data, covariates, _reading(reading))
+    fit = fit if fdr is None else fit.select(fdr=fdr)
+    _report(fit, recording, edges, plot, top, posterior, fit.validate() if validate else None)
+    if data is not None:
+        _print_check(fit)
 
 
 def simulate(output: str, model: str | None = None, **options: Any) -> None:
@@ -221,6 +239,24 @@ def _read(file: str, reading: dict[str, Any], of_samples: bool) -> kinetic.Recor
     return kinetic.read(file, **reading)
 
 
+def _covariates(file: str, reading: dict[str, Any]) -> NDArray[Any]:
+    return read_covariates(Path(file), reading.get("encoding"), reading.get("decimal"))
+
+
+def _with_data(
+    fit: kinetic.Fit, data: str, covariates: str | None, reading: dict[str, Any]
+) -> tuple[kinetic.Fit, kinetic.Recording]:
+    """Give a loaded fit its own data back."""
+    fitted = fitted_of(fit)
+    if fitted.regressors.covariates.size and not covariates:
+        raise ValueError("this fit has covariates; pass them again as --covariates FILE")
+    missing = reading.setdefault("missing", fitted.missing)
+    recording = _read(data, reading, of_samples=fitted.origin.settings.is_equilibrium)
+    values = _covariates(covariates, reading) if covariates else None
+    observed = fitted.observing(fitted.recording_of(recording, None, missing), values)
+    return kinetic.Fit(fitted.with_data(observed)), recording
+
+
 def _matrix(path: Path) -> Any:
     with naming(path):
         return load_numbers(path, may_map=True)
@@ -256,10 +292,7 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
 
 def _print_check(fit: kinetic.Fit) -> None:
     with suppress(ValueError, MemoryError):  # not every fit can be checked
-        check = fit.check()
-        print(
-            in_flags(repr(check), ["robust", "same_step", "subjects", "windows", *check.suggested])
-        )
+        print(in_flags(repr(fit.check()), _ADVISED))
 
 
 def _report(
@@ -269,11 +302,15 @@ def _report(
     plot: str | None,
     top: int,
     posterior: bool,
+    validation: kinetic.Validation | None,
 ) -> None:
     fitted, listed = fitted_of(fit), np.empty(0)
+    columns = {} if validation is None else {"stability": stabilities_of(validation)}
     try:
         if top or edges:
-            listed = pairs.all_edges(fitted, probabilities_of(fit.posterior()) if posterior else ())
+            if posterior:
+                columns["probability"] = probabilities_of(fit.posterior())
+            listed = pairs.all_edges(fitted, columns)
     except (MemoryError, KeyboardInterrupt):
         if edges and posterior:  # which must not cost the finished fit
             fit.save_edges(edges)
@@ -282,7 +319,10 @@ def _report(
         export.write_edges(edges, listed, fitted.origin.nodes, not fit.symmetric)
     if plot:
         _save_figure(kinetic.plot.report(fit, data), plot)
-    _print(summary.as_text(fitted, listed, top))
+    headline, *rest = summary.as_text(fitted, listed, top).split("\n")
+    _print("\n".join([in_flags(headline, _ADVISED), *rest]))  # the rest has the spins' names
+    if validation is not None:
+        _print(repr(validation))
 
 
 def _save_figure(figure: Any, path: str) -> None:

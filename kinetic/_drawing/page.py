@@ -10,7 +10,9 @@ LAGGED, SAME_STEP = "Couplings", "Same-step couplings"
 _WIDTH, _SQUARE, _SYNAPSES, _CHARTS, _RASTER = 11, 5, 3.2, 3.5, 3  # inches
 
 
-def panels(figure: Figure, fit: Fit, synapses: Iterable[str], has_data: bool) -> dict[str, Axes]:
+def panels(
+    figure: Figure, fit: Fit, synapses: Iterable[str], has_data: bool, is_validated: bool
+) -> dict[str, Axes]:
     """Fill the figure with blank axes, and return them by their titles."""
     matrices = [title for title, own in ((LAGGED, fit.J), (SAME_STEP, fit.K)) if own.nnz]
     matrices = matrices or [SAME_STEP if is_equilibrium(fit) else LAGGED]
@@ -19,6 +21,7 @@ def panels(figure: Figure, fit: Fit, synapses: Iterable[str], has_data: bool) ->
         *((_SQUARE, titles) for titles in squares),
         (_SYNAPSES, list(synapses)),
         (_CHARTS, ["Path", "Histogram"] + ["Delays"] * (len(fit.windows) > 1)),
+        (_CHARTS, ["Chance", "Stability"] * is_validated),
         (_RASTER, ["Data"] * has_data),
     ]
     rows = [(height, titles) for height, titles in rows if titles]
