@@ -32,6 +32,6 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - Start: [index.md, installing.md, tutorial.md]
-  - Guides: [methods.md, posterior.md, recordings.md, same_step.md, subjects.md, conditions.md, imperfect.md, files.md, clusters.md, embedding.md]
+  - Guides: [methods.md, posterior.md, validation.md, recordings.md, same_step.md, subjects.md, conditions.md, imperfect.md, files.md, clusters.md, embedding.md]
   - Reference: [interface.md, reference.md]
   - Background: [mathematics.md, synapses.md, paper.md, performance.md, architecture.md]
