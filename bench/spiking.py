@@ -134,3 +134,70 @@ def independent(units, spikes, seconds, seed):
     rates = rng.lognormal(size=units)
     counts = rng.poisson(spikes * rates / rates.sum())
     return [np.sort(rng.uniform(0, seconds, count)) for count in counts]
+
+
+def paired(seed, rate, chance, delays, jitter, answer, couples=8, seconds=900):
+    """Return Poisson cells in couples, and their synapses' signs as [target, source].
+
+    In each couple the first cell excites the second. `answer` is the sign of the synapse back,
+    or 0. With `delays[0]` None, only that one exists. Times are in ms.
+    """
+    rng, n = np.random.default_rng(seed), 3 * couples  # a third of the cells stay alone
+    own = [np.sort(rng.uniform(0, seconds, rng.poisson(rate * seconds))) for _ in range(n)]
+    trains, truth = list(own), np.zeros((n, n))
+    for first in range(0, 2 * couples, 2):
+        ways = (first, first + 1, delays[0], 1), (first + 1, first, delays[1], answer)
+        for source, target, delay, sign in ways:
+            if delay is None or sign == 0:
+                continue
+            truth[target, source] = sign
+            if sign > 0:
+                trains[target] = excited(rng, own[target], own[source], chance, delay, jitter)
+            else:
+                trains[target] = _inhibited(rng, own[target], own[source], delay)
+    return trains, truth
+
+
+def excited(rng, train, source, chance, delay, jitter):
+    """Add spikes that follow the source's by the delay and a gamma variable of shape 2, in ms."""
+    passed = source[rng.random(len(source)) < chance]
+    return np.sort(np.r_[train, passed + (delay + rng.gamma(2, jitter, len(passed))) / 1000])
+
+
+def _inhibited(rng, train, source, delay, lasting=4, chance=0.8):
+    begun, ended = (np.searchsorted(source, train - lag / 1000) for lag in (delay, delay + lasting))
+    return train[(begun == ended) | (rng.random(len(train)) > chance)]
+
+
+RHYTHMS = ("steady", "weak", "locked", "diffusing", "bouts")
+
+
+def rhythmic(seed, frequency, kind, cells=40, rate=8, seconds=900):
+    """Return unconnected cells that share a rhythm, each at its own phase.
+
+    A diffusing phase is lost in about three cycles. Bouts last about eight cycles, fill a fifth of
+    the time, and hold most of the spikes. Locked cells fire within a quarter of each cycle.
+    """
+    rng = np.random.default_rng(seed)
+    cycles = np.arange(0, frequency * seconds + 1, 0.25)
+    drift, gain = np.zeros(len(cycles)), np.ones(len(cycles))
+    if kind == "diffusing":
+        drift = np.cumsum(rng.normal(0, np.sqrt(2 / 12), len(cycles)))
+    if kind == "bouts":
+        bout, within = np.divmod(cycles, 40)
+        drift = rng.uniform(0, 2 * np.pi, int(bout[-1]) + 1)[bout.astype(int)]
+        gain = 0.05 + 0.95 * np.exp(-(((within - 20) / 3) ** 2) / 2)
+
+    def tuning(angle):
+        if kind == "locked":
+            return np.exp(3 * (np.cos(angle) - 1))
+        return (1 + (0.4 if kind == "weak" else 0.9) * np.cos(angle)) / 2
+
+    kept_share = gain.mean() * tuning(np.linspace(0, 2 * np.pi, 100)).mean()
+    trains = []
+    for phase in rng.uniform(0, 2 * np.pi, cells):
+        times = np.sort(rng.uniform(0, seconds, int(rate * seconds / kept_share)))
+        at = frequency * times
+        chances = tuning(2 * np.pi * at + np.interp(at, cycles, drift) + phase)
+        trains.append(times[rng.random(len(times)) < chances * np.interp(at, cycles, gain)])
+    return trains
