@@ -22,6 +22,9 @@ def saved(small, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings(
+    "ignore:.*some couplings may be false"
+)  # half of the spins are left out
 def test_a_fit_comes_back_whole(small, estimator, seed, tmp_path):
     rng = np.random.default_rng(seed)
     choices = {

@@ -69,6 +69,7 @@ def test_a_fit_simulates_its_own_fields_and_couplings(driven):
         ({"mask": np.tri(4), "self_couplings": False, "windows": WINDOWS}, 12),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*some couplings may be false")  # the stimulus is left out
 def test_ebic_counts_the_transitions_and_the_allowed_couplings(driven, estimator, options, allowed):
     fit = estimator(driven[1], gamma=0.7, **options)
     transitions = 2 * (1498 if "windows" in options else 1500)
@@ -172,6 +173,7 @@ def test_large_counts_of_common_input_are_rounded_by_a_tenth():
     assert reference.log_likelihood(spins[1:, 0], H) > best - 1
 
 
+@pytest.mark.filterwarnings("ignore:.*some couplings may be false")  # the mask forbids true ones
 def test_files_remember_their_mask_and_covariates(driven, tmp_path):
     stimulus, spins = driven
     options = {"covariates": stimulus, "mask": np.tri(4), "checkpoint": tmp_path / "search.npz"}
