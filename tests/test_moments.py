@@ -77,6 +77,7 @@ def test_entropy_production_is_the_plain_sum(small, method):
     assert fit.entropy_production(other) == pytest.approx(2 * ((J - J.T) * D).sum(), rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the network is directed
 def test_symmetric_or_no_couplings_produce_no_entropy(small):
     spins = small[1]
     assert kinetic.infer(spins, symmetric=True).entropy_production(spins) == 0

@@ -38,7 +38,10 @@ _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
 }
 
 # Of infer, which a fit's first line or the check's advice may name, whatever the command.
-_ADVISED = "robust same_step subjects windows fields fdr noise drive hidden update ridge".split()  # noqa: SIM905
+_ADVISED = (
+    *("robust", "same_step", "subjects", "windows", "fields", "symmetric", "self_couplings"),
+    *("fdr", "noise", "drive", "hidden", "update", "ridge"),
+)
 
 
 def infer(

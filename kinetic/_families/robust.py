@@ -16,6 +16,7 @@ from kinetic._data.recording import unknown_of
 from kinetic._engine.check.examine import unrecorded_causes
 from kinetic._engine.check.findings import (
     DENSE,
+    FORBIDDEN,
     TOO_SLOW,
     findings_of,
     is_clear,
@@ -127,7 +128,7 @@ def _find_parts(
     """Add the parts that were asked for, and those to which the residuals point."""
     recording, findings = request.recording, findings_of(plain.fitted.check)
     is_vast = has_structure and recording.n_spins * sum(recording.lengths) > _MOST_DRAWN_ENTRIES
-    is_beyond = any(found.text in (DENSE.text, TOO_SLOW.text) for found in findings)
+    is_beyond = any(found.text in (DENSE.text, FORBIDDEN.text, TOO_SLOW.text) for found in findings)
     if is_vast or is_beyond or conflict_in(request.features({"noise": True})):
         return _attempt(request, flaws, seed, checkpoint) if flaws else plain
     suspicion = None

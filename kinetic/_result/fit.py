@@ -12,7 +12,7 @@ from kinetic._archive import FilePath
 from kinetic._checks import Bools, Floats, Seed, share, whole_number
 from kinetic._combinations import refuse_conflicts
 from kinetic._data.recording import Data
-from kinetic._engine.check.findings import Check, after_robust
+from kinetic._engine.check.findings import Check, after_robust, without_remark
 from kinetic._engine.design.covariates import covariates_by_step
 from kinetic._engine.design.windows import Windows
 from kinetic._engine.select.path import FitPath, Place
@@ -288,6 +288,8 @@ class Fit(Forecasts):
         The residuals show nothing that the model lacks.
         """
         check = self._with_data("check", data, covariates, time_axis).check
+        if "fdr" in self._fitted.origin.selection:  # which is all that the remark would advise
+            check = without_remark(check)
         return check if self._fitted.origin.chosen is None else after_robust(check)
 
     def validate(

@@ -69,6 +69,7 @@ def test_time_on_the_wrong_axis(estimator):
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the network is directed
 def test_constant_and_nearly_constant_spins(S, estimator, symmetric):
     S[:, 2], S[:, 5] = 1, -1
     S[100, 5] = 1
@@ -88,6 +89,7 @@ def test_constant_and_nearly_constant_spins(S, estimator, symmetric):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("ridge", [0, 0.25])
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # twins move together
 def test_twin_spins(S, estimator, sign, ridge):
     data = np.c_[S, sign * S[:, 1]]
     with pytest.warns(KineticWarning, match="identical or opposite.*1 and 8"):
@@ -133,6 +135,7 @@ def test_the_smallest_data(estimator, n, options, tmp_path):
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the network is directed
 def test_permuting_flipping_and_rescaling(S, estimator, symmetric):
     order, signs = np.random.default_rng(0).permutation(8), np.r_[-1, np.ones(7)]
     fit = estimator(S, symmetric=symmetric)

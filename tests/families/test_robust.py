@@ -113,6 +113,21 @@ def test_what_no_model_fits_gets_a_warning_and_no_invented_parts():
         assert "robust=True added nothing" in repr(fit)
 
 
+def test_many_weak_couplings_are_not_taken_for_noise():
+    weak = networks.erdos_renyi(80, 79, couplings="gaussian", scale=0.07, seed=0)
+    with pytest.warns(KineticWarning, match="dense"):
+        kinetic.infer(kinetic.simulate(weak, 2500, seed=0), symmetric=True)
+
+
+@pytest.mark.parametrize(
+    "option", [{"symmetric": True}, {"self_couplings": False}, {"mask": np.tri(N, dtype=bool)}]
+)
+def test_an_option_that_forbids_true_couplings_is_named(option):
+    spins = kinetic.simulate(J + 0.4 * np.eye(N), 5000, seed=0)
+    with pytest.warns(KineticWarning, match=f"forbids; try without {next(iter(option))}="):
+        assert kinetic.infer(spins, **option).check().suggested == {}
+
+
 def test_a_flaw_is_not_taken_for_a_structure():
     lattice = networks.lattice((6, 6), scale=0.7, seed=0)
     spins = kinetic.simulate(lattice, 250, trials=20, seed=0)
@@ -130,6 +145,7 @@ def test_sound_data_get_no_finding_and_only_weak_couplings_get_a_remark():
     fit = kinetic.infer(kinetic.simulate(weak, 1200, seed=0))
     assert fit.check().ok
     assert "many more weak couplings than were kept" in fit.summary()
+    assert "many more weak couplings" not in fit.select(fdr=0.05).summary()
 
 
 def test_conditions_are_compared_under_one_structure():

@@ -62,6 +62,7 @@ def test_a_start_that_does_not_match_is_refused(spins, options, message):
         kinetic.infer(spins, start=start.J)
 
 
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the network is directed
 def test_a_checkpoint_that_holds_progress_is_not_replaced_by_the_start(monkeypatch, tmp_path):
     options = {"symmetric": True, "checkpoint": tmp_path / "run.npz"}
     earlier = kinetic.infer(SPINS[:100], symmetric=True)

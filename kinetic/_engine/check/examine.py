@@ -44,7 +44,8 @@ def thorough_check(residuals: Residuals) -> Check:
         seen = structure.scan(scanned)
         found = structure.by_lags(scanned, seen)
         if not any(own.is_clear or own.remedy for own in found):
-            found = clear_ones_first(unrecorded(residuals) + found)
+            parts = structure.unless_dense(unrecorded(residuals), scanned, seen)
+            found = clear_ones_first(parts + found)
         return Check(tuple(found), _remark=structure.remark_on_weak_couplings(scanned, seen))
 
 

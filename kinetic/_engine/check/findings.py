@@ -39,6 +39,7 @@ PAIRS = Finding(
     "spins move together in pairs within a step, through a fast coupling or a shared input",
     {"same_step": True},
 )
+FORBIDDEN = Finding("the data show couplings that the model forbids")
 
 # What no keyword mends.
 DENSE = Finding(
@@ -117,6 +118,10 @@ def after_robust(check: Check) -> Check:
     return replace(check, _is_robust=True)
 
 
+def without_remark(check: Check) -> Check:
+    return replace(check, _remark="")
+
+
 def clear_ones_first(findings: list[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda found: not found.is_clear)
 
@@ -132,8 +137,12 @@ def warning_of(check: Check, is_robust: bool = False) -> str:
             "fit.check() may say why, and robust=True allows for the usual causes"
         )
     first, advice = findings_of(check)[0], _leading(check).advice(is_robust).strip()
-    effect = "" if first.text == DENSE.text else ", so some couplings may be false"
-    return "; ".join(filter(None, [first.text + effect, advice, "fit.check() says more"]))
+    cause = f"the data do not follow the model, so some couplings may be false: {first.text}"
+    if first.text == DENSE.text:
+        cause = f"the data do not follow a sparse model: {first.text}"
+    elif first.text == SLOW.text:
+        cause = first.text
+    return "; ".join(filter(None, [cause, advice, "fit.check() says more"]))
 
 
 def spelled(keywords: Mapping[str, Any]) -> list[str]:

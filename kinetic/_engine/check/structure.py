@@ -15,7 +15,9 @@ from kinetic._engine.check import signs, trials
 from kinetic._engine.check.findings import (
     DELAYS,
     DENSE,
+    FORBIDDEN,
     LEVELS,
+    NOISE,
     PAIRS,
     STIMULUS,
     TOO_SLOW,
@@ -42,6 +44,8 @@ _FADING = 1.4  # of the excess from one lag to the next, which a drive keeps up
 _STRAY = 0.05  # of the couplings at the commonest new delay
 _MOST_PAIRS = 10  # of a spin; with more, a shared signal is the simpler cause
 _DENSE_VARIANCE = 0.1  # of a field, from the couplings that the model lacks
+_NEARLY_DENSE = 0.25  # of that, from which they look like noise
+_LEAST_ABSENT = 32  # pairs; among fewer, one coincidence would decide
 _LIKELY_Z, _MANY_MORE = 2.5, 0.25  # the latter is a share of the couplings that were kept
 
 
@@ -61,12 +65,14 @@ def scan(residuals: Residuals) -> Lagged:
 
 
 def by_lags(residuals: Residuals, seen: Lagged) -> list[Finding]:
-    """Find a dense network, delays, pairs, or a recording that skips steps."""
+    """Find a dense network, forbidden couplings, delays, pairs, or skipped steps."""
     if (strength := density(residuals, seen)) >= 1:
         return [DENSE.at(strength)]
     settings, by_lag = residuals.problem.settings, _evidence(residuals, seen).sum(axis=1)
     if settings.same_step and _has_skipped_steps(seen):
         return [TOO_SLOW.at(seen.excess[0] / _DIFFUSE)]
+    if found := _forbidden(residuals, seen):
+        return found
     if settings.subjects:  # whose rivals, the unrecorded parts, are out of reach
         return _by_their_signs(residuals, seen)
     if by_lag[0] and seen.excess[0] > _MOSTLY * seen.excess[2:].max():
@@ -130,8 +136,27 @@ def _pairs(residuals: Residuals, seen: Lagged) -> list[Finding]:
     return [PAIRS.at(strength)] if 0 < pairs <= _MOST_PAIRS * len(tried.rows) else []
 
 
+def _forbidden(residuals: Residuals, seen: Lagged) -> list[Finding]:
+    """Name the model's restrictions, if the rows are cleared without them."""
+    problem, settings = residuals.problem, residuals.problem.settings
+    restrictions = {
+        "symmetric=True": settings.symmetric,
+        "self_couplings=False": not settings.self_couplings,
+        "mask=": problem.mask is not None,
+    }
+    names = [name for name, holds in restrictions.items() if holds]
+    if not names or settings.subjects or seen.evidence.sum(axis=1).argmax() != 1:
+        return []
+    unmasked = replace(residuals, problem=replace(problem, mask=None))
+    tried = _tried(unmasked, seen.evidence[1], self_couplings=True)
+    if tried is None or scan(tried).evidence.any():
+        return []
+    strength = np.abs(seen.best[1]).max() / seen.least
+    return [FORBIDDEN._replace(remedy=f"try without {' or '.join(names)}").at(strength)]
+
+
 def _tried(residuals: Residuals, by_row: Floats, **changes: Any) -> Residuals | None:
-    """Search the worst rows under other settings, and return them if that clears them."""
+    """Search the worst rows, each alone, under other settings; return them if that clears them."""
     old = residuals.problem
     if old.observed is None:
         return None
@@ -168,7 +193,7 @@ def density(residuals: Residuals, seen: Lagged) -> float:
 
     A flaw leaves such a trace at other lags as well, and more of it.
     """
-    if not is_diffuse(seen, 1) or not (is_absent := _absent(residuals, seen)).any():
+    if not is_diffuse(seen, 1) or (is_absent := _absent(residuals, seen)).sum() < _LEAST_ABSENT:
         return 0.0
     excess = (seen.rough[:3, is_absent] ** 2).mean(axis=1) - 1
     if excess.argmax() != 1:
@@ -176,6 +201,14 @@ def density(residuals: Residuals, seen: Lagged) -> float:
     allowed = residuals.problem.n_allowed / residuals.model.space.n_spins
     by_row = allowed * (1 + residuals.model.space.symmetric) - residuals.model.degrees.mean()
     return float(excess[1] * by_row / residuals.variances.sum(axis=1).mean() / _DENSE_VARIANCE)
+
+
+def unless_dense(found: list[Finding], residuals: Residuals, seen: Lagged) -> list[Finding]:
+    """Put a lone sign of noise down to the couplings that were left out, if those are many."""
+    is_lone = [own.text for own in found] == [NOISE.text]
+    if is_lone and density(residuals, seen) > _NEARLY_DENSE:
+        return [DENSE.at(found[0].strength)]
+    return found
 
 
 def remark_on_weak_couplings(residuals: Residuals, seen: Lagged) -> str:

@@ -55,6 +55,7 @@ def test_a_search_from_its_own_answer_takes_fewer_rounds(monkeypatch):
     assert len(rounds) - from_nothing == 2 < from_nothing
 
 
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the network is directed
 @pytest.mark.parametrize("fields", [True, "time"])
 def test_tables_that_are_built_again_for_each_use_change_nothing(small, fields, monkeypatch):
     options = {"covariates": np.random.default_rng(0).normal(size=(3, 401, 2)), "fields": fields}

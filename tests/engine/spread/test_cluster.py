@@ -128,6 +128,7 @@ def test_dask_tasks_carry_no_data(case, client, monkeypatch):
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # the mask forbids true couplings
 def test_under_a_sparse_mask_dask_gets_only_the_spins_that_rows_need(
     symmetric, client, monkeypatch, tmp_path
 ):

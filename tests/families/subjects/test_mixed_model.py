@@ -47,6 +47,7 @@ def diary(shared_data):
 
 
 @pytest.mark.filterwarnings("ignore:skipped")
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # answers agree within a beep
 def test_the_diary_has_no_edges_once_each_person_is_shuffled(diary):
     days, people = diary
     shuffled, rng = days.copy(), np.random.default_rng(0)
@@ -57,6 +58,7 @@ def test_the_diary_has_no_edges_once_each_person_is_shuffled(diary):
 
 
 @pytest.mark.filterwarnings("ignore:skipped")
+@pytest.mark.filterwarnings("ignore:the data do not follow")  # answers agree within a beep
 def test_the_diary_agrees_with_a_mixed_model_of_statsmodels(diary):
     mixed = pytest.importorskip("statsmodels.genmod.bayes_mixed_glm")
     days, people = diary
