@@ -12,8 +12,8 @@ from report import DOCS, fill_in
 
 import kinetic
 
-SEED = 1000  # the first of many; the method was developed on seeds below 400
-NETWORK_SEEDS = (1000, 1001, 1002)
+SEED = 3000  # the first of many; the method was developed on seeds below 2100
+NETWORK_SEEDS = (3000, 3001, 3002)
 FDR = 0.05
 
 # (rate in Hz, transmission), from about 15 extra spikes to 450.

@@ -1,7 +1,6 @@
 """Signs that lie in how the data are divided into trials and subjects."""
 
 import numpy as np
-from scipy import sparse
 
 from kinetic._checks import Floats, Ints
 from kinetic._engine.check.residuals import Residuals, Singles
@@ -73,11 +72,9 @@ def own_levels(residuals: Residuals) -> float:
     return min(z, _T_TO_Z * _t_of(within.sum(axis=0)))
 
 
-def _sums(values: Singles, groups: Ints, count: int | None = None) -> Floats:
+def _sums(values: Singles, groups: Ints, count: int = 0) -> Floats:
     groups = groups[: values.shape[1]]
-    entries = np.ones(len(groups), np.float32), groups, np.arange(len(groups) + 1)
-    shape = len(groups), count or groups.max() + 1
-    return (values @ sparse.csr_array(entries, shape)).astype(float)
+    return np.array([np.bincount(groups, own, count) for own in values])
 
 
 def _t_of(terms: Floats) -> float:

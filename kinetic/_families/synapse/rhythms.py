@@ -15,14 +15,13 @@ from kinetic._families.synapse.hypotheses import Singles, hypotheses
 from kinetic._families.synapse.scan import ROOT_OFFSET
 
 # In cycles per beat. Slower waves are humps, which every recording's backgrounds have.
-_FREQUENCIES = np.arange(44, 450, 4) / 1000
+_FREQUENCIES = np.arange(24, 450, 4) / 1000
 _HUMP_LENGTH = 15.0  # beats
 _MOST_RHYTHMS = 4
 
 # A sharp peak has some of every frequency. So a wave must fit better than two bumps do, as from a
 # synapse each way. They lie anywhere, and gain about so much from noise alone.
 _BUMP_WIDTHS, _N_BUMPS, _BUMPS_BY_CHANCE = (0.25, 0.6, 1.4, 3.0), 2, 4.0
-_OVER_BUMPS = 1.25  # the echoes of a bursting source's synapse fit about as well either way
 _BUMP_REACH = 5.0  # widths
 
 # A pair votes for a frequency with the log-likelihood that its wave gains beyond the bumps, and
@@ -49,8 +48,7 @@ def find_rhythms(observed: NDArray[Any], step: float) -> Rhythms:
         along = residuals @ directions.waves
         gains = (along**2).sum(axis=0) / 2
         voters = gains.max(axis=1) > _WAVE_BY_CHANCE
-        bumps = _gain_of_bumps(residuals[voters], directions.bumps)
-        rivals = _OVER_BUMPS * (bumps - _BUMPS_BY_CHANCE)
+        rivals = _gain_of_bumps(residuals[voters], directions.bumps) - _BUMPS_BY_CHANCE
         votes = gains[voters] - np.maximum(rivals, _WAVE_BY_CHANCE)[:, None]
         totals = np.maximum(votes, 0).sum(axis=0)
         best = totals.argmax()
