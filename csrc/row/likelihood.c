@@ -136,8 +136,11 @@ double kt_evaluate(kt_row *row, const double *weights, double *gradient) {
     if (row->has_gradient) memcpy(row->gradient, gradient, (size_t)row->size * sizeof *gradient);
     if (!fits_offsets) return value;
 
-    for (int steps = 0; steps < MOST_OFFSET_STEPS && kt_improve_offsets(row); steps++)
-        value = kt_loss(row, 0, table->patterns);
+    for (int steps = 0; steps < MOST_OFFSET_STEPS && kt_improve_offsets(row); steps++) {
+        value = 0;
+        for (int64_t first = 0; first < table->patterns; first += KT_STRIP)
+            value += kt_loss(row, first, kt_min(KT_STRIP, table->patterns - first));
+    }
     if (gradient) kt_project(row, row->residual, gradient);
     const double squares = row->work->kernels->dot(table->n_slots, table->offsets, table->offsets);
     return value - table->slot_precision / 2 * squares;

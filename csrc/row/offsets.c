@@ -5,6 +5,7 @@
 
 static const double LONGEST_STEP = 0.5; /* Newton's method on tanh overshoots from further away */
 static const double SETTLED = 1e-8;     /* a step whose square is lost in rounding */
+static const double ROUGHLY_SETTLED = 1e-4;
 
 bool kt_improve_offsets(kt_row *row) {
     kt_table *table = row->table;
@@ -13,15 +14,16 @@ bool kt_improve_offsets(kt_row *row) {
         step[s] = -table->slot_precision * table->offsets[s];
         row->slot_curvature[s] = table->slot_precision;
     }
-    for (int64_t u = 0; u < table->patterns; u++) {
-        step[table->slots[u]] += row->residual[u];
-        row->slot_curvature[table->slots[u]] += row->curvature[u];
-    }
+    const int32_t *slots = table->slots;
+    const double *residual = row->residual, *curvature = row->curvature;
+    double *restrict totals = row->slot_curvature;
+    for (int64_t u = 0; u < table->patterns; u++)
+        step[slots[u]] += residual[u], totals[slots[u]] += curvature[u];
     for (int64_t s = 0; s < table->n_slots; s++) {
         step[s] = fmax(-LONGEST_STEP, fmin(LONGEST_STEP, step[s] / row->slot_curvature[s]));
         largest = fmax(largest, fabs(step[s]));
     }
-    if (largest < SETTLED) return false;
+    if (largest < (table->care == KT_ROUGH ? ROUGHLY_SETTLED : SETTLED)) return false;
     for (int64_t s = 0; s < table->n_slots; s++) table->offsets[s] += step[s];
     for (int64_t u = 0; u < table->patterns; u++) row->field[u] += step[table->slots[u]];
     return true;
