@@ -14,6 +14,7 @@ from kinetic._core.tables import Tables
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem, hessian_bytes
+from kinetic._engine.posterior.diffuse import diffuse_rows
 from kinetic._engine.posterior.prior import (
     ZERO,
     Sightings,
@@ -41,6 +42,7 @@ _TINY = 1e-3  # a curvature that keeps copies of an input apart
 
 _MOST_ROUNDS = 6
 _SETTLED = 0.06  # the length of a typical row's move, within which its quadratic model holds
+_SAMPLED_MOVE = 1 / 3  # of the posterior's spread: how far a mean of few draws strays in any case
 _POOLED_MOVE = 0.5  # counts for less, as pooling alone moves a coupling by its whole error
 _LEARNING_SWEEPS = 6
 _POOLING_SWEEPS, _POOLING_LESSONS = 2, 3
@@ -105,9 +107,13 @@ class Complete:
         self, model: Model, with_hessians: bool = True
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
         """Yield each batch of rows' tables, gradient and negative Hessians."""
+        diffuse = diffuse_rows(self.problem, model) if with_hessians else None
         for batch in self.problem.batches(model):
             tables = self.problem.roughly.tables(batch)
-            _, gradient, hessians = tables.evaluate(batch.weights, hessian=with_hessians)
+            if diffuse is not None and diffuse.holds[batch.rows].all():
+                gradient, hessians = tables.evaluate(batch.weights)[1], diffuse.hessians(batch)
+            else:
+                _, gradient, hessians = tables.evaluate(batch.weights, hessian=with_hessians)
             if self.problem.design.fits_offsets:
                 gradient += tables.debiasing_slope(batch.weights)
             yield tables, gradient, hessians
@@ -294,7 +300,9 @@ class _Chain:
         moves = self.draws.step * self.is_coupling
         for kind in self.pools:
             moves[self.sighted[kind]] *= _POOLED_MOVE
-        return bool((moves[self.parameter] ** 2).sum() < len(self.point.rows) * _SETTLED**2)
+        variances = (self.draws.square - self.draws.mean**2)[self.parameter]
+        least = max(len(self.point.rows) * _SETTLED**2, _SAMPLED_MOVE**2 * variances.sum())
+        return bool((moves[self.parameter] ** 2).sum() < least)
 
     def wants_more(self) -> bool:
         return any(map(self._wants_more_of, Kind))
@@ -340,7 +348,8 @@ def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floa
     ties = tether.precisions.repeat(model.sizes)
     precision = np.where(is_coupling, ties, data.problem.precision(model.keys))
     gradient = precision * (is_coupling * tether.home.weights - model.weights)
-    is_pair, hessians, first = model.space.is_same_step(model.keys), [], 0
+    is_pair, hessians = model.space.is_same_step(model.keys), np.empty((model.sizes**2).sum())
+    first = filled = 0
     for tables, slopes, own in data.expansions(model):
         entries = slice(first, first + len(slopes))
         if model.space.same_step:
@@ -348,9 +357,9 @@ def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floa
             _count_pairs_once(starts, is_pair[entries], slopes, own)
         tables.invert(own, precision[entries], reals_only=True)
         gradient[entries] += slopes
-        hessians.append(own)
-        first = entries.stop
-    return gradient, np.concatenate(hessians)
+        hessians[filled : filled + len(own)] = own
+        first, filled = entries.stop, filled + len(own)
+    return gradient, hessians
 
 
 def _count_pairs_once(starts: Ints, is_pair: Bools, gradient: Floats, hessians: Floats) -> None:

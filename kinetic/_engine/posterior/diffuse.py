@@ -1,0 +1,97 @@
+"""Hessians of rows that have very many weak inputs, from the inputs' shared moments.
+
+A transition's curvature depends on the inputs only through the field. If that is a sum of many
+small terms, it says next to nothing about any other direction. So the Hessian is exact along the
+constant and the field, and elsewhere is the mean curvature times the inputs' second moments.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kinetic._checks import Bools, Floats, Ints
+from kinetic._engine.model.model import Model
+from kinetic._engine.model.problem import Problem
+from kinetic._engine.solve.inputs import SharedInputs, Singles
+from kinetic._link import mean_spin
+from kinetic._machine import thread_count
+
+_LEAST_INPUTS = 96  # of a row; an exact Hessian of fewer costs little
+_LEAST_SHARE = 1 / 8  # of all inputs, that a typical row has
+_RARE = 0.2  # a share of transitions; events below it coincide too unevenly
+_LARGEST_TERM = 0.3  # of the sum of a row's squared couplings, that any one may be
+_MOST_ERROR, _MOST_MAIN_ERROR = 0.05, 0.1  # of every variance, and along one direction
+
+
+class Diffuse(NamedTuple):
+    """Everything is over the constant and then all inputs."""
+
+    moments: Floats
+    weights: Floats  # (rows, regressors)
+    products: Floats  # (rows, regressors, 2): the Hessian times the constant, and the weights
+    holds: Bools  # for which rows the approximation does
+
+    def hessians(self, batch: Model) -> Floats:
+        """Return the negative Hessians of some rows, end to end."""
+        columns = np.split(_columns(batch), batch.starts[1:-1])
+        ends = np.cumsum(batch.sizes**2)
+        hessians = np.empty(ends[-1])
+        for row, own, block in zip(batch.rows, columns, np.split(hessians, ends[:-1]), strict=True):
+            directions = np.c_[np.arange(len(self.moments)) == 0, self.weights[row]]
+            exact = self.products[row]
+            scale = exact[0, 0] / self.moments[0, 0]
+            shared = scale * self.moments @ directions
+            added, taken = (
+                part[own] @ np.linalg.pinv(directions.T @ part) for part in (exact, shared)
+            )
+            H = block.reshape(len(own), len(own))
+            np.matmul(np.c_[added, -taken], np.c_[exact, shared][own].T, out=H)
+            H += scale * (
+                self.moments if len(own) == len(self.moments) else self.moments[own][:, own]
+            )
+        return hessians
+
+
+def diffuse_rows(problem: Problem, model: Model) -> Diffuse | None:
+    """Prepare the Hessians of a model of all rows, unless the data or the model rule that out."""
+    design, degree = problem.design, model.degrees.mean()
+    is_wide = degree >= max(_LEAST_INPUTS, _LEAST_SHARE * len(design.inputs))
+    is_plain = SharedInputs.suits(design) and not model.space.same_step
+    if not (is_wide and is_plain) or design.input_counts.min() < _RARE * design.transitions:
+        return None
+    inputs = SharedInputs(design, thread_count(problem.threads))
+    moments = sum((own @ own.T).astype(float) for own in _regressors(inputs))
+    weights = np.zeros((len(model.rows), len(moments)))
+    weights[model.rows.repeat(model.sizes), _columns(model)] = model.weights
+
+    products, unevenness = np.zeros((*weights.shape, 2)), np.zeros(len(weights))
+    probe = np.linalg.eigh(inputs.covariance)[1][:, -1] * design.signs
+    probe, along_probe = np.append(0, probe), np.zeros(len(weights))
+    for regressors in _regressors(inputs):
+        fields = weights.astype(np.float32) @ regressors
+        curvatures = 1 - mean_spin(fields) ** 2
+        products[..., 0] += curvatures @ regressors.T
+        products[..., 1] += (curvatures * fields) @ regressors.T
+        unevenness += np.einsum("it,it->i", curvatures, curvatures)
+        along_probe += curvatures @ (probe @ regressors).astype(np.float32) ** 2
+
+    # What is left out is noise, which grows with the scatter of the curvatures, ...
+    totals, squares = products[:, 0, 0], weights[:, 1:] ** 2
+    holds = model.degrees * (unevenness - totals**2 / design.transitions) < _MOST_ERROR * totals**2
+    holds &= squares.max(axis=1) <= _LARGEST_TERM * squares.sum(axis=1)
+    # ... and whatever the inputs do together, which shows most in their main direction.
+    expected = totals / design.transitions * (probe @ moments @ probe)
+    holds &= np.abs(along_probe - expected) < _MOST_MAIN_ERROR * expected
+    return Diffuse(moments, weights, products, holds)
+
+
+def _columns(model: Model) -> Ints:
+    return model.space.split(model.keys)[1] + 1  # a field is input -1
+
+
+def _regressors(inputs: SharedInputs) -> Iterator[Singles]:
+    """Yield the constant and the inputs' spins, a few transitions at a time."""
+    for piece in inputs.pieces:
+        spins = inputs.spins(inputs.design.inputs, piece) * inputs.design.signs[:, None]
+        yield np.vstack([np.ones_like(spins[0]), spins])
