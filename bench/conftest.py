@@ -13,6 +13,9 @@ from threadpoolctl import ThreadpoolController
 
 import kinetic
 
+# The variable that names a peer's Python, by the first word of its function in peers.py.
+PYTHONS = {"release": "KINETIC_RELEASE", "graph": "KINETIC_GRAPH_TOOL"}
+
 
 def pytest_report_header():
     with contextlib.redirect_stdout(io.StringIO()) as build:
@@ -63,7 +66,7 @@ def measure(benchmark):
         return result
 
     run.note = benchmark.extra_info.update
-    run.note_rival = lambda **notes: benchmark.extra_info["rivals"][0].update(notes)
+    run.note_rival = lambda index=0, **notes: benchmark.extra_info["rivals"][index].update(notes)
     return run
 
 
@@ -72,9 +75,9 @@ def peer(tmp_path):
     """Run a function of peers.py on one thread; `timer` gets the call that does the work."""
 
     def run(name, data, settings, timer=lambda work: work()):
-        python = "KINETIC_RELEASE" if name.startswith("release") else "KINETIC_PEERS"
+        python = PYTHONS.get(name.partition("_")[0], "KINETIC_PEERS")
         if python not in os.environ:
-            pytest.skip(f"set {python} to the Python of an environment that report.py has made")
+            pytest.skip(f"set {python} to the Python of an environment, as report.py describes")
         files = tmp_path / "data.npz", tmp_path / "result.npy"
         np.savez(files[0], **data)
         script = Path(__file__).with_name("peers.py")

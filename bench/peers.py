@@ -1,4 +1,4 @@
-"""Other libraries on the same data, one logistic regression per spin.
+"""Other libraries on the same data, most of them with one logistic regression per spin.
 
 This script runs in the peers' own environment, since adelie needs NumPy 1, or in the release's.
 It prepares a peer, says "ready", and then runs it once for each line that it reads, saving the
@@ -82,6 +82,26 @@ def abess(before, after, rows, most):
     return lambda: np.array([fit(i) for i in rows]) / 2
 
 
+def graph_tool(spins, edges=None, most_sweeps=100, settled=0.01):
+    """Reconstruct greedily, told that there are no fields. Stop at the true `edges`, if given."""
+    import graph_tool.all as gt
+
+    fixed = {"theta": 0, "theta_multiflip": 0, "tvals": 0}
+
+    def run():
+        gt.seed_rng(1)
+        np.random.seed(1)  # noqa: NPY002
+        state = gt.IsingGlauberBlockState(spins.T.astype(np.int32), directed=True)
+        for _ in range(most_sweeps):
+            change = state.mcmc_sweep(beta=np.inf, elist_args={"gradient": True}, **fixed)[0]
+            J = gt.adjacency(state.get_graph(), state.get_x()).toarray()  # u → v is at [v, u]
+            if abs(change) < settled or np.array_equal(J != 0, edges):
+                break
+        return J
+
+    return run
+
+
 def tspe(times, units):
     import neo
     import quantities as pq
@@ -95,17 +115,6 @@ def tspe(times, units):
     )
 
 
-def release_spikes(times, units):
-    import kinetic
-
-    def run():
-        fit = kinetic.infer_spikes(times, units, threads=1)
-        fit.edges()
-        return np.array([fit.evidence.toarray(), fit.J.toarray()])
-
-    return run
-
-
 def release_infer(spins, then=None, threads=1, pairs=None, method="infer", **options):
     import kinetic
 
@@ -116,6 +125,8 @@ def release_infer(spins, then=None, threads=1, pairs=None, method="infer", **opt
         fit = getattr(kinetic, method)(spins, threads=threads, **options)
         if then == "edges":
             fit.edges()
+        elif then == "posterior":
+            fit.posterior().edges()
         elif then:
             fit.save(then)
         return np.array(sparse.find(fit.J))

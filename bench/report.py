@@ -3,8 +3,12 @@
     KINETIC_DATA=folder python bench/report.py
 
 The peers and the release are installed into build/, unless KINETIC_PEERS and KINETIC_RELEASE name
-their Pythons. Given the JSON files of earlier pytest-benchmark runs as arguments, it reports those;
-later runs win.
+their Pythons. graph-tool is measured if KINETIC_GRAPH_TOOL names a Python that has it and SciPy:
+
+    micromamba create -p build/graph-tool -c conda-forge graph-tool-base scipy
+
+Given the JSON files of earlier pytest-benchmark runs as arguments, it reports those; later runs
+win.
 """
 
 import json
@@ -44,10 +48,10 @@ def run_benchmarks():
 
 def rows_of(run):
     info = run["extra_info"]
-    shared = {key: info[key] for key in ("case", "share")}
+    shared = {"case": info["case"], "share": 1}  # a rival does all of the work
     shared["section"] = re.search(r"test_(\w+)\.py", run["fullname"])[1]
     own = info | {"seconds": run["stats"]["median"] / info["share"]}
-    return [row | shared for row in (own, *info["rivals"])]
+    return [shared | row for row in (own, *info["rivals"])]
 
 
 def rounded(number):

@@ -9,7 +9,7 @@ from scipy import sparse
 import kinetic
 from kinetic import networks
 
-PEERS = ["adelie", "liblinear", "abess"]
+ROUNDS = {"adelie": 5, "liblinear": 1, "abess": 1}  # of each peer, in alternation with kinetic
 LAMBDAS = 0.064 / 2 ** np.arange(9)
 NAMES = {"lam": "λ", "C": "C"}
 CUTOFFS = np.arange(0, 1, 0.025)
@@ -60,26 +60,21 @@ def network_case(name):
     return "directed, N = 1000, β = 1", J, kinetic.simulate(J, 5000, seed=0), {}
 
 
-@pytest.mark.parametrize("name", ["lattice", "directed"])
-def test_network(measure, name):
-    case, J, spins, model = network_case(name)
-    work = partial(kinetic.infer, spins, threads=1, **model)
-    fit = measure(case, "kinetic", work, rounds=21)
-    measure.note(accuracy=f"P_neigh {kinetic.metrics.neighborhood_recovery(J, fit.J):.3f}")
-
-
-@pytest.mark.parametrize("who", PEERS)
+@pytest.mark.parametrize("who", ROUNDS)
 @pytest.mark.parametrize("name", ["lattice", "directed"])
 def test_network_peer(measure, peer, name, who):
     case, J, spins, model = network_case(name)
     n, symmetric = J.shape[0], bool(model)
     rows = np.arange(min(n, {"adelie": 1000, "liblinear": 100, "abess": 50}[who]))
     settings = best_settings(peer, who, J, spins, symmetric)
-    timer = partial(measure, case, who, rounds=3 if symmetric else 1, share=len(rows) / n)
+    ours = partial(kinetic.infer, spins, threads=1, **model)
+    timer = partial(measure, case, who, rivals=[("kinetic", 1, ours)], rounds=ROUNDS[who])
+    timer = partial(timer, share=len(rows) / n)
     found = peer(who, regression(spins, rows), settings, timer)
     share, cutoff = exact_rows(J, found, rows, symmetric)
     tuned = [f"{name} = {settings[key]:.2g}" for key, name in NAMES.items() if key in settings]
     measure.note(accuracy=f"P_neigh {share:.3f} at {', '.join([*tuned, f'cut-off {cutoff:g}'])}")
+    measure.note_rival(accuracy=f"P_neigh {kinetic.metrics.neighborhood_recovery(J, ours()):.3f}")
 
 
 @pytest.fixture(scope="module")

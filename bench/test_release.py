@@ -57,10 +57,13 @@ def test_infer(measure, peer, case):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_retina(measure, peer, shared_data, tmp_path):
+@pytest.mark.parametrize("then", ["save", "posterior"])
+def test_retina(measure, peer, shared_data, tmp_path, then):
     spins = kinetic.read(shared_data / "retina.mat", time_axis=2).to_array()[::2].copy()
     options = {"then": str(tmp_path / "fit.npz")}
-    found = race(measure, peer, "retina, half the repeats, with `save`", spins, options, 3)
+    if then == "posterior":
+        options = {"then": then, "fields": "time"}
+    found = race(measure, peer, f"retina, half the repeats, with `{then}`", spins, options, 3)
     for note, own in zip((measure.note, measure.note_rival), found, strict=True):
         note(accuracy=f"{own.nnz:,} couplings")
 

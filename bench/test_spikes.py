@@ -1,14 +1,14 @@
-"""`infer_spikes` with its defaults, beside the release, Elephant's TSPE and correlogram methods."""
+"""`infer_spikes` with its defaults, beside Elephant's TSPE and the plain cross-correlogram."""
 
 import csv
 import gzip
 from collections import defaultdict
 from functools import cache, partial
 
-import correlograms
 import numpy as np
 import pytest
 import spiking
+from correlograms import cross_correlogram
 from scipy.io import loadmat
 from sklearn.metrics import average_precision_score, matthews_corrcoef
 
@@ -17,11 +17,6 @@ import kinetic
 pytestmark = pytest.mark.filterwarnings("ignore::kinetic.KineticWarning")
 
 SEEDS = (100, 101, 102)  # the defaults were developed on seeds below 10
-BASELINES = {
-    "cross-correlogram": correlograms.cross_correlogram,
-    "deconvolution": correlograms.deconvolution,
-    "GLMCC": correlograms.glmcc,
-}
 
 
 def by_unit(times, units):
@@ -126,33 +121,21 @@ def ours(trains, threads=1):
     return fit.evidence.toarray(), fit.J.toarray() * ~np.eye(len(trains), dtype=bool)
 
 
-def test_kinetic_and_tspe(measure, peer, case):
-    """The two alternate on the first recording."""
+def test_beside_peers(measure, peer, case):
+    """The three alternate on the first recording."""
     name, recordings = case
+    first = recordings[0][0]
 
     def alternate(tspe):
-        work, rounds = partial(ours, recordings[0][0]), 1 if name.startswith("izh") else 5
-        measure(name, "kinetic", work, rivals=[("TSPE", 1, tspe)], rounds=rounds)
+        rivals = [("TSPE", 1, tspe), ("cross-correlogram", 1, partial(cross_correlogram, first))]
+        measure(name, "kinetic", partial(ours, first), rivals=rivals, rounds=3)
 
-    scores = [peer("tspe", flat(recordings[0][0]), {}, alternate)]
-    scores += [peer("tspe", flat(trains), {}) for trains, _ in recordings[1:]]
+    by_tspe = [peer("tspe", flat(first), {}, alternate)]
+    by_tspe += [peer("tspe", flat(trains), {}) for trains, _ in recordings[1:]]
+    by_correlogram = [cross_correlogram(trains) for trains, _ in recordings]
     measure.note(accuracy=accuracy(recordings, [ours(trains) for trains, _ in recordings]))
-    measure.note_rival(accuracy=accuracy(recordings, [(score, None) for score in scores]))
-
-
-@pytest.mark.parametrize("who", BASELINES)
-def test_baseline(measure, case, who):
-    name, recordings = case
-    first = measure(name, who, partial(BASELINES[who], recordings[0][0]), rounds=1)
-    others = [BASELINES[who](trains) for trains, _ in recordings[1:]]
-    measure.note(accuracy=accuracy(recordings, [first, *others]))
-
-
-def test_release(measure, peer, shared_data):
-    recordings = izhikevich(shared_data / "izhikevich_100.mat")
-    timer = partial(measure, "izhikevich_100.mat †", "the release", rounds=1)
-    result = peer("release_spikes", flat(recordings[0][0]), {}, timer)
-    measure.note(accuracy=accuracy(recordings, [result]))
+    for index, scores in enumerate((by_tspe, by_correlogram)):
+        measure.note_rival(index, accuracy=accuracy(recordings, [(own, None) for own in scores]))
 
 
 MANY = "500 independent units, 8 million spikes in an hour"
@@ -166,11 +149,6 @@ def test_many_units(measure, peak_memory, tmp_path):
     setup = f"spikes = dict(np.load({str(tmp_path / 'spikes.npz')!r}))"
     memory = peak_memory(setup, "kinetic.infer_spikes(**spikes, threads=1).edges()")
     measure.note(accuracy=f"{np.count_nonzero(J)} edges", memory=memory)
-
-
-def test_many_units_release(measure, peer):
-    timer = partial(measure, MANY, "the release", rounds=1)
-    peer("release_spikes", flat(spiking.independent(500, 8e6, 3600, seed=100)), {}, timer)
 
 
 def test_ten_times_the_duration(measure):
