@@ -61,7 +61,9 @@ def diffuse_rows(problem: Problem, model: Model) -> Diffuse | None:
     if not (is_wide and is_plain) or design.input_counts.min() < _RARE * design.transitions:
         return None
     inputs = SharedInputs(design, thread_count(problem.threads))
-    moments = sum((own @ own.T).astype(float) for own in _regressors(inputs))
+    moments = np.zeros((1 + inputs.count,) * 2)
+    for regressors in _regressors(inputs):
+        moments += regressors @ regressors.T
     weights = np.zeros((len(model.rows), len(moments)))
     weights[model.rows.repeat(model.sizes), _columns(model)] = model.weights
 
