@@ -1,4 +1,4 @@
-"""Run every benchmark, and rewrite the tables and the plot of docs/performance.md.
+"""Run every benchmark, and rewrite docs/performance.md, its plot, and bench/release.md.
 
     KINETIC_DATA=folder python bench/report.py
 
@@ -83,11 +83,11 @@ def table(runs):
 
 
 def flaw_table(runs):
-    """Give each flaw a row, with its times as multiples of the release's fit of clean data."""
+    """Give each flaw a row, with its times as multiples of a plain fit of clean data."""
     cells = {}
     for case, group in groupby(runs, lambda run: run["case"]):
-        matched, release, robust = (run["seconds"] for run in group)
-        cost = f"{duration(matched)}, {rounded(matched / release)}× | {rounded(robust / release)}×"
+        matched, clean, robust = (run["seconds"] for run in group)
+        cost = f"{duration(matched)}, {rounded(matched / clean)}× | {rounded(robust / clean)}×"
         cells.setdefault(case.rpartition(", ")[0], []).append(cost)
     lines = [
         "| Data | Directed, with its keyword | `robust=True` | Lattice | `robust=True` |",
@@ -139,10 +139,14 @@ def main(files):
     reports = [json.loads(Path(file).read_text()) for file in files or [run_benchmarks()]]
     latest = {run["fullname"]: run for report in reports for run in report["benchmarks"]}
     runs = [row for run in latest.values() for row in rows_of(run)]
-    sections = {
-        name: (flaw_table if name == "flaws" else table)(list(group))
-        for name, group in groupby(runs, lambda run: run["section"])
-    }
+    by_section = {name: list(group) for name, group in groupby(runs, lambda run: run["section"])}
+    sections, against_release = {}, {}
+    for name, group in by_section.items():
+        todays = [run for run in group if run["who"] != "the release"]
+        sections[name] = (flaw_table if name == "flaws" else table)(todays)
+        if raced := {run["case"] for run in group if run not in todays}:
+            against_release[name] = table([run for run in group if run["case"] in raced])
+    fill_in(ROOT / "bench" / "release.md", against_release)
     cpu = reports[0]["machine_info"]["cpu"]
     sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."
     fill_in(DOCS / "performance.md", sections)
