@@ -21,7 +21,8 @@ _LEAST_INPUTS = 96  # of a row; an exact Hessian of fewer costs little
 _LEAST_SHARE = 1 / 8  # of all inputs, that a typical row has
 _RARE = 0.2  # a share of transitions; events below it coincide too unevenly
 _LARGEST_TERM = 0.3  # of the sum of a row's squared couplings, that any one may be
-_MOST_ERROR, _MOST_MAIN_ERROR = 0.05, 0.1  # of every variance, and along one direction
+_COLLECTIVE = 6  # times the mean variance; such a direction of the inputs sways the curvatures
+_MOST_ERROR = 0.025  # of a typical variance
 
 
 class Diffuse(NamedTuple):
@@ -61,6 +62,9 @@ def diffuse_rows(problem: Problem, model: Model) -> Diffuse | None:
     if not (is_wide and is_plain) or design.input_counts.min() < _RARE * design.transitions:
         return None
     inputs = SharedInputs(design, thread_count(problem.threads))
+    variances = np.linalg.eigvalsh(inputs.covariance)
+    if variances.max() > _COLLECTIVE * variances.mean():
+        return None
     moments = np.zeros((1 + inputs.count,) * 2)
     for regressors in _regressors(inputs):
         moments += regressors @ regressors.T
@@ -68,23 +72,17 @@ def diffuse_rows(problem: Problem, model: Model) -> Diffuse | None:
     weights[model.rows.repeat(model.sizes), _columns(model)] = model.weights
 
     products, unevenness = np.zeros((*weights.shape, 2)), np.zeros(len(weights))
-    probe = np.linalg.eigh(inputs.covariance)[1][:, -1] * design.signs
-    probe, along_probe = np.append(0, probe), np.zeros(len(weights))
     for regressors in _regressors(inputs):
         fields = weights.astype(np.float32) @ regressors
         curvatures = 1 - mean_spin(fields) ** 2
         products[..., 0] += curvatures @ regressors.T
         products[..., 1] += (curvatures * fields) @ regressors.T
         unevenness += np.einsum("it,it->i", curvatures, curvatures)
-        along_probe += curvatures @ (probe @ regressors).astype(np.float32) ** 2
 
-    # What is left out is noise, which grows with the scatter of the curvatures, ...
+    # What is left out is noise, which grows with the scatter of the curvatures.
     totals, squares = products[:, 0, 0], weights[:, 1:] ** 2
     holds = model.degrees * (unevenness - totals**2 / design.transitions) < _MOST_ERROR * totals**2
     holds &= squares.max(axis=1) <= _LARGEST_TERM * squares.sum(axis=1)
-    # ... and whatever the inputs do together, which shows most in their main direction.
-    expected = totals / design.transitions * (probe @ moments @ probe)
-    holds &= np.abs(along_probe - expected) < _MOST_MAIN_ERROR * expected
     return Diffuse(moments, weights, products, holds)
 
 

@@ -25,12 +25,12 @@ def assert_near_exact(spins, fit, diffuse):
     model, J = fit._fitted.model, fit.J.toarray()
     before = reference.transitions(spins)[0]
     blocks = np.split(diffuse.hessians(model), np.cumsum(model.sizes**2)[:-1])
-    for row in np.flatnonzero(diffuse.holds)[::5]:
+    for row in np.flatnonzero(diffuse.holds):
         X = np.c_[np.ones((len(before), model.space.n_reals)), before[:, J[row] != 0]]
         exact = X.T * np.cosh(before @ J[row] + fit.h[row]) ** -2 @ X
         found, weights = blocks[row].reshape(exact.shape), model.take(model.rows == row).weights
         assert_allclose(found @ weights, exact @ weights, atol=0.05)
-        assert_allclose(np.linalg.inv(found).diagonal(), np.linalg.inv(exact).diagonal(), rtol=0.06)
+        assert_allclose(np.linalg.inv(found).diagonal(), np.linalg.inv(exact).diagonal(), rtol=0.05)
 
 
 @pytest.mark.parametrize("options", [{}, {"fields": False}, {"self_couplings": False}])
@@ -50,7 +50,5 @@ def test_rare_events_keep_the_exact_hessian():
     assert prepared(WEAK / 4, h=-1.2)[2] is None
 
 
-def test_under_a_collective_mode_only_the_rows_that_it_spares_are_approximated():
-    spins, fit, diffuse = prepared(WEAK / 2 + 1.15 / N)
-    assert 0 < diffuse.holds.sum() < N
-    assert_near_exact(spins, fit, diffuse)
+def test_a_collective_mode_keeps_the_exact_hessian():
+    assert prepared(WEAK / 2 + 1.15 / N)[2] is None
