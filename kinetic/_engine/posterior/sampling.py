@@ -24,7 +24,6 @@ from kinetic._engine.posterior.prior import (
 )
 from kinetic._engine.posterior.values import Values, gathered, improve, propose
 from kinetic._engine.select.candidates import shortlist
-from kinetic._engine.solve.solve import appraise
 from kinetic._machine import require_memory, serial_blas
 
 # A row lists this many more candidates than it has couplings. That grows by a factor while one at
@@ -174,10 +173,22 @@ def _strays(problem: Problem, fitted: Model, home: Model, model: Model) -> Bools
     Outcomes that a row is certain of add no curvature, so its quadratic model cannot see them.
     """
     strays = model.row_sums((model.weights - home.weights) ** 2) > _HARMLESS**2
-    values = appraise(problem.roughly, model.take(strays))[0]
+    values = _as_expanded(problem.roughly, model.take(strays), home.take(strays))
     least = fitted.log_likelihoods - _FAIR_LOSS - _FAIR_LOSS_PER_COUPLING * fitted.degrees
     strays[strays] = ~(values >= least[strays])
     return strays
+
+
+def _as_expanded(problem: Problem, model: Model, home: Model) -> Floats:
+    """Return each row's log-likelihood. What it gives up to be rid of a bias is no loss."""
+    values = []
+    for batch in problem.batches(model):
+        tables = problem.tables(batch)
+        values.append(tables.appraise(batch.weights)[0])
+        if problem.design.fits_offsets:
+            moves = batch.weights - home.take(among(home.rows, batch.rows)).weights
+            values[-1] += batch.row_sums(moves * tables.debiasing_slope(batch.weights))
+    return np.concatenate(values)
 
 
 def _called_home(model: Model, home: Model, rows: Bools) -> Model:
