@@ -68,8 +68,8 @@ def test_network_peer(measure, peer, name, who):
     rows = np.arange(min(n, {"adelie": 1000, "liblinear": 100, "abess": 50}[who]))
     settings = best_settings(peer, who, J, spins, symmetric)
     ours = partial(kinetic.infer, spins, threads=1, **model)
-    timer = partial(measure, case, who, rivals=[("kinetic", 1, ours)], rounds=ROUNDS[who])
-    timer = partial(timer, share=len(rows) / n)
+    timing = {"rivals": [("kinetic", 1, ours)], "rounds": ROUNDS[who], "share": len(rows) / n}
+    timer = partial(measure, f"{case}, beside {who}", who, **timing)
     found = peer(who, regression(spins, rows), settings, timer)
     share, cutoff = exact_rows(J, found, rows, symmetric)
     tuned = [f"{name} = {settings[key]:.2g}" for key, name in NAMES.items() if key in settings]
