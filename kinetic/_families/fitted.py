@@ -20,6 +20,7 @@ from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.options import Settings
+from kinetic._engine.model.problem import pose
 from kinetic._engine.model.regressors import Regressors
 from kinetic._engine.posterior.sampling import Beliefs
 from kinetic._engine.select.path import Place
@@ -173,14 +174,14 @@ class Fitted(ABC):
         )
 
     @property
-    @abstractmethod
     def problem(self) -> Allowing:
         """The regression on the fit's own data, which it must have."""
+        return pose(self.observed, self.origin.settings, self.mask)
 
     @property
-    @abstractmethod
     def observed(self) -> Observed:
         """The fit's own data, which it must have."""
+        return self.data
 
     @property
     def unrecorded(self) -> dict[str, Any]:

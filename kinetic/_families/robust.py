@@ -5,19 +5,21 @@ Then come the parts that were not recorded. Whatever does not help on held-out d
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from kinetic._archive import FilePath
 from kinetic._combinations import conflict_in
 from kinetic._data.recording import unknown_of
-from kinetic._engine.check.examine import unrecorded_causes
+from kinetic._engine.check.examine import passes_where_at_risk, unrecorded_causes
 from kinetic._engine.check.findings import (
     DENSE,
     FORBIDDEN,
     TOO_SLOW,
+    Check,
     findings_of,
     is_clear,
     spelled,
@@ -29,6 +31,7 @@ from kinetic._engine.design.observed import Observed
 from kinetic._engine.spread.checkpoint import holds
 from kinetic._families.binned import infer_binned
 from kinetic._families.fitted import Fitted
+from kinetic._families.ising.fitted import IsingFit
 from kinetic._families.latent.fitted import LatentFit
 from kinetic._families.latent.gaps import filled_at_random
 from kinetic._families.latent.parts import keywords_of
@@ -43,10 +46,20 @@ _PILOT_SHARE = 1 / 4  # of the data, at most; otherwise the whole is hardly slow
 _MOST_DRAWN_ENTRIES = 1 << 23  # beyond which a fit that has found a structure draws nothing unasked
 
 
-class _Attempt(NamedTuple):
+@dataclass(frozen=True)
+class _Attempt:
     request: Request
     fitted: Fitted
     warnings: list[str]
+
+    @cached_property
+    def check(self) -> Check:
+        """The fit's check. A large plain fit is let off if the rows that are most at risk pass."""
+        fitted = self.fitted
+        is_plain = isinstance(fitted, IsingFit) and not fitted.problem.design.fits_offsets
+        if is_plain and passes_where_at_risk(all_residuals(fitted.data.problem, fitted.model)):
+            return Check(())
+        return fitted.check
 
 
 def infer_robustly(
@@ -69,8 +82,8 @@ def infer_robustly(
         chosen |= keywords_of(part for part in fitted.parts if part.KEYWORD not in flaws)
     for message in best.warnings:
         warn(message)
-    if not fitted.check.ok:
-        warn(f"robust=True did not mend everything: {warning_of(fitted.check, is_robust=True)}")
+    if not best.check.ok:
+        warn(f"robust=True did not mend everything: {warning_of(best.check, is_robust=True)}")
     return replace(fitted, origin=replace(fitted.origin, chosen=tuple(spelled(chosen))))
 
 
@@ -101,7 +114,7 @@ def _find_structure(
     """Add what the check names, for as long as that is a structure and helps."""
     best, tried = _attempt(request.with_structure(chosen), {}, seed, checkpoint), []
     while True:
-        named = [found.keywords for found in findings_of(best.fitted.check)]
+        named = [found.keywords for found in findings_of(best.check)]
         named = [own for own in named if _is_structure(own) and own not in tried]
         if not named:
             return best, chosen
@@ -126,9 +139,9 @@ def _find_parts(
     checkpoint: FilePath | None,
 ) -> _Attempt:
     """Add the parts that were asked for, and those to which the residuals point."""
-    recording, findings = request.recording, findings_of(plain.fitted.check)
+    recording, findings = request.recording, findings_of(plain.check)
     is_vast = has_structure and recording.n_spins * sum(recording.lengths) > _MOST_DRAWN_ENTRIES
-    is_beyond = any(found.text in (DENSE.text, FORBIDDEN.text, TOO_SLOW.text) for found in findings)
+    is_beyond = any(found.is_one_of(DENSE, FORBIDDEN, TOO_SLOW) for found in findings)
     if is_vast or is_beyond or conflict_in(request.features({"noise": True})):
         return _attempt(request, flaws, seed, checkpoint) if flaws else plain
     suspicion = None

@@ -1,5 +1,7 @@
 """Check a fit: thoroughly when asked to, and at a glance otherwise."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from kinetic._engine.check import signs, structure, trials
@@ -21,6 +23,7 @@ from kinetic._machine import require_memory, serial_blas
 _CLOSER = 128  # rows of a look that nobody asked for
 _ENTRIES = 1 << 23  # rows times transitions of any look, at most
 _GLANCE_SHARE, _FEW, _GLANCE, _SCANNED, _THOROUGH = 1 / 6, 6, 16, 256, 2000  # rows
+_AT_RISK_SHARE = 1 / 4  # of all rows
 _SUSPECT_Z = 2.0  # in a glance, from which a closer look follows
 _SUSPECT_SQUARE = 2.3  # the mean z² of a few rows' pairs, which chance passes once in 300 times
 _GLANCED_ROWS, _GLANCED_LAGS, _GLANCED_SOURCES = 9, 4, 512
@@ -28,6 +31,15 @@ _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough 
 _SHORTEST, _LONGEST_SHARE = 2048, 1 / 16  # of all transitions: rare events make a fit itself quick
 _RARE = 0.15  # a share of events, below which the glance is too short to show that some are lost
 _PERSISTENT = 0.1  # a correlation of neighbouring samples that makes errors a tenth too small
+
+
+class _Impression(Enum):
+    """Of a glance. Each asks less of the check that follows, before a warning is given."""
+
+    SOUND = auto()
+    SUSPECT = auto()  # the check must fail clearly
+    DIFFUSE = auto()  # it must fail
+    FLAWED = auto()  # it only names the cause
 
 
 def thorough_check(residuals: Residuals) -> Check:
@@ -47,6 +59,12 @@ def thorough_check(residuals: Residuals) -> Check:
             parts = structure.unless_dense(unrecorded(residuals), scanned, seen)
             found = clear_ones_first(parts + found)
         return Check(tuple(found), _remark=structure.remark_on_weak_couplings(scanned, seen))
+
+
+def passes_where_at_risk(residuals: Residuals) -> bool:
+    """Tell whether there are many rows, and those in which false couplings gather are sound."""
+    count = int(np.clip(_AT_RISK_SHARE * len(residuals.rows), _CLOSER, _SCANNED))
+    return count < len(residuals.rows) and thorough_check(residuals.both_ends(count)).ok
 
 
 def unrecorded_causes(residuals: Residuals) -> list[str]:
@@ -76,7 +94,7 @@ def correlated_samples(residuals: Residuals) -> list[Finding]:
         "are too small and some pairs may be false; keep fewer samples, further apart, or if they "
         "are a time series use infer with same_step=True"
     )
-    return [Finding(text, remedy=" ")]
+    return [Finding(text, has_advice=False)]
 
 
 def subjects_differ(residuals: Residuals) -> bool:
@@ -91,29 +109,44 @@ def quick_check(residuals: Residuals, is_drawn: bool) -> str | None:
     fields, or if a part of the data `is_drawn`, so the check must then bear them out.
     """
     closer = _bounded(residuals.both_ends(_CLOSER))
-    glance = closer.busiest(min(max(int(_GLANCE_SHARE * len(residuals.rows)), _FEW), _GLANCE))
-    design = residuals.design
-    rarity = (1 + design.input_counts[glance.rows].sum() / len(glance.rows)) / design.transitions
-    enough = min(_COINCIDENCES / rarity**2, max(_SHORTEST, _LONGEST_SHARE * design.transitions))
-    glance = glance.at_most(enough)
-    has_pairs = residuals.model.space.same_step
-    together, z = signs.same_step(glance.busiest(_FEW)), max(signs.pooled(glance))
-    is_suspect = z > _SUSPECT_Z or (not has_pairs and rarity >= _RARE and _move_together(together))
-    is_flawed = (
-        z > CERTAIN_Z
-        or (not has_pairs and is_slow(together))
-        or (rarity < _RARE and signs.lost_relays(closer) > LEAST_Z)
-        or (is_suspect and max(signs.pooled(closer)) > LEAST_Z)
-    )
-    varied = closer.both_ends(_GLANCED_ROWS).at_most(glance.length)
-    seen = lagged(varied, _GLANCED_LAGS, 1, _GLANCED_SOURCES)
-    is_diffuse = structure.is_diffuse(seen, 0) or structure.is_diffuse(seen, 2)
-    if not (is_flawed or is_diffuse or z > LEAST_Z or _shows_structure(varied, seen)):
+    impression = _glance(closer, len(residuals.rows))
+    if impression == _Impression.SOUND:
         return None
     check = thorough_check(closer)
-    is_sure = is_flawed or (is_diffuse and not check.ok)
-    is_sure &= not (is_drawn or residuals.has_time_fields)
-    return warning_of(check) if is_sure or is_clear(check) else None
+    if is_drawn or residuals.has_time_fields:
+        impression = _Impression.SUSPECT
+    is_borne_out = impression == _Impression.DIFFUSE and not check.ok
+    is_warned_of = impression == _Impression.FLAWED or is_borne_out or is_clear(check)
+    return warning_of(check) if is_warned_of else None
+
+
+def _glance(closer: Residuals, n_rows: int) -> _Impression:
+    design = closer.design
+    few = closer.busiest(min(max(int(_GLANCE_SHARE * n_rows), _FEW), _GLANCE))
+    rarity = (1 + design.input_counts[few.rows].sum() / len(few.rows)) / design.transitions
+    enough = min(_COINCIDENCES / rarity**2, max(_SHORTEST, _LONGEST_SHARE * design.transitions))
+    few = few.at_most(enough)
+    z = max(signs.pooled(few))
+    if z > CERTAIN_Z or _is_flawed(few, closer, z > _SUSPECT_Z, rarity < _RARE):
+        return _Impression.FLAWED
+    varied = closer.both_ends(_GLANCED_ROWS).at_most(few.length)
+    seen = lagged(varied, _GLANCED_LAGS, 1, _GLANCED_SOURCES)
+    if structure.is_diffuse(seen, 0) or structure.is_diffuse(seen, 2):
+        return _Impression.DIFFUSE
+    is_suspect = z > LEAST_Z or _shows_structure(varied, seen)
+    return _Impression.SUSPECT if is_suspect else _Impression.SOUND
+
+
+def _is_flawed(few: Residuals, closer: Residuals, is_suspect: bool, is_rare: bool) -> bool:
+    """Look for signs within a step, and follow up a suspicion on the `closer` rows."""
+    if not few.model.space.same_step:
+        together = signs.same_step(few.busiest(_FEW))
+        if is_slow(together):
+            return True
+        is_suspect = is_suspect or (not is_rare and _move_together(together))
+    if is_rare and signs.lost_relays(closer) > LEAST_Z:
+        return True
+    return is_suspect and max(signs.pooled(closer)) > LEAST_Z
 
 
 def _move_together(pairs: signs.SameStep) -> bool:

@@ -14,6 +14,11 @@ class Finding(NamedTuple):
     keywords: Mapping[str, Any] = MappingProxyType({})  # of `infer`, that address it
     remedy: str = ""  # where no keyword does
     strength: float = 1.0  # of its sign, over what chance rarely gives
+    has_advice: bool = True
+
+    def is_one_of(self, *kinds: "Finding") -> bool:
+        """Tell whether it names one of these causes, whatever its strength and its advice."""
+        return any(self.text == kind.text for kind in kinds)
 
     @property
     def is_clear(self) -> bool:
@@ -25,6 +30,8 @@ class Finding(NamedTuple):
 
     def advice(self, is_robust: bool = False) -> str:
         """Say what to do. A fit that `is_robust` has tried that already."""
+        if not self.has_advice:
+            return ""
         options = ["robust=True"] * (not is_robust) + spelled(self.keywords)
         return self.remedy or (f"try {', or '.join(options)}" if options else "")
 
@@ -55,7 +62,7 @@ TOO_SLOW = Finding(
     "stand for a path of several",
     remedy="record at a finer step, or read each edge as such a path",
 )
-TRIPLES = Finding("spins act in threes, which couplings of pairs cannot express", remedy=" ")
+TRIPLES = Finding("spins act in threes, which couplings of pairs cannot express", has_advice=False)
 
 # Parts that were not recorded.
 UPDATE = Finding("spins keep their state more than any field explains", {"update": True})
@@ -96,10 +103,10 @@ class Check:
         if self.ok:
             return f"The residuals show nothing that the model lacks.\n{self._remark}".strip()
         lines = ["The data do not follow the model, so some couplings may be false:"]
-        if self._findings[0].text == DENSE.text:
+        if self._findings[0].is_one_of(DENSE):
             lines = ["A sparse model does not suit these data:"]
         lines += [f"- {found.text}" for found in self._findings]
-        if advice := _leading(self).advice(self._is_robust).strip():
+        if advice := _leading(self).advice(self._is_robust):
             lines.append(self._advice or f"If you have not yet, {advice}.")
         return "\n".join(lines).strip()
 
@@ -136,11 +143,11 @@ def warning_of(check: Check, is_robust: bool = False) -> str:
             "the data do not follow the model, so some couplings may be false and others too weak; "
             "fit.check() may say why, and robust=True allows for the usual causes"
         )
-    first, advice = findings_of(check)[0], _leading(check).advice(is_robust).strip()
+    first, advice = findings_of(check)[0], _leading(check).advice(is_robust)
     cause = f"the data do not follow the model, so some couplings may be false: {first.text}"
-    if first.text == DENSE.text:
+    if first.is_one_of(DENSE):
         cause = f"the data do not follow a sparse model: {first.text}"
-    elif first.text == SLOW.text:
+    elif first.is_one_of(SLOW):
         cause = first.text
     return "; ".join(filter(None, [cause, advice, "fit.check() says more"]))
 

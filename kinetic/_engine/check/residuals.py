@@ -5,9 +5,8 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kinetic._checks import Ints
+from kinetic._checks import Ints, Singles
 from kinetic._core.residuals import AlongTime
 from kinetic._data.packing import unpack
 from kinetic._engine.design.design import Design
@@ -17,7 +16,6 @@ from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.solve import appraise, refit, solve
 from kinetic._machine import thread_count
 
-Singles = NDArray[np.float32]
 ENTRY_BYTES = 32  # a spin at a step, with its residuals and their copies
 _EMPTIEST_SHARE = 1 / 3
 _NEAR = 1e-2  # log-likelihood that a row may leave ungained

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from kinetic._checks import Floats, Ints
-from kinetic._engine.check.residuals import Residuals, Singles
+from kinetic._checks import Floats, Ints, Singles
+from kinetic._engine.check.residuals import Residuals
 
 LEAST_Z = 4.0  # of a pooled test, whose tails are a little heavier than a normal's
 _FALSE_ALARMS = 1e-3  # of each test of pairs

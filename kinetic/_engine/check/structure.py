@@ -205,7 +205,7 @@ def density(residuals: Residuals, seen: Lagged) -> float:
 
 def unless_dense(found: list[Finding], residuals: Residuals, seen: Lagged) -> list[Finding]:
     """Put a lone sign of noise down to the couplings that were left out, if those are many."""
-    is_lone = [own.text for own in found] == [NOISE.text]
+    is_lone = len(found) == 1 and found[0].is_one_of(NOISE)
     if is_lone and density(residuals, seen) > _NEARLY_DENSE:
         return [DENSE.at(found[0].strength)]
     return found

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kinetic._checks import Floats, Ints
-from kinetic._engine.check.residuals import Residuals, Singles
+from kinetic._checks import Floats, Ints, Singles
+from kinetic._engine.check.residuals import Residuals
 from kinetic._engine.model.keys import rank_in_row
 
 LEAST_TRIALS = 4

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats
+from kinetic._checks import Bools, Floats, Singles
 from kinetic._engine.check import signs
 from kinetic._engine.check.findings import (
     DRIFT,
@@ -16,7 +16,7 @@ from kinetic._engine.check.findings import (
     UPDATE,
     Finding,
 )
-from kinetic._engine.check.residuals import Residuals, Singles
+from kinetic._engine.check.residuals import Residuals
 from kinetic._engine.check.signs import LEAST_Z, least_pair_z
 
 _ABOVE_CHANCE = 1.15  # how far an eigenvalue must pass the edge of those that chance gives
@@ -78,9 +78,7 @@ def _present(findings: Iterable[Finding]) -> list[Finding]:
 def causes_of(findings: Iterable[Finding]) -> list[str]:
     """Return the keywords of the unrecorded parts that address these findings."""
     causes = (
-        "drift" if found.text == DRIFT.text else name
-        for found in findings
-        for name in found.keywords
+        "drift" if found.is_one_of(DRIFT) else name for found in findings for name in found.keywords
     )
     return [cause for cause in causes if cause in ("update", "drive", "drift", "noise", "hidden")]
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats, Ints
+from kinetic._checks import Bools, Floats, Ints, Singles
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.solve.inputs import SharedInputs, Singles
+from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._link import mean_spin
 from kinetic._machine import thread_count
 

@@ -7,17 +7,14 @@ from threading import Event
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Floats, Ints, Singles
 from kinetic._core.dense import DenseLikelihood
 from kinetic._core.pairs import all_correlations
 from kinetic._core.team import stop_on
 from kinetic._data.packing import Bits, unpack
 from kinetic._engine.design.design import Design
 from kinetic._engine.model.model import Model
-
-Singles = NDArray[np.float32]
 
 _PIECE_ENTRIES = 1 << 19  # inputs times transitions that are unpacked at once
 _FLATTEST = 1e-9  # variance of a direction, as a share of the largest, that is more than rounding

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats
+from kinetic._checks import Bools, Floats, Singles
 from kinetic._engine.model.model import Ending, Model, join
 from kinetic._engine.model.problem import Problem
-from kinetic._engine.solve.inputs import SharedInputs, Singles
+from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._engine.solve.lbfgs import Basis, climb
 from kinetic._engine.solve.solve import TOLERANCE, solve
 from kinetic._machine import serial_blas, thread_count

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats, Ints, whole_number
+from kinetic._checks import Bools, Floats, Ints, Singles, whole_number
 from kinetic._data.recording import Recording
-from kinetic._engine.check.residuals import Singles, all_residuals
+from kinetic._engine.check.residuals import all_residuals
 from kinetic._engine.check.unrecorded import drive_signals, least_drive
 from kinetic._families.ising.filtering import Wandering
 from kinetic._families.latent.chains import draw_chain, simulate_chain

@@ -79,14 +79,6 @@ class LatentFit(Fitted):
             return conclude_rounds(rounds, means, self.origin, self.statistics.fingerprint, place)
 
     @property
-    def problem(self) -> Problem:
-        return pose(self.data, self.origin.settings, self.mask)
-
-    @property
-    def observed(self) -> Observed:
-        return self.data
-
-    @property
     def unrecorded(self) -> dict[str, Any]:
         found = self.attributes
         sizes = found | {"hidden": found.get("n_hidden")}

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from kinetic._checks import Bools, whole_number
+from kinetic._checks import Bools, Singles, whole_number
 from kinetic._engine.check import signs
-from kinetic._engine.check.residuals import Residuals, Singles, all_residuals
+from kinetic._engine.check.residuals import Residuals, all_residuals
 from kinetic._engine.check.signs import least_pair_z
 from kinetic._engine.model.model import Model
 from kinetic._families.latent.part import Part, Stage

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from kinetic._checks import Floats
-from kinetic._engine.check.residuals import Residuals, Singles
+from kinetic._checks import Floats, Singles
+from kinetic._engine.check.residuals import Residuals
 from kinetic._families.latent.part import Part, Stage
 from kinetic._families.latent.rounds import Rounds
 from kinetic._link import mean_spin, odds_up

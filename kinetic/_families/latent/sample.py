@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from kinetic._archive import Arrays
-from kinetic._checks import Bools, Floats, Ints
+from kinetic._checks import Bools, Floats, Ints, Singles
 from kinetic._core.latent import redraw
 from kinetic._core.residuals import AlongTime
 from kinetic._data.packing import Bits, packed, unpack
 from kinetic._data.recording import Recording, bits_of, runs_of, unknown_of
-from kinetic._engine.check.residuals import ENTRY_BYTES, Singles, fitted_to
+from kinetic._engine.check.residuals import ENTRY_BYTES, fitted_to
 from kinetic._engine.design.contexts import Contexts, distinct_rows
 from kinetic._engine.design.covariates import standardise
 from kinetic._engine.design.design import Design, build_design

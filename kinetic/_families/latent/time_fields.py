@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from kinetic._checks import Floats
+from kinetic._checks import Floats, Singles
 from kinetic._data.packing import unpack
-from kinetic._engine.check.residuals import Singles
 from kinetic._engine.design.time_fields import LEAST_SPREAD, fitted_offsets
 from kinetic._engine.solve.offsets import time_offsets
 from kinetic._families.latent.part import Part, Stage, nothing

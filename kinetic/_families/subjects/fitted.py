@@ -22,7 +22,7 @@ from kinetic._engine.check.findings import Check
 from kinetic._engine.design.observed import Observed
 from kinetic._engine.model.keys import among
 from kinetic._engine.model.model import Ending, Model
-from kinetic._engine.model.problem import Problem, pose
+from kinetic._engine.model.problem import pose
 from kinetic._engine.posterior.sampling import Beliefs, average_networks
 from kinetic._engine.select.evidence import Evidence, path_without_refits
 from kinetic._engine.select.path import Place
@@ -75,14 +75,6 @@ class SubjectsFit(Fitted):
                 of(study.mixed.model.weights), of(study.variances), of(study.influences())
             )
 
-    @property
-    def problem(self) -> Problem:
-        return pose(self.data, self.origin.settings, self.mask)
-
-    @property
-    def observed(self) -> Observed:
-        return self.data
-
     @cached_property
     def check(self) -> Check:
         with self._resumed(self.seed) as study:
@@ -104,7 +96,7 @@ class SubjectsFit(Fitted):
     def _resumed(self, seed: int, couplings: Ints | None = None) -> Iterator[Study]:
         """Yield the study at the fitted values, with these couplings free, or else the fit's."""
         with serial_blas():
-            study = study_of(self.data, self.problem, seed)
+            study = study_of(self.data, pose(self.data, self.origin.settings, self.mask), seed)
             group, free = self.group, self.model.couplings if couplings is None else couplings
             study.mixed.resume(group.model, group.variances, group.population, free)
             study.catch_up()

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._families.synapse.backgrounds import (
@@ -15,8 +14,6 @@ from kinetic._families.synapse.backgrounds import (
 )
 from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.shapes import Shapes, shapes
-
-Singles = NDArray[np.float32]
 
 WEIGHT_SPREAD = 2.0  # of a synapse's peak log-odds
 

@@ -6,8 +6,8 @@ A pair's prior comes from the other pairs only, so that no chance peak can vouch
 import numpy as np
 from scipy.special import expit, softmax
 
-from kinetic._checks import Floats, Ints
-from kinetic._families.synapse.hypotheses import Singles, hypotheses
+from kinetic._checks import Floats, Ints, Singles
+from kinetic._families.synapse.hypotheses import hypotheses
 from kinetic._families.synapse.shapes import Shapes
 from kinetic._families.synapse.shortlist import ListedPairs, Shortlist, prior_odds
 from kinetic._families.synapse.weigh import Weighed

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Floats
+from kinetic._checks import Floats, Singles
 from kinetic._families.synapse.backgrounds import Rhythms, smooth_basis, waves
-from kinetic._families.synapse.hypotheses import Singles, hypotheses
+from kinetic._families.synapse.hypotheses import hypotheses
 from kinetic._families.synapse.scan import ROOT_OFFSET
 
 # In cycles per beat. Slower waves are humps, which every recording's backgrounds have.

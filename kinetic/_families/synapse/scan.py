@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Floats, Ints, Singles
 from kinetic._families.synapse.backgrounds import LEVEL_SPREAD, Rhythms
 from kinetic._families.synapse.blind import is_reciprocal, seen_cells, without_reciprocal
-from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Correlograms, Singles, hypotheses
+from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Correlograms, hypotheses
 
 ROOT_OFFSET = 0.25  # added to a count, which evens out the variance of small ones
 _LEAST_PEAK = 3.0  # on this scale, which the prior must allow however low the background is

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Floats, Ints, Singles
 from kinetic._engine.select.candidates import gain_from
 from kinetic._families.synapse.backgrounds import smooth_basis
-from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, Singles, hypotheses
+from kinetic._families.synapse.hypotheses import WEIGHT_SPREAD, hypotheses
 
 # The smooth curve is a Gaussian process of this amplitude and length. It follows the counts as far
 # as they demand, so its filters depend on their size, which is rounded to a power of _SIZE_STEP.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kinetic._checks import Bools, Floats, Ints
+from kinetic._checks import Bools, Floats, Ints, Singles
 from kinetic._families.synapse.backgrounds import Rhythms
 from kinetic._families.synapse.blind import hides_the_past, seen_cells
 from kinetic._families.synapse.exact import Exact, fit_exactly
-from kinetic._families.synapse.hypotheses import Correlograms, Singles, hypotheses
+from kinetic._families.synapse.hypotheses import Correlograms, hypotheses
 from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.scan import Scan, scan
 from kinetic._families.synapse.target import without_pulse
