@@ -21,6 +21,24 @@ enum {
     KT_SCREEN_SPAN = 128 /* bytes of time per call */
 };
 
+/* Patterns, each as the rising list of its inputs that are up, counted from 1. The lists of a
+ * quartet of patterns are interleaved, and the shorter ones begin with zeros. So one loop serves
+ * them all, and entries are scaled so that addressing needs no shift. */
+enum { KT_QUARTET = 4, KT_ENTRY_SCALE = 8 };
+typedef struct {
+    int64_t quartets;
+    const int64_t *starts; /* of each quartet in `ups`, and then their end */
+    const uint64_t *ups; /* 16 bits for each pattern, and one more word at the end */
+    const float *sizes; /* the transitions that have each pattern, which may be none */
+} kt_listed;
+
+/* Of normals, the first of which is all at 0. Beyond `count`, a prior has zeros. */
+enum { KT_MOST_COMPONENTS = 16 };
+typedef struct {
+    double shares[KT_MOST_COMPONENTS], means[KT_MOST_COMPONENTS], variances[KT_MOST_COMPONENTS];
+    int count;
+} kt_mixture;
+
 struct kinetic_likelihood;
 struct kt_latent;
 struct kt_stretch;
@@ -79,12 +97,27 @@ typedef struct kt_kernels {
                         double *const sums[3], int64_t n_codes, const uint8_t *codes,
                         int64_t stride, float (*bins)[KT_BINS][8]);
 
+    /* lanes.h: a row in each lane, on listed patterns. */
+    void (*lane_fields)(kt_listed listed, const float *weights, float *log_odds);
+    void (*lane_logistic)(kt_listed listed, const float *log_odds, const float *shifts,
+                          float *means, float *curvatures, float *totals);
+    void (*lane_bends)(kt_listed listed, const float *means, const float *curvatures,
+                       const float *scales, const float *shifts, float *bends, float *totals);
+    void (*lane_sums)(kt_listed listed, const float *values, float *sums);
+    void (*lane_pair_sums)(kt_listed listed, const float *values, float *sums);
+    void (*lane_discount)(int64_t count, const uint16_t *which, const float *mixed,
+                          const float *factors, float *sums);
+
     /* latent.h: one Gibbs update of a spin, at all the steps of a stretch. */
     bool (*weigh_recording)(const struct kt_latent *model, struct kt_stretch *stretch,
                             int64_t spin);
     void (*redraw_spin)(const struct kt_latent *model, struct kt_stretch *stretch, int64_t spin,
                         const uint32_t *noise);
     void (*start_odds)(const struct kt_latent *model, struct kt_stretch *stretch);
+
+    /* mixture.h */
+    void (*update_mixture)(const kt_mixture *prior, double peak, double variance,
+                           kt_mixture *posterior, double moments[3]);
 
     /* singles.h: n is a multiple of 32. */
     void (*add_where)(int64_t n, const uint8_t *bits, float value, float *x);

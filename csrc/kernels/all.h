@@ -4,6 +4,7 @@
 #include "algebra.h"
 #include "dense.h"
 #include "latent.h"
+#include "mixture.h"
 #include "singles.h"
 #include "transpose.h"
 
@@ -12,6 +13,7 @@
 #include "rough.h"
 
 #include "columns.h"
+#include "lanes.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(kt_kernels_, name)
@@ -46,9 +48,16 @@ const kt_kernels TABLE(NAME) = {
     .rough_sums_by_bit = rough_sums_by_bit,
     .rough_sum_by_bit_pair = rough_sum_by_bit_pair,
     .rough_drain = rough_drain,
+    .lane_fields = lane_fields,
+    .lane_logistic = lane_logistic,
+    .lane_bends = lane_bends,
+    .lane_sums = lane_sums,
+    .lane_pair_sums = lane_pair_sums,
+    .lane_discount = lane_discount,
     .weigh_recording = weigh_recording,
     .redraw_spin = redraw_spin,
     .start_odds = start_odds,
+    .update_mixture = update_mixture,
     .add_where = add_where,
     .pack_negative = pack_negative,
     .tanh_singles = tanh_singles,

@@ -25,6 +25,16 @@ HELPER void add_where_set(unsigned code, float value, float *restrict sums) {
         sums[i] = multiply_add(CODE_AS_FLOATS[code][i], value, sums[i]);
 }
 
+/* log(1 + odds) = 2 atanh z, with z at most a third; also 1 / (1 + odds), from one division. */
+HELPER float rough_log1p(float odds, float *reciprocal) {
+    const float both = 1 / ((1 + odds) * (2 + odds));
+    const float z = odds * (1 + odds) * both, square = z * z;
+    float series = 2.0f / 11;
+    KT_UNROLL for (int k = 9; k > 0; k -= 2) series = multiply_add(series, square, 2.0f / (float)k);
+    *reciprocal = both * (2 + odds);
+    return series * z;
+}
+
 KERNEL double rough_logistic(int64_t n, const double *restrict field, const double *restrict ups,
                              const double *restrict downs, double *restrict residual,
                              double *restrict curvature) {
@@ -34,15 +44,7 @@ KERNEL double rough_logistic(int64_t n, const double *restrict field, const doub
         fields[u] = (float)field[u];
         odds[u] = kt_odds_against(fields[u] * (float)(2 / LN2));
     }
-    for (int64_t u = 0; u < n; u++) {
-        const float both = 1 / ((1 + odds[u]) * (2 + odds[u]));
-        /* log(1 + odds) = 2 atanh z, with z at most a third. */
-        const float z = odds[u] * (1 + odds[u]) * both, square = z * z;
-        float series = 2.0f / 11;
-        KT_UNROLL for (int k = 9; k > 0; k -= 2)
-            series = multiply_add(series, square, 2.0f / (float)k);
-        likely[u] = both * (2 + odds[u]), surprises[u] = series * z;
-    }
+    for (int64_t u = 0; u < n; u++) surprises[u] = rough_log1p(odds[u], likely + u);
     double losses[KT_STRIP];
     for (int64_t u = 0; u < n; u++) {
         const float H = fields[u], up = (float)ups[u], down = (float)downs[u];
@@ -59,6 +61,12 @@ HELPER float as_float(uint32_t bits) {
     float value;
     memcpy(&value, &bits, sizeof value);
     return value;
+}
+
+HELPER uint32_t as_word(float value) {
+    uint32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
 }
 
 /* sums[c][i] = the sum of the values whose code c has bit i. Codes are `stride` apart.

@@ -75,48 +75,53 @@ static octet_sums drain_counts(kt_tally *tally) {
     return sums;
 }
 
-/* The part of candidate i's curvature that the row's own columns cannot take over. */
-static double curvature_left(kt_tally *tally, int i) {
-    const int64_t d = tally->row->size;
-    for (int64_t a = 0; a < d; a++)
-        tally->column[a] = 2 * tally->mixed[a][i] - tally->column_totals[a];
-    const kt_kernels *kernels = tally->row->work->kernels;
-    kernels->multiply(d, d, tally->inverse, tally->column, tally->column + d);
-    double left = tally->curvature_total - kernels->dot(d, tally->column, tally->column + d);
-    return fmax(left, LEAST_SHARE * tally->curvature_total + LEAST_CURVATURE);
+/* The part of the candidate's curvature that the row's own columns cannot take over. */
+static double curvature_left(const kt_kernels *kernels, const kt_host *host) {
+    const int64_t d = host->size;
+    kernels->multiply(d, d, host->inverse, host->column, host->column + d);
+    double left = host->totals.curvature - kernels->dot(d, host->column, host->column + d);
+    return fmax(left, LEAST_SHARE * host->totals.curvature + LEAST_CURVATURE);
 }
 
-/* The third cumulant over the second, with the spin measured from the mean that an intercept
- * absorbs. */
-static double skew(const kt_tally *tally, double curvature, double bend) {
-    const double share = tally->row->table->intercept ? curvature / tally->curvature_total : 0.5;
+double kt_skew(kt_sums totals, kt_sums at_bit, bool intercept) {
+    const double share = intercept ? at_bit.curvature / totals.curvature : 0.5;
     const double on = 2 * (1 - share), off = -2 * share;
-    const double second = on * on * curvature + off * off * (tally->curvature_total - curvature);
-    const double third = on * on * on * bend + off * off * off * (tally->bend_total - bend);
+    const double second =
+        on * on * at_bit.curvature + off * off * (totals.curvature - at_bit.curvature);
+    const double third = on * on * on * at_bit.bend + off * off * off * (totals.bend - at_bit.bend);
     return second > 0 ? third / second : 0;
 }
 
 /* From how the weights would follow the candidate, which curvature_left has just worked out. */
-static double overlap(const kt_tally *tally, double left) {
-    const int64_t d = tally->row->size;
-    const double *follows = tally->column + d;
+static double overlap(const kt_host *host, double left) {
+    const int64_t d = host->size;
+    const double *follows = host->column + d;
     double largest = 0;
-    for (int64_t a = tally->row->table->n_reals; a < d; a++) {
+    for (int64_t a = host->n_reals; a < d; a++) {
         const double shared = follows[a] * follows[a];
-        const double share = shared / (shared + left * fabs(tally->inverse[a * (d + 1)]) + DBL_MIN);
+        const double share = shared / (shared + left * fabs(host->inverse[a * (d + 1)]) + DBL_MIN);
         largest = share > largest ? share : largest;
     }
     return sqrt(largest);
 }
 
+kt_derivatives kt_derive(const kt_kernels *kernels, const kt_host *host, kt_sums at_bit,
+                         double sign) {
+    const double left = curvature_left(kernels, host);
+    const double slope = 2 * at_bit.residual - host->totals.residual;
+    const double skew = kt_skew(host->totals, at_bit, host->intercept);
+    return (kt_derivatives){sign * slope, left, sign * skew, overlap(host, left)};
+}
+
 void kt_read_tally(kt_tally *tally, int count, kt_derivatives *derivatives) {
     const octet_sums sums = drain_counts(tally);
     for (int i = 0; i < count; i++) {
-        const double residual_sum = tally->outcome_sums[i] - sums.mean[i];
-        derivatives[i].slope = tally->signs[i] * (2 * residual_sum - tally->residual_total);
-        derivatives[i].curvature = curvature_left(tally, i);
-        derivatives[i].skew = tally->signs[i] * skew(tally, sums.curvature[i], sums.bend[i]);
-        derivatives[i].overlap = overlap(tally, derivatives[i].curvature);
+        for (int64_t a = 0; a < tally->host.size; a++)
+            tally->host.column[a] = 2 * tally->mixed[a][i] - tally->column_totals[a];
+        const kt_sums at_bit = {tally->outcome_sums[i] - sums.mean[i], sums.curvature[i],
+                                sums.bend[i]};
+        derivatives[i] =
+            kt_derive(tally->row->work->kernels, &tally->host, at_bit, tally->signs[i]);
     }
 }
 
@@ -125,14 +130,16 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
     const kt_table *table = row->table;
     const int64_t U = table->patterns, d = row->size;
     *tally = (kt_tally){.row = row};
+    kt_host *host = &tally->host;
+    host->size = d, host->n_reals = table->n_reals, host->intercept = table->intercept;
     tally->counts = kt_take(work, U, sizeof *tally->counts);
     tally->mean = KT_TAKE(work, double, U);
     tally->unit = KT_TAKE(work, double, U);
     tally->bend = KT_TAKE(work, double, U);
     tally->rough_bins = kt_take(work, table->n_codes, sizeof *tally->rough_bins);
-    tally->inverse = KT_TAKE(work, double, d * d);
+    host->inverse = KT_TAKE(work, double, d * d);
     tally->column_totals = KT_TAKE(work, double, d);
-    tally->column = KT_TAKE(work, double, 2 * d);
+    host->column = KT_TAKE(work, double, 2 * d);
     tally->mixed = kt_take(work, d, sizeof *tally->mixed);
     tally->bins = kt_take(work, table->n_codes, sizeof *tally->bins);
     if (work->out_of_memory) return false;
@@ -143,13 +150,13 @@ bool kt_open_tally(kt_row *row, const double *weights, const double *precision, 
         tally->unit[u] = row->curvature[u] / (table->ups[u] + table->downs[u] + DBL_MIN);
         tally->bend[u] = kt_bend(tally->mean[u], tally->unit[u]);
     }
-    tally->bend_total = kt_bend(1, work->kernels->dot(U, tally->mean, row->curvature));
-    tally->residual_total = work->kernels->sum(U, row->residual);
-    tally->curvature_total = work->kernels->sum(U, row->curvature);
+    host->totals.bend = kt_bend(1, work->kernels->dot(U, tally->mean, row->curvature));
+    host->totals.residual = work->kernels->sum(U, row->residual);
+    host->totals.curvature = work->kernels->sum(U, row->curvature);
     kt_project(row, row->curvature, tally->column_totals);
     kt_forget_unless_at(row->table, weights); /* the curvature left is a small difference */
-    kt_hessian(row, false, tally->inverse);
-    kt_invert(work, d, d, precision, NULL, tally->inverse);
+    kt_hessian(row, false, host->inverse);
+    kt_invert(work, d, d, precision, NULL, host->inverse);
     memset(tally->counts, 0, (size_t)U * sizeof *tally->counts);
     return !work->out_of_memory;
 }

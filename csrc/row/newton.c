@@ -9,6 +9,10 @@ static const double RELATIVE_FLOOR = 1e-11, ABSOLUTE_FLOOR = 1e-14;
 
 /* A weight that moves by 1 changes the odds 55-fold: no quadratic model reaches further. */
 static const double LONGEST_MOVE = 1;
+/* A field also makes up for the inputs' moves. Unchecked, it would leap from where all is certain
+ * to where the line search cannot bring it back. */
+static const double FIELD_LEEWAY = 64;
+
 static const double ROUNDING = 1e-12;        /* relative error of a long sum of terms */
 static const double SUFFICIENT_SHARE = 0.01; /* of the promised gain, which a step must deliver */
 
@@ -36,113 +40,152 @@ void kt_invert(kt_work *work, int64_t size, int64_t pivots, const double *precis
     work->taken = mark;
 }
 
-bool kt_open_objective(kt_row *row, const double *precision, kt_objective *p) {
-    kt_work *work = row->work;
-    const int64_t d = row->size;
-    *p = (kt_objective){.row = row, .precision = precision, .frozen = KT_TAKE(work, bool, d)};
-    p->tilt = KT_TAKE(work, double, 5 * d);
+bool kt_open_climbs(kt_work *work, int count, int64_t most, bool intercept, kt_climb *climbs) {
+    enum { VECTORS = 6 };
+    double *numbers = KT_TAKE(work, double, count * most * (VECTORS + most));
+    bool *flags = KT_TAKE(work, bool, count * most);
     if (work->out_of_memory) return false;
-    p->gradient = p->tilt + d, p->step = p->tilt + 2 * d, p->trial = p->tilt + 3 * d;
-    p->change = p->tilt + 4 * d;
-    for (int64_t i = 0; i < d; i++) p->tilt[i] = 0, p->frozen[i] = false;
+    for (kt_climb *c = climbs; c < climbs + count; c++, flags += most) {
+        *c = (kt_climb){.work = work, .intercept = intercept, .frozen = flags};
+        double **vectors[VECTORS] = {&c->tilt,     &c->weights, &c->trial,
+                                     &c->gradient, &c->step,    &c->change};
+        c->inverse = numbers, numbers += most * most;
+        for (int k = 0; k < VECTORS; k++) *vectors[k] = numbers, numbers += most;
+    }
     return true;
 }
 
-double kt_log_prior(const kt_objective *p, const double *weights) {
+void kt_place_climb(kt_climb *c, int64_t size, const double *precision, const double *weights) {
+    c->size = size, c->precision = precision;
+    for (int64_t i = 0; i < size; i++)
+        c->weights[i] = weights[i], c->tilt[i] = 0, c->frozen[i] = false;
+}
+
+void kt_copy_climb(const kt_climb *from, kt_climb *to) {
+    const size_t d = (size_t)from->size;
+    to->size = from->size, to->precision = from->precision, to->objective = from->objective;
+    memcpy(to->tilt, from->tilt, d * sizeof *to->tilt);
+    memcpy(to->frozen, from->frozen, d * sizeof *to->frozen);
+    memcpy(to->weights, from->weights, d * sizeof *to->weights);
+    memcpy(to->inverse, from->inverse, d * d * sizeof *to->inverse);
+}
+
+double kt_log_prior(const kt_climb *c, const double *weights) {
     double sum = 0;
-    for (int64_t i = 0; i < p->row->size; i++)
-        sum += weights[i] * (p->tilt[i] - p->precision[i] * weights[i] / 2);
+    for (int64_t i = 0; i < c->size; i++)
+        sum += weights[i] * (c->tilt[i] - c->precision[i] * weights[i] / 2);
     return sum;
 }
 
-double kt_objective_at(kt_objective *p, const double *weights) {
-    double value = kt_evaluate(p->row, weights, p->gradient);
-    for (int64_t i = 0; i < p->row->size; i++)
-        p->gradient[i] += p->tilt[i] - p->precision[i] * weights[i];
-    return value + kt_log_prior(p, weights);
+void kt_begin_climb(kt_climb *c, double acceptable, double tolerance, int64_t max_steps) {
+    c->acceptable = acceptable, c->tolerance = tolerance, c->steps_left = max_steps;
+    memcpy(c->trial, c->weights, (size_t)c->size * sizeof *c->trial);
+    c->length = 0, c->ending = KT_STALLED, c->need = KT_NEEDS_VALUE;
 }
 
-void kt_refresh_inverse(kt_objective *p, kt_point *at) {
-    kt_hessian(p->row, true, at->inverse);
-    kt_invert(p->row->work, p->row->size, p->row->size, p->precision, p->frozen, at->inverse);
+static void end_climb(kt_climb *c, kt_ending ending) {
+    c->ending = ending, c->need = KT_NEEDS_NOTHING;
 }
 
 /* Set the Newton step, and return what the quadratic model says it gains. */
-static double plan_step(kt_objective *p, const kt_point *at) {
-    const kt_kernels *kernels = p->row->work->kernels;
-    const int64_t d = p->row->size;
-    kernels->multiply(d, d, at->inverse, p->gradient, p->step);
-    return kernels->dot(d, p->step, p->gradient) / 2;
+static double plan_step(kt_climb *c) {
+    const kt_kernels *kernels = c->work->kernels;
+    kernels->multiply(c->size, c->size, c->inverse, c->gradient, c->step);
+    return kernels->dot(c->size, c->step, c->gradient) / 2;
 }
 
-/* Move along the step as far as it pays; return the fraction taken, or 0. */
-static double search_line(kt_objective *p, kt_point *at, double gain) {
-    const int64_t d = p->row->size;
-    double longest = LONGEST_MOVE;
-    for (int64_t i = p->row->table->intercept; i < d; i++)
-        longest = fmax(longest, fabs(p->step[i]));
-    const double rounding = ROUNDING * (1 + fabs(at->objective));
-    for (double length = LONGEST_MOVE / longest; length * longest > ROUNDING; length /= 2) {
-        for (int64_t i = 0; i < d; i++) p->trial[i] = at->weights[i] + length * p->step[i];
-        double objective = kt_objective_at(p, p->trial);
-        if (objective >= at->objective + SUFFICIENT_SHARE * length * gain - rounding) {
-            memcpy(at->weights, p->trial, (size_t)d * sizeof *p->trial);
-            at->objective = objective;
-            return length;
-        }
+/* Ask for the value at this fraction of the step, unless nothing is left of it. */
+static void try_step(kt_climb *c, double length) {
+    c->length = length, c->need = KT_NEEDS_VALUE;
+    for (int64_t i = 0; i < c->size; i++) c->trial[i] = c->weights[i] + length * c->step[i];
+    if (!(length * c->longest > ROUNDING)) end_climb(c, KT_STALLED);
+}
+
+static void follow_plan(kt_climb *c) {
+    if (c->gain < c->tolerance) {
+        c->work->kernels->axpy(c->size, 1, c->step, c->weights);
+        c->objective += c->gain;
+        end_climb(c, KT_CONVERGED);
+    } else if (c->steps_left-- == 0) {
+        end_climb(c, KT_OUT_OF_STEPS);
+    } else {
+        memcpy(c->change, c->gradient, (size_t)c->size * sizeof *c->change);
+        c->longest = LONGEST_MOVE;
+        for (int64_t i = 0; i < c->size; i++)
+            c->longest = fmax(c->longest, fabs(c->step[i]) / (i < c->intercept ? FIELD_LEEWAY : 1));
+        try_step(c, LONGEST_MOVE / c->longest);
     }
-    return 0;
 }
 
 /* The BFGS update, for the step just taken and the change of gradient that it caused. */
-static void update_inverse(kt_objective *p, kt_point *at) {
-    const kt_kernels *kernels = p->row->work->kernels;
-    const int64_t d = p->row->size;
-    double *s = p->step, *y = p->change, *u = p->trial;
-    kernels->axpy(d, -1, p->gradient, y);
+static void update_inverse(kt_climb *c) {
+    const kt_kernels *kernels = c->work->kernels;
+    const int64_t d = c->size;
+    double *s = c->step, *y = c->change, *u = c->trial;
+    kernels->axpy(d, -1, c->gradient, y);
     const double sy = kernels->dot(d, s, y);
     if (!(sy > 0)) return;
-    kernels->multiply(d, d, at->inverse, y, u);
+    kernels->multiply(d, d, c->inverse, y, u);
     kernels->axpy(d, -(1 + kernels->dot(d, u, y) / sy) / 2, s, u);
     for (int64_t i = 0; i < d; i++) {
-        kernels->axpy(d, -s[i] / sy, u, at->inverse + i * d);
-        kernels->axpy(d, -u[i] / sy, s, at->inverse + i * d);
+        kernels->axpy(d, -s[i] / sy, u, c->inverse + i * d);
+        kernels->axpy(d, -u[i] / sy, s, c->inverse + i * d);
     }
 }
 
-kt_ending kt_ascend(kt_objective *p, kt_point *at, double acceptable, double tolerance,
-                    int64_t max_steps) {
-    at->objective = kt_objective_at(p, at->weights);
-    for (int64_t steps = 0; !kt_halted(p->row->work); steps++) {
-        double gain = acceptable > 0 ? plan_step(p, at) : INFINITY;
-        if (!(gain < acceptable)) {
-            kt_refresh_inverse(p, at);
-            gain = plan_step(p, at);
-        }
-        if (gain < tolerance) {
-            p->row->work->kernels->axpy(p->row->size, 1, p->step, at->weights);
-            at->objective += gain;
-            return KT_CONVERGED;
-        }
-        if (steps == max_steps) return KT_OUT_OF_STEPS;
-        memcpy(p->change, p->gradient, (size_t)p->row->size * sizeof *p->change);
-        const double length = search_line(p, at, gain);
-        if (length == 0) break;
-        acceptable = length == 1 ? gain / GOOD_PROGRESS : 0;
-        if (length == 1) update_inverse(p, at);
+static bool step_pays(const kt_climb *c, double objective) {
+    const double rounding = c->noise + ROUNDING * (1 + fabs(c->objective));
+    return objective >= c->objective + SUFFICIENT_SHARE * c->length * c->gain - rounding;
+}
+
+void kt_take_value(kt_climb *c, double log_likelihood) {
+    for (int64_t i = 0; i < c->size; i++)
+        c->gradient[i] += c->tilt[i] - c->precision[i] * c->trial[i];
+    const double objective = log_likelihood + kt_log_prior(c, c->trial);
+    if (c->length > 0 && !step_pays(c, objective)) {
+        try_step(c, c->length / 2);
+        return;
     }
-    return KT_STALLED;
+    memcpy(c->weights, c->trial, (size_t)c->size * sizeof *c->trial);
+    c->objective = objective;
+    if (c->length == 1) {
+        update_inverse(c);
+        c->acceptable = c->patience-- > 0 ? INFINITY : c->gain / GOOD_PROGRESS;
+    } else if (c->length > 0) {
+        c->acceptable = 0;
+    }
+    c->gain = c->acceptable > 0 ? plan_step(c) : INFINITY;
+    if (c->gain < c->acceptable) follow_plan(c);
+    else c->need = KT_NEEDS_HESSIAN;
+}
+
+void kt_take_hessian(kt_climb *c) {
+    kt_invert(c->work, c->size, c->size, c->precision, c->frozen, c->inverse);
+    c->gain = plan_step(c);
+    follow_plan(c);
+}
+
+void kt_climb_table(kt_climb *c, kt_row *row) {
+    while (c->need != KT_NEEDS_NOTHING && !kt_halted(c->work))
+        if (c->need == KT_NEEDS_VALUE) {
+            kt_take_value(c, kt_evaluate(row, c->trial, c->gradient));
+        } else {
+            kt_hessian(row, true, c->inverse);
+            kt_take_hessian(c);
+        }
 }
 
 kt_ending kt_maximize(kt_row *row, const double *precision, int64_t n_free, double tolerance,
                       int64_t max_steps, double *weights, double *log_likelihood) {
     const int mark = row->work->taken;
-    kt_objective p;
-    kt_point at = {weights, KT_TAKE(row->work, double, row->size * row->size), 0};
-    if (!kt_open_objective(row, precision, &p)) return KT_STALLED;
-    for (int64_t i = n_free; i < row->size; i++) p.frozen[i] = true;
-    const kt_ending ending = kt_ascend(&p, &at, 0, tolerance, max_steps);
-    *log_likelihood = at.objective - kt_log_prior(&p, weights);
+    kt_climb c;
+    if (!kt_open_climbs(row->work, 1, row->size, row->table->intercept, &c)) return KT_STALLED;
+    kt_place_climb(&c, row->size, precision, weights);
+    for (int64_t i = n_free; i < row->size; i++) c.frozen[i] = true;
+    kt_begin_climb(&c, 0, tolerance, max_steps);
+    kt_climb_table(&c, row);
+    memcpy(weights, c.weights, (size_t)c.size * sizeof *weights);
+    *log_likelihood = kt_climbed_likelihood(&c);
     row->work->taken = mark;
-    return ending;
+    return c.ending;
 }

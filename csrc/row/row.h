@@ -181,6 +181,26 @@ void kt_prune(kt_row *row, const double *precision, double ridge, double limit, 
  * partial correlation with one of the row's inputs. */
 typedef struct { double slope, curvature, skew, overlap; } kt_derivatives;
 
+/* Of the log-likelihood's derivatives in the field, over some transitions. */
+typedef struct { double residual, curvature, bend; } kt_sums;
+
+/* The third cumulant over the second, with the spin measured from the mean that an intercept
+ * absorbs. */
+double kt_skew(kt_sums totals, kt_sums at_bit, bool intercept);
+
+/* All that a candidate's derivatives need of its row. */
+typedef struct {
+    int64_t size, n_reals;
+    bool intercept;
+    kt_sums totals;
+    double *inverse; /* of the row's negative Hessian */
+    double *column;  /* curvature @ (each column * the candidate's 2 bit - 1), and as much room */
+} kt_host;
+
+/* From the sums where the candidate has its bit, which stands for the spin `sign`. */
+kt_derivatives kt_derive(const kt_kernels *kernels, const kt_host *host, kt_sums at_bit,
+                         double sign);
+
 typedef struct {
     /* For the design to fill: how often each of eight candidates has its bit in each pattern, the
      * sum of the outcomes there, and the spin that the bit stands for. */
@@ -188,12 +208,11 @@ typedef struct {
     double outcome_sums[8], signs[8];
 
     kt_row *row;
+    kt_host host;
     double *mean, *unit;   /* each pattern's mean outcome, and its curvature per transition */
     double *bend;          /* the slope of that */
-    double *inverse;       /* of the row's negative Hessian */
     double *column_totals; /* curvature @ each column */
-    double residual_total, curvature_total, bend_total;
-    double (*bins)[KT_BINS][8], (*mixed)[8], *column;
+    double (*bins)[KT_BINS][8], (*mixed)[8];
     float (*rough_bins)[KT_BINS][8];
 } kt_tally;
 
@@ -221,10 +240,6 @@ void kt_joint_step(kt_work *work, const kt_joint_hessian *H, const double *gradi
 
 /* ---- gibbs.c: draws of the couplings from their posterior ------------------------------------ */
 
-enum { KT_MOST_COMPONENTS = 16 };
-typedef struct { double share, mean, variance; } kt_normal;
-typedef struct { int count; const kt_normal *components; } kt_mixture; /* the first is all at 0 */
-
 /* By parameter. Only `step` has values for the reals. */
 typedef struct {
     double *state;                       /* the present draw */
@@ -234,9 +249,11 @@ typedef struct {
 } kt_draws;
 
 /* The log-likelihood is the quadratic with this gradient and Hessian at `weights`, and parameter p
- * has the prior priors[kinds[p]]. Moments are averaged over the sweeps. */
+ * has the prior priors[kinds[p]]. Moments are averaged over the sweeps. A chain's noise is that of
+ * its seed and its number, in one of its runs. */
+typedef struct { uint64_t seed, number, run; } kt_chain;
 void kt_joint_gibbs(kt_work *work, const kt_joint_hessian *H, const double *gradient,
                     const double *weights, const kt_mixture *priors, const uint8_t *kinds,
-                    uint64_t seed, int64_t first_sweep, int64_t sweeps, kt_draws *draws);
+                    kt_chain chain, int64_t sweeps, kt_draws *draws);
 
 #endif

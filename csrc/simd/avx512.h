@@ -16,6 +16,7 @@ HELPER vec vec_add(vec a, vec b) { return _mm512_add_pd(a, b); }
 HELPER vec vec_sub(vec a, vec b) { return _mm512_sub_pd(a, b); }
 HELPER vec vec_mul(vec a, vec b) { return _mm512_mul_pd(a, b); }
 HELPER vec vec_div(vec a, vec b) { return _mm512_div_pd(a, b); }
+HELPER vec vec_sqrt(vec a) { return _mm512_sqrt_pd(a); }
 HELPER vec vec_min(vec a, vec b) { return _mm512_min_pd(a, b); }
 HELPER vec vec_fma(vec a, vec b, vec c) { return _mm512_fmadd_pd(a, b, c); }
 HELPER vec vec_abs(vec a) { return _mm512_abs_pd(a); }

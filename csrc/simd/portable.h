@@ -23,6 +23,7 @@ HELPER vec vec_add(vec a, vec b) { LANEWISE(a.lane[i] + b.lane[i]); }
 HELPER vec vec_sub(vec a, vec b) { LANEWISE(a.lane[i] - b.lane[i]); }
 HELPER vec vec_mul(vec a, vec b) { LANEWISE(a.lane[i] * b.lane[i]); }
 HELPER vec vec_div(vec a, vec b) { LANEWISE(a.lane[i] / b.lane[i]); }
+HELPER vec vec_sqrt(vec a) { LANEWISE(sqrt(a.lane[i])); }
 HELPER vec vec_fma(vec a, vec b, vec c) { LANEWISE(a.lane[i] * b.lane[i] + c.lane[i]); }
 HELPER vec vec_min(vec a, vec b) { LANEWISE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
 HELPER vec vec_abs(vec a) { LANEWISE(fabs(a.lane[i])); }

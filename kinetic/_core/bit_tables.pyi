@@ -19,6 +19,7 @@ class BitTables(Tables):
         care: int = 0,
         earlier: BitTables | None = None,
     ) -> None: ...
+    def patterns(self, r: int) -> tuple[Floats, NDArray[np.uint8], Ints]: ...
     def screen(
         self,
         weights: Floats,

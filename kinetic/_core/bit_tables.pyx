@@ -12,7 +12,7 @@ import numpy as np
 
 from kinetic._core.c cimport (
     KT_SCREEN_BATCH, KT_SCREEN_ROWS, kt_allocate, kt_bit_row, kt_care, kt_contexts, kt_derivatives,
-    kt_design, kt_free, kt_glance, kt_open_tally, kt_row, kt_screen, kt_shortlist,
+    kt_design, kt_free, kt_glance, kt_open_tally, kt_row, kt_screen, kt_shortlist, kt_table,
     kt_tabulate, kt_tally, kt_tally_candidates, kt_work,
 )
 from kinetic._core.tables cimport RowJob, Tables
@@ -27,11 +27,6 @@ cdef class BitTables(Tables):
 
     Untraced tables can take over those of `earlier` ones, of the same design and rows.
     """
-
-    cdef object arrays  # keeps alive what the structs point to
-    cdef kt_design design
-    cdef kt_bit_row *bit_rows
-    cdef bint traced
 
     def __init__(self, design, const int64_t[::1] targets, const int64_t[::1] starts,
                  const int64_t[::1] inputs, bint traced, double most_bytes, int threads,
@@ -72,6 +67,16 @@ cdef class BitTables(Tables):
             row.trace = <uint32_t *>kt_allocate(8 * self.design.stride, sizeof(uint32_t))
             work.out_of_memory |= not row.trace
         kt_tabulate(work, &self.design, row, &self.tables[r])
+
+    def patterns(self, int64_t r):
+        """Return the transitions, the codes (code, pattern) and the slots of a row's patterns."""
+        cdef kt_table *table = &self.tables[r]
+        cdef int64_t count = table.patterns
+        sizes = np.add(<double[:count]>table.ups, <double[:count]>table.downs)
+        codes = np.array(<uint8_t[:table.n_codes, :count]>table.codes)
+        if not table.n_slots:
+            return sizes, codes, np.zeros(count, np.int32)
+        return sizes, codes, np.array(<int32_t[:count]>table.slots)
 
     def screen(self, const double[::1] weights, const int64_t[::1] list_starts,
                const int64_t[::1] allowed_starts, const int64_t[::1] allowed,

@@ -70,12 +70,13 @@ cdef extern from "row/row.h" nogil:
         pass
 
     ctypedef struct kt_table:
-        int64_t patterns, n_reals, n_slots, bytes
+        int64_t patterns, n_reals, n_codes, n_slots, bytes
         bint intercept
         kt_care care
         double *ups
         double *downs
         double *covariates
+        uint8_t *codes
         int32_t *slots
         double *offsets
         double slot_precision
@@ -111,11 +112,13 @@ cdef extern from "row/row.h" nogil:
         const double *hessians
 
     enum: KT_MOST_COMPONENTS
-    ctypedef struct kt_normal:
-        pass
     ctypedef struct kt_mixture:
+        double shares[KT_MOST_COMPONENTS]
+        double means[KT_MOST_COMPONENTS]
+        double variances[KT_MOST_COMPONENTS]
         int count
-        const kt_normal *components
+    ctypedef struct kt_chain:
+        uint64_t seed, number, run
     ctypedef struct kt_draws:
         double *state
         double *probability
@@ -127,7 +130,7 @@ cdef extern from "row/row.h" nogil:
 
     void kt_joint_gibbs(kt_work *, const kt_joint_hessian *, const double *gradient,
                         const double *weights, const kt_mixture *priors, const uint8_t *kinds,
-                        uint64_t seed, int64_t first_sweep, int64_t sweeps, kt_draws *)
+                        kt_chain, int64_t sweeps, kt_draws *)
     bint kt_allocate_table(kt_work *, int64_t count, kt_table *)
     void kt_free_table(kt_table *)
     bint kt_open_row(kt_work *, kt_table *, kt_row *)

@@ -19,5 +19,6 @@ class Gibbs:
         kinds: NDArray[np.uint8],
         state: Floats,
         seed: int,
+        threads: int,
     ) -> None: ...
     def run(self, priors: Sequence[Floats], sweeps: int) -> Floats: ...

@@ -14,6 +14,7 @@ cdef class Tables:
     cdef int64_t count, n_reals
     cdef double row_bytes
     cdef int threads
+    cdef bint is_lazy  # no table is built before it is used
     cdef kt_care care
     cdef Team team
 

@@ -38,6 +38,9 @@ cdef class Tables:
         self.row_bytes = most_bytes / max(self.count, 1)
         if earlier is not None:
             self.inherit(earlier)
+        if self.is_lazy:
+            self.team = Team(threads, self.count)
+            return 0
 
         cdef Build build = Build()
         build.rows, build.patterns = self, np.zeros(self.count, np.int64)

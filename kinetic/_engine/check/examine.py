@@ -10,6 +10,7 @@ from kinetic._engine.check.findings import (
     Check,
     Finding,
     clear_ones_first,
+    findings_of,
     is_clear,
     warning_of,
 )
@@ -29,6 +30,7 @@ _SUSPECT_SQUARE = 2.3  # the mean z² of a few rows' pairs, which chance passes 
 _GLANCED_ROWS, _GLANCED_LAGS, _GLANCED_SOURCES = 9, 4, 512
 _COINCIDENCES = 512  # of two spins' rarer values, that a glance is long enough to expect
 _SHORTEST, _LONGEST_SHARE = 2048, 1 / 16  # of all transitions: rare events make a fit itself quick
+_AMPLE_LENGTH, _OVERWHELMING = 1 << 14, 2.5  # transitions, and the strength of a finding in them
 _RARE = 0.15  # a share of events, below which the glance is too short to show that some are lost
 _PERSISTENT = 0.1  # a correlation of neighbouring samples that makes errors a tenth too small
 
@@ -112,12 +114,21 @@ def quick_check(residuals: Residuals, is_drawn: bool) -> str | None:
     impression = _glance(closer, len(residuals.rows))
     if impression == _Impression.SOUND:
         return None
-    check = thorough_check(closer)
+    check = _overwhelming(closer) or thorough_check(closer)
     if is_drawn or residuals.has_time_fields:
         impression = _Impression.SUSPECT
     is_borne_out = impression == _Impression.DIFFUSE and not check.ok
     is_warned_of = impression == _Impression.FLAWED or is_borne_out or is_clear(check)
     return warning_of(check) if is_warned_of else None
+
+
+def _overwhelming(closer: Residuals) -> Check | None:
+    """Check a part of a long recording, and return that if the rest could hardly change it."""
+    if closer.length < 2 * _AMPLE_LENGTH:
+        return None
+    found = structure.by_trials(closer.busiest(_GLANCE))
+    check = Check(tuple(found)) if found else thorough_check(closer.at_most(_AMPLE_LENGTH))
+    return None if check.ok or findings_of(check)[0].strength < _OVERWHELMING else check
 
 
 def _glance(closer: Residuals, n_rows: int) -> _Impression:

@@ -13,7 +13,7 @@ from kinetic._core.bits import count_bits, gather_bits
 from kinetic._core.pairs import all_correlations
 from kinetic._data.packing import Bits, bits_between, empty_bits, packed, unpack
 from kinetic._engine.check.residuals import Residuals
-from kinetic._engine.check.signs import least_pair_z, z_of
+from kinetic._engine.check.signs import exact_z, least_pair_z
 from kinetic._engine.model.problem import pairs_into
 
 _TURN = 2.0**32
@@ -106,6 +106,4 @@ def _squares(planes: Bits, n_rows: int) -> Floats:
 def _exact(residuals: Residuals, rows: Bools, spins: Bits, shift: int) -> Floats:
     signals = unpack(spins, residuals.length - shift).astype(np.float32)
     signals -= signals.mean(axis=1, keepdims=True)
-    products = residuals.values[rows, shift:] * signals
-    expected = np.einsum("it,it,it->i", residuals.variances[rows, shift:], signals, signals)
-    return z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
+    return exact_z(residuals, np.flatnonzero(rows), signals, np.arange(len(signals)))

@@ -98,8 +98,8 @@ def all_residuals(problem: Problem, model: Model, rows: Ints | None = None) -> R
     """Follow a model of all rows. Only the residuals of `rows` will be asked for."""
     design, rows = problem.design, model.rows if rows is None else rows
     if design.offsets and design.offsets.precision is not None:
-        offsets = replace(design.offsets, precision=design.offsets.precision / _LOOSER)
-        loose = replace(problem, design=replace(design, offsets=offsets))
+        precision = design.offsets.precision / _LOOSER
+        loose = replace(problem, design=design.fitting_offsets(precision=precision))
         model = refit(loose, model, among(model.rows, rows), partial(solve, loose, tolerance=_NEAR))
         design = design.with_offsets(appraise(loose, model)[2])
     fitted = fitted_to(design, model, problem.threads)

@@ -19,6 +19,7 @@ _FALSE_ALARMS = 1e-3  # of each test of pairs
 _TINY = 1e-6
 _WORTH_WEIGHING = 4  # a rough z, below which the exact one cannot be remarkable
 _FINALISTS = 4  # per row, of the pairs whose products are largest, which are weighed exactly
+_CACHED_ENTRIES = 1 << 16
 _SHARING_ROWS = 512  # that are enough to show a shared signal; eigenvectors cost their cube
 
 
@@ -86,10 +87,24 @@ def closest_pairs(residuals: Residuals, others: Ints, signals: Singles) -> Pairs
     other = np.argpartition(-rough, finalists - 1, axis=1)[:, :finalists].ravel()
     close = rough[row, other] * np.sqrt(residuals.length) > _WORTH_WEIGHING
     row, other = row[close], other[close]
-    products = residuals.values[row] * signals[other]
-    expected = np.einsum("it,it,it->i", residuals.variances[row], signals[other], signals[other])
-    z = z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
+    z = exact_z(residuals, row, signals, other)
     return Pairs(residuals.rows[row], others[other], z)
+
+
+def exact_z(residuals: Residuals, rows: Ints, signals: Singles, chosen: Ints) -> Floats:
+    """Weigh each of these places among the rows against its chosen signal, which has no mean.
+
+    Signals that are shorter than the residuals go with the last of them.
+    """
+    z, shift = np.empty(len(rows)), residuals.length - signals.shape[1]
+    size = max(_CACHED_ENTRIES // signals.shape[1], 1)
+    for first in range(0, len(rows), size):
+        few = slice(first, first + size)
+        own, variances = signals[chosen[few]], residuals.variances[rows[few], shift:]
+        products = residuals.values[rows[few], shift:] * own
+        expected = np.einsum("it,it->i", variances * own, own)
+        z[few] = z_of(products.sum(axis=1), expected, np.einsum("it,it->i", products, products))
+    return z
 
 
 def persistence(residuals: Residuals) -> tuple[float, float]:

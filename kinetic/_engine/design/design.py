@@ -1,6 +1,7 @@
 """A recording as a regression problem: targets, binary inputs and real regressors."""
 
 import hashlib
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,6 +16,7 @@ from kinetic._data.recording import Recording
 from kinetic._engine.design.common_input import split_by_activity
 from kinetic._engine.design.contexts import Contexts, distinct_rows
 from kinetic._engine.design.covariates import standardise
+from kinetic._engine.design.lists import Lists, list_patterns
 from kinetic._engine.design.time_fields import Offsets, fitted_offsets
 from kinetic._engine.design.timeline import Timeline
 from kinetic._engine.design.windows import (
@@ -80,6 +82,11 @@ class Design:
         bits = self.inputs[:, ::every]
         return np.pad(bits, [(0, 0), (0, -bits.shape[1] % _SCREENED_BYTES)]), every
 
+    @cached_property
+    def lists(self) -> Lists | None:
+        """For rows that go side by side, if the inputs are rare enough for that."""
+        return list_patterns(self)
+
     def leaving_out(self, left_out: Bits) -> Self:
         """Give each row its own transitions: all but those marked in its row of bits."""
         return replace(self, targets=self.targets & ~left_out, left_out=left_out)
@@ -103,6 +110,13 @@ class Design:
     def with_offsets(self, given: Floats) -> Self:
         return replace(self, offsets=Offsets(given.shape[1], given=given))
 
+    def fitting_offsets(self, **changes: Floats | None) -> Self:
+        """Change the start or the prior of the offsets. Nothing that is cached depends on those."""
+        assert self.offsets is not None
+        design = copy(self)
+        vars(design)["offsets"] = replace(self.offsets, **changes)  # type: ignore[arg-type]
+        return design
+
     def by_transition(self, offsets: Floats) -> Self:
         """Give each row an offset of its own at each transition."""
         each, old = np.arange(self.transitions, dtype=np.int32), self.contexts
@@ -114,11 +128,11 @@ class Design:
 
     def first_offsets(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return the offsets that these rows start from, and their precision, or 0 if given."""
-        if self.offsets and self.offsets.given is not None:
-            return np.ascontiguousarray(self.offsets.given[rows]), np.zeros(len(rows))
-        precision = self.offsets.precision if self.offsets else None
-        start = np.zeros((len(rows), self.n_slots))
-        return start, np.zeros(len(rows)) if precision is None else precision[rows]
+        offsets = self.offsets or Offsets(0)
+        known = offsets.start if offsets.given is None else offsets.given
+        start = np.zeros((len(rows), self.n_slots)) if known is None else known[rows]
+        precision = np.zeros(len(rows)) if offsets.precision is None else offsets.precision[rows]
+        return np.ascontiguousarray(start), precision
 
     def table_bytes(self, degrees: Ints) -> Floats:
         """Bound the memory of the tables of rows with these many inputs."""

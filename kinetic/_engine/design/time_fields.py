@@ -12,7 +12,8 @@ from kinetic._link import LOG_ODDS_PER_FIELD, chance_up, field_of, log_chance_up
 LEAST_SPREAD = 0.01  # of a spin's offsets
 _SPREADS = np.geomspace(LEAST_SPREAD, 3, 18)  # from none to all-or-nothing
 _NORMAL_GRID = np.linspace(-4, 4, 49)
-_CENTRING_STEPS, _LONGEST_SHIFT = 20, 1  # of Newton's method on a field
+_CENTRING_STEPS, _LONGEST_SHIFT, _CENTRED = 20, 1, 1e-4  # of Newton's method on a field
+_NEGLIGIBLE = -50.0  # an exponent; those that underflow are slow
 
 # What shrinkage leaves of a shared stimulus would be taken for couplings. So they are fitted under
 # a wider prior than the one that predicts best: up to four times as wide, but no wider than it
@@ -28,9 +29,10 @@ class Offsets:
     given: Floats | None = None  # (spins, slots)
     precision: Floats | None = None  # while couplings are fitted
     predictive_precision: Floats | None = None  # once they are fixed
+    start: Floats | None = None  # from which they are fitted, if not from zero
 
     def of_spins(self, spins: Ints) -> "Offsets":
-        by_spin = self.given, self.precision, self.predictive_precision
+        by_spin = self.given, self.precision, self.predictive_precision, self.start
         return Offsets(self.n_slots, *(None if own is None else own[spins] for own in by_spin))
 
 
@@ -59,8 +61,15 @@ def _likeliest_spread(ups: Ints, trials: Ints) -> float:
         p = chance_up(fields)
         shift = (rate - p @ mass) / (LOG_ODDS_PER_FIELD * p * (1 - p) @ mass)
         fields += np.clip(shift, -_LONGEST_SHIFT, _LONGEST_SHIFT)[:, None]
-    (up, down), repeats = np.unique([ups, trials - ups], axis=1, return_counts=True)
-    log_p = up[:, None, None] * log_chance_up(fields) + down[:, None, None] * log_chance_up(-fields)
+        if np.abs(shift).max() < _CENTRED:
+            break
+    _, examples, repeats = np.unique(
+        ups * (trials.max() + 1) + trials, return_index=True, return_counts=True
+    )
+    up, down = ups[examples, None, None], (trials - ups)[examples, None, None]
+    log_p = up * log_chance_up(fields) + down * log_chance_up(-fields)
     peak = log_p.max(axis=2)
-    marginal = repeats @ (peak + np.log(np.exp(log_p - peak[..., None]) @ mass))
+    log_p -= peak[..., None]
+    chances = np.exp(np.maximum(log_p, _NEGLIGIBLE, out=log_p), out=log_p)
+    marginal = repeats @ (peak + np.log(chances @ mass))
     return float(_SPREADS[np.argmax(marginal)])

@@ -10,6 +10,7 @@ import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints, Matrix, square_matrix
 from kinetic._core.bit_tables import BitTables
+from kinetic._core.lanes import LANES, LaneTables
 from kinetic._engine.design.design import Design, build_design
 from kinetic._engine.design.observed import Observed
 from kinetic._engine.design.windows import spans
@@ -23,6 +24,8 @@ from kinetic._machine import memory_limit, require_memory, thread_count
 _BATCH_BYTES = 64 << 20  # of tables, where rows can be taken a few at a time
 _ROWS_PER_THREAD = 4  # in a batch at least, so that the threads finish together
 _HELD_BYTES, _HELD_SHARE = 256 << 20, 1 / 8  # of tables, and of the memory, where they cannot
+_LEAST_FOR_LANES = 9  # inputs of a row
+_PAIR_BYTES = 4  # of a row in lanes, for each two inputs of the design
 _SMALL_TABLE_BYTES = 1024  # which is worth holding however many rows there are
 _MOST_ROUGH_EVENTS = 1 << 19  # in a row; with more, single precision blurs its log-likelihood
 _LEAST_ROUGH_RIDGE = 0.05  # which outweighs the rounding of a singular Hessian
@@ -207,6 +210,8 @@ class Problem:
         self, model: Model, traced: bool = False, earlier: BitTables | None = None
     ) -> BitTables:
         """Count the rows' tables. If they are too large to hold, each use counts them again."""
+        if self.takes_lanes(model):
+            return self.lanes(model, traced)
         inputs, threads = self.space.split(model.keys)[1], thread_count(self.threads)
         most = math.inf
         if (needed := self.design.table_bytes(model.degrees).sum()) > _BATCH_BYTES:
@@ -225,14 +230,43 @@ class Problem:
             earlier,
         )
 
+    def lanes(self, model: Model, traced: bool = False) -> LaneTables:
+        inputs, threads = self.space.split(model.keys)[1], thread_count(self.threads)
+        rows = model.rows, model.starts, inputs
+        return LaneTables(self.design, *rows, traced, _HELD_BYTES, threads, self.care)
+
+    def suits_lanes(self, degrees: Ints) -> Bools:
+        """Mark the rows that are served faster side by side than by their tables."""
+        is_wide = degrees >= _LEAST_FOR_LANES
+        is_alone = self.mask is None and not self.space.is_joint
+        if self.care == Care.ROUGH and is_alone and is_wide.any() and self.design.lists:
+            return is_wide
+        return np.zeros_like(is_wide)
+
+    def takes_lanes(self, model: Model, more: int = 0) -> bool:
+        """Tell whether most rows suit them, or would with so many more inputs."""
+        return bool(2 * self.suits_lanes(model.degrees + more).sum() > len(model.rows))
+
+    def solves_in_lanes(self, model: Model) -> bool:
+        """Rows with offsets are only evaluated there."""
+        return not self.design.fits_offsets and self.takes_lanes(model)
+
     def batches(self, model: Model, traced: bool = False) -> list[Model]:
         """Split rows into groups whose tables, Hessians and any traces take little memory."""
+        if self.takes_lanes(model) and not (traced and self.design.fits_offsets):
+            return self.groups(model)
         sizes = self.design.table_bytes(model.degrees) + hessian_bytes(model.degrees)
         sizes += 4 * self.design.transitions * traced
         if sizes.sum() <= _BATCH_BYTES:
             return [model]
         least = _ROWS_PER_THREAD * thread_count(self.threads)
         return model.batches(max(int(_BATCH_BYTES / sizes.max()), least))
+
+    def groups(self, model: Model) -> list[Model]:
+        """Split rows into batches that fill the lanes, and take little memory there."""
+        by_row = _PAIR_BYTES * self.space.n_inputs**2 / 2 + hessian_bytes(model.degrees).max()
+        count = max(int(_BATCH_BYTES / (LANES * by_row)), thread_count(self.threads))
+        return model.batches(LANES * count)
 
     def require_dense(self, method: str, pairs: Ints | None, *, joint: bool = False) -> None:
         """Refuse a fit of all these pairs, or of all there are, if it would not fit in memory."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from kinetic._checks import Bools, Floats, Ints, Singles
 from kinetic._engine.model.model import Model
@@ -48,26 +49,41 @@ class Diffuse(NamedTuple):
             )
             H = block.reshape(len(own), len(own))
             np.matmul(np.c_[added, -taken], np.c_[exact, shared][own].T, out=H)
-            H += scale * (
-                self.moments if len(own) == len(self.moments) else self.moments[own][:, own]
-            )
+            moments = self.moments if len(own) == len(self.moments) else self.moments[own][:, own]
+            daxpy(moments.ravel(), block, a=scale)
         return hessians
 
 
-def diffuse_rows(problem: Problem, model: Model) -> Diffuse | None:
-    """Prepare the Hessians of a model of all rows, unless the data or the model rule that out."""
-    design, degree = problem.design, model.degrees.mean()
-    is_wide = degree >= max(_LEAST_INPUTS, _LEAST_SHARE * len(design.inputs))
-    is_plain = SharedInputs.suits(design) and not model.space.same_step
-    if not (is_wide and is_plain) or design.input_counts.min() < _RARE * design.transitions:
+class Shared(NamedTuple):
+    inputs: SharedInputs
+    moments: Floats  # of the constant and then all inputs
+
+
+def has_wide_rows(problem: Problem, model: Model) -> bool:
+    least = max(_LEAST_INPUTS, _LEAST_SHARE * len(problem.design.inputs))
+    return bool(model.degrees.mean() >= least)
+
+
+def shared_moments(problem: Problem) -> Shared | None:
+    """Sum the inputs' products, unless the data rule out Hessians that rest on them."""
+    design = problem.design
+    is_plain = SharedInputs.suits(design) and not problem.space.same_step
+    if not is_plain or design.input_counts.min() < _RARE * design.transitions:
         return None
     inputs = SharedInputs(design, thread_count(problem.threads))
     variances = np.linalg.eigvalsh(inputs.covariance)
     if variances.max() > _COLLECTIVE * variances.mean():
         return None
-    moments = np.zeros((1 + inputs.count,) * 2)
-    for regressors in _regressors(inputs):
-        moments += regressors @ regressors.T
+    means = np.append(1, design.signs * (2 * design.input_counts / design.transitions - 1))
+    moments = design.transitions * np.outer(means, means)
+    moments[1:, 1:] *= design.intercept  # without which the covariance is about zero
+    moments[1:, 1:] += np.outer(design.signs, design.signs) * inputs.covariance
+    return Shared(inputs, moments)
+
+
+def diffuse_rows(shared: Shared, model: Model) -> Diffuse:
+    """Prepare the Hessians of a model of all rows."""
+    (inputs, moments), design = shared, shared.inputs.design
     weights = np.zeros((len(model.rows), len(moments)))
     weights[model.rows.repeat(model.sizes), _columns(model)] = model.weights
 

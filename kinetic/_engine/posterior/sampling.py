@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from kinetic._core.tables import Tables
 from kinetic._engine.model.keys import KeySpace, among
 from kinetic._engine.model.model import Model
 from kinetic._engine.model.problem import Problem, hessian_bytes
-from kinetic._engine.posterior.diffuse import diffuse_rows
+from kinetic._engine.posterior.diffuse import Shared, diffuse_rows, has_wide_rows, shared_moments
 from kinetic._engine.posterior.prior import (
     ZERO,
     Sightings,
@@ -24,7 +25,7 @@ from kinetic._engine.posterior.prior import (
 )
 from kinetic._engine.posterior.values import Values, gathered, improve, propose
 from kinetic._engine.select.candidates import shortlist
-from kinetic._machine import require_memory, serial_blas
+from kinetic._machine import require_memory, serial_blas, thread_count
 
 # A row lists this many more candidates than it has couplings. That grows by a factor while one at
 # the list's end is still likely, up to a limit that keeps the cost in step with the fit's.
@@ -99,6 +100,10 @@ class Complete:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
+    @cached_property
+    def _shared(self) -> Shared | None:
+        return shared_moments(self.problem)
+
     def candidates(self, fitted: Model, spare: int) -> Ints:
         return shortlist(self.problem, fitted, spare)
 
@@ -106,8 +111,9 @@ class Complete:
         self, model: Model, with_hessians: bool = True
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
         """Yield each batch of rows' tables, gradient and negative Hessians."""
-        diffuse = diffuse_rows(self.problem, model) if with_hessians else None
-        for batch in self.problem.batches(model):
+        is_diffuse = with_hessians and has_wide_rows(self.problem, model)
+        diffuse = diffuse_rows(self._shared, model) if is_diffuse and self._shared else None
+        for batch in self.problem.roughly.batches(model):
             tables = self.problem.roughly.tables(batch)
             if diffuse is not None and diffuse.holds[batch.rows].all():
                 gradient, hessians = tables.evaluate(batch.weights)[1], diffuse.hessians(batch)
@@ -140,10 +146,13 @@ def average_networks(data: Complete, fitted: Model, seed: int) -> Averaged:
     home = state = _widened(data, fitted, fitted, spare)
     model = _first_point(problem, home)
     tethers = np.zeros(len(fitted.rows))
-    pools = _Pools({}, set())
+    pools, room = _Pools({}, set()), np.empty(0)
     with serial_blas():
         for own_seed in seeds.tolist():
-            chain = _Chain(data, model, state, _Tether(home, tethers), pools, own_seed)
+            tether = _Tether(home, tethers)
+            expansion = _expand(data, model, tether, room)
+            chain = _Chain(problem, model, expansion, state, pools, own_seed)
+            room = expansion[1]
             model, state = chain.learn(lists_may_grow=spare < most_spare)
             if (strays := _strays(problem, fitted, home, model)).any():
                 tethers = np.where(strays, np.maximum(_TIGHTENING * tethers, _LOOSEST), tethers)
@@ -156,7 +165,7 @@ def average_networks(data: Complete, fitted: Model, seed: int) -> Averaged:
                 break
     entries = problem.space.n_spins * problem.design.transitions
     averaged = chain.average(max(_LEAST_DRAWS, _DRAWS_PER_DATUM * entries))
-    mean, home = averaged.model, chain.tether.home
+    mean, home = averaged.model, tether.home
     return averaged._replace(model=_called_home(mean, home, _strays(problem, fitted, home, mean)))
 
 
@@ -184,7 +193,7 @@ def _as_expanded(problem: Problem, model: Model, home: Model) -> Floats:
     values = []
     for batch in problem.batches(model):
         tables = problem.tables(batch)
-        values.append(tables.appraise(batch.weights)[0])
+        values.append(tables.evaluate(batch.weights)[0])
         if problem.design.fits_offsets:
             moves = batch.weights - home.take(among(home.rows, batch.rows)).weights
             values[-1] += batch.row_sums(moves * tables.debiasing_slope(batch.weights))
@@ -207,19 +216,25 @@ class _Chain:
     """A Gibbs sampler on the quadratic model of the likelihood around one point."""
 
     def __init__(
-        self, data: Complete, point: Model, state: Model, tether: _Tether, pools: _Pools, seed: int
+        self,
+        problem: Problem,
+        point: Model,
+        expansion: tuple[Floats, Floats],
+        state: Model,
+        pools: _Pools,
+        seed: int,
     ) -> None:
-        self.point, self.tether, self.priors = point, tether, [ZERO] * len(Kind)
+        self.point, self.priors = point, [ZERO] * len(Kind)
         self.pools, self.refuted = pools
         leads, self.parameter = point.parameters
         targets, sources = point.space.ends(point.keys[leads])
         self.is_coupling, is_pair = sources >= 0, point.space.is_same_step(point.keys[leads])
         self.kinds = (Kind.SELF * (targets == sources) + Kind.SAME_STEP * is_pair).astype(np.uint8)
-        pairs = data.problem.n_allowed_same_step - int(is_pair.sum())
-        lagged = data.problem.n_allowed - len(point.couplings) - pairs
+        pairs = problem.n_allowed_same_step - int(is_pair.sum())
+        lagged = problem.n_allowed - len(point.couplings) - pairs
         self.unlisted = {Kind.LAGGED: lagged, Kind.SELF: 0, Kind.SAME_STEP: pairs}
         self.state = state.weights[leads]
-        by_entry, hessians = _expand(data, point, tether)
+        by_entry, hessians = expansion
         gradient = np.bincount(self.parameter, by_entry, len(self.state)).astype(float)
         self.gibbs = Gibbs(
             point.starts,
@@ -231,6 +246,7 @@ class _Chain:
             self.kinds,
             self.state,
             seed,
+            thread_count(problem.threads),
         )
         self.draws = self._sweep(0)
         is_sighted = self.is_coupling & (self.draws.curvature > 0)
@@ -347,8 +363,11 @@ class _Chain:
         return with_unlisted(seen, self.state[chosen] == 0, self.unlisted[kind])
 
 
-def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floats]:
-    """Return the gradient by entry, and the rows' Hessians with their reals eliminated."""
+def _expand(data: Complete, model: Model, tether: _Tether, room: Floats) -> tuple[Floats, Floats]:
+    """Return the gradient by entry, and the rows' Hessians with their reals eliminated.
+
+    Those overwrite `room` if they fit it, since fresh memory costs as much as filling it.
+    """
     require_memory(
         hessian_bytes(model.degrees).sum(),
         f"a posterior over {len(model.couplings):,} couplings",
@@ -359,7 +378,8 @@ def _expand(data: Complete, model: Model, tether: _Tether) -> tuple[Floats, Floa
     ties = tether.precisions.repeat(model.sizes)
     precision = np.where(is_coupling, ties, data.problem.precision(model.keys))
     gradient = precision * (is_coupling * tether.home.weights - model.weights)
-    is_pair, hessians = model.space.is_same_step(model.keys), np.empty((model.sizes**2).sum())
+    is_pair, size = model.space.is_same_step(model.keys), (model.sizes**2).sum()
+    hessians = room if len(room) == size else np.empty(size)
     first = filled = 0
     for tables, slopes, own in data.expansions(model):
         entries = slice(first, first + len(slopes))

@@ -63,10 +63,12 @@ def shortlist(problem: Problem, model: Model, spare: int | None = None) -> Ints:
     if _lists_all(problem):
         return absent(problem, model)
     problem, lists = problem.roughly, []
-    for batch in problem.batches(model, traced=True):
+    in_lanes = spare is not None and problem.takes_lanes(model, spare)
+    for batch in problem.groups(model) if in_lanes else problem.batches(model, traced=True):
         usual = np.maximum(list_lengths(problem, batch), tuning.LONG_LIST)
         lengths = usual if spare is None else batch.degrees + spare
-        lists.append(shortlist_rows(problem, batch, problem.tables(batch, traced=True), lengths))
+        tables = problem.lanes(batch) if in_lanes else problem.tables(batch, traced=True)
+        lists.append(shortlist_rows(problem, batch, tables, lengths))
     return np.concatenate(lists)
 
 

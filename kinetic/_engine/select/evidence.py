@@ -1,6 +1,7 @@
 """The evidence for kept and rejected couplings, and the path through a fit that it implies."""
 
-from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from kinetic._engine.select.candidates import gains, shortlist
 from kinetic._engine.select.pair_search import attainable
 from kinetic._engine.select.path import FitPath, PathLog, Place, Supports, ebic, tilted
 from kinetic._engine.select.tuning import REJECTED
-from kinetic._engine.solve.solve import move, sharing
+from kinetic._engine.solve.solve import fit_empty, move, sharing
 
 _PATH_TOLERANCE = 1e-3  # of log-likelihood; the last Newton step then leaves far less
+_SIDE_BY_SIDE_TOLERANCE = 2e-2  # of a row that is summed in floats throughout
 
 
 class Evidence(NamedTuple):
@@ -64,18 +66,46 @@ def path_through(problem: Problem, model: Model, evidence: Evidence, empty: floa
 
     The cuts double in size on both sides of `model`.
     """
-    ranked, kept = evidence.ranked(model), model.couplings
+    ranked, n_kept = evidence.ranked(model), len(model.couplings)
+    above, below = (_doubling(n_kept, end) for end in (len(ranked), 0))
+    if problem.roughly.solves_in_lanes(model):
+        sizes = np.array([*reversed(above), n_kept, *below[:-1]])
+        models = [*_side_by_side(problem.roughly, model, ranked, sizes), fit_empty(problem)]
+    else:
+        walk = partial(_walk, problem, model, ranked)
+        models = [*reversed(walk(above)), model, *walk(below)]
+    return Place.of_size(PathLog(models).path(empty, problem.penalty), n_kept)
+
+
+def _doubling(start: int, end: int) -> list[int]:
+    """Return the sizes after `start`, up to `end`, that lie 1, 2, 4 and so on from it."""
+    distance = abs(end - start)
+    reaches = [1 << power for power in range(distance.bit_length()) if 1 << power < distance]
+    return [start + reach * np.sign(end - start) for reach in reaches] + [end] * (distance > 0)
+
+
+def _walk(problem: Problem, model: Model, ranked: Ints, sizes: list[int]) -> list[Model]:
+    """Fit the first so many couplings, each time from the fit before."""
     tolerance = attainable(problem, _PATH_TOLERANCE)
+    return [model := move(problem, model, ranked[:size], tolerance) for size in sizes]
 
-    def walk(end: int) -> Iterator[Model]:
-        fitted, reach = model, 1
-        while len(fitted.couplings) != end:
-            size = int(np.clip(end, len(kept) - reach, len(kept) + reach))
-            yield (fitted := move(problem, fitted, ranked[:size], tolerance))
-            reach *= 2
 
-    models = [*reversed(list(walk(len(ranked)))), model, *walk(0)]
-    return Place.of_size(PathLog(models).path(empty, problem.penalty), len(kept))
+def _side_by_side(problem: Problem, model: Model, ranked: Ints, sizes: Ints) -> list[Model]:
+    """Return models with the log-likelihoods of these falling sizes, but not their weights."""
+    order, parts = np.argsort(ranked), []
+    for batch in problem.groups(model.on_support(ranked)):
+        ranks = order.take(ranked[order].searchsorted(batch.keys), mode="clip")
+        lifetimes = np.count_nonzero(sizes[:, None] > ranks, axis=0)
+        lifetimes[~batch.space.is_coupling(batch.keys)] = len(sizes)
+        limits = _SIDE_BY_SIDE_TOLERANCE, problem.settings.max_iter
+        tables, precision = problem.lanes(batch), problem.precision(batch.keys)
+        parts.append(tables.fit_nested(batch.weights, precision, lifetimes, len(sizes), *limits))
+    return [
+        model
+        if size == len(model.couplings)
+        else replace(model.on_support(ranked[:size]), log_likelihoods=values)
+        for size, values in zip(sizes, np.concatenate(parts).T, strict=True)
+    ]
 
 
 def path_without_refits(model: Model, evidence: Evidence, price: float) -> Place:

@@ -1,5 +1,6 @@
 """The search of a directed model: screen, admit, refit and decimate, until EBIC stops rising."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -59,14 +60,22 @@ def _search(problem: Problem, start: Model, is_sketch: bool) -> tuple[Model, lis
     picks = screened = np.empty(0, np.int64)
     past: list[_Round] = []
     while len(model.rows):
-        grown = problem.batches(model.adding(picks), traced=True)
-        pairs = zip(model.batches(len(grown[0].rows)), grown, strict=True)
+        pairs = _batches(problem, model, model.adding(picks))
         rounds = [_round(problem, old, new, screened, is_sketch) for old, new in pairs]
         past += rounds
         model = join([own.going_on for own in rounds])
         picks = np.concatenate([own.picks for own in rounds])
-        screened = np.concatenate([own.screened for own in rounds])
+        screened = np.sort(np.concatenate([own.screened for own in rounds]))
     return join([own.finished for own in past]), past
+
+
+def _batches(problem: Problem, old: Model, grown: Model) -> Iterator[tuple[Model, Model]]:
+    """Keep the rows that suit lanes apart, so that no row's result depends on its batch."""
+    in_lanes = problem.suits_lanes(grown.degrees)
+    for chosen in (~in_lanes, in_lanes):
+        if chosen.any():
+            batches = problem.batches(grown.take(chosen), traced=True)
+            yield from zip(old.take(chosen).batches(len(batches[0].rows)), batches, strict=True)
 
 
 def _round(problem: Problem, old: Model, grown: Model, screened: Ints, is_sketch: bool) -> _Round:
@@ -120,7 +129,8 @@ def _fit_and_prune(problem: Problem, model: Model, tables: Tables) -> tuple[Mode
 
     Return the model with zeros for the couplings cut, and each entry's worth.
     """
-    model = newton_rows(problem, model, tuning.ROUGH, tables)
+    tolerance = tuning.BEFORE_LANES_PRUNE if problem.solves_in_lanes(model) else tuning.ROUGH
+    model = newton_rows(problem, model, tolerance, tables)
     price, ridge, precision = problem.penalty, problem.settings.ridge, problem.precision(model.keys)
     weights, values, worths = tables.prune(model.weights, precision, ridge, price, price)
     return replace(model, weights=weights, log_likelihoods=values), worths

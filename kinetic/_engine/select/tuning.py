@@ -65,6 +65,9 @@ MOVED = 1.0
 # Log-likelihood that a fit may leave ungained while the support still changes.
 ROUGH = 1e-2
 
+# Rows that are pruned side by side take one more Newton step in any case.
+BEFORE_LANES_PRUNE = 0.5
+
 # Rough tables recall a row's log-likelihood to about a tenth of this on average. A joint fit adds
 # up those errors, and its line search cannot find a gain that is smaller than their sum.
 BLUR_PER_ROW = 5e-6

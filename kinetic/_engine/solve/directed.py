@@ -45,6 +45,8 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
 
 
 def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
+    if not exact and problem.roughly.takes_lanes(model):  # whose Hessians are good to five digits
+        problem = problem.roughly
     return np.concatenate([_inverses(problem, batch)[1] for batch in problem.batches(model)])
 
 

@@ -29,8 +29,17 @@ def predictive(problem: Problem) -> Problem:
     """Return the problem under the prior on any offsets that predicts best."""
     if (offsets := problem.design.offsets) is None:
         return problem
-    narrow = replace(offsets, precision=offsets.predictive_precision)
-    return replace(problem, design=replace(problem.design, offsets=narrow))
+    narrow = problem.design.fitting_offsets(precision=offsets.predictive_precision)
+    return replace(problem, design=narrow)
+
+
+def near(problem: Problem, model: Model) -> Problem:
+    """Return the problem with any offsets starting from where this model of all rows has them."""
+    if not problem.design.fits_offsets:
+        return problem
+    return replace(
+        problem, design=problem.design.fitting_offsets(start=appraise(problem, model)[2])
+    )
 
 
 def as_predicted(problem: Problem, model: Model) -> tuple[Floats, Bools, Floats]:

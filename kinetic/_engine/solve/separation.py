@@ -5,18 +5,19 @@ from functools import partial
 import numpy as np
 
 from kinetic._checks import Bools, Floats
-from kinetic._engine.model.model import Model
+from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._engine.solve.solve import sharing, solve
 from kinetic._engine.solve.wide import AnyWidth
-from kinetic._link import mean_spin
+from kinetic._link import LOG_ODDS_PER_FIELD, mean_spin
 from kinetic._machine import serial_blas
 
 _LEAST_REACH = 0.5  # the sum of a row's weights; a weaker row is never sure of an outcome
 # Where only the ridge holds a weight, its variance is about 1 / (4 ridge |weight|), or a share of
 # that if several diverge together. One that the data hold is usually far below this.
 _FIRM = 0.005
+_LEFT_SLOPE = 0.02  # per standard error, that a solver may leave
 _RIDGES = (1e-3, 1e-6)
 _MOST_STEPS = 200  # each moves a diverging weight by about a half
 _GROWTH = 0.05  # a diverging weight gains ln(1000) / 4, shared among those that diverge with it
@@ -36,6 +37,7 @@ def diverging(problem: Problem, model: Model, variances: Floats | None = None) -
     is_loose = model.space.is_coupling(model.keys)
     if variances is not None:
         is_loose &= ~(variances * max(problem.settings.ridge, 1) < _FIRM)
+        is_loose &= ~_is_near_maximum(problem, model, variances).repeat(model.sizes)
     is_strong = model.row_sums(np.abs(model.weights)) > _LEAST_REACH
     suspect = is_strong & (model.row_sums(is_loose.astype(float)) > 0)
     suspect[suspect] = may_diverge(AnyWidth(problem, "newton"), model.take(suspect))
@@ -48,6 +50,22 @@ def diverging(problem: Problem, model: Model, variances: Floats | None = None) -
         sizes.append(np.abs(fitted.weights))
     grows[np.repeat(suspect, model.sizes)] = sizes[1] - sizes[0] > _GROWTH
     return grows
+
+
+def _is_near_maximum(problem: Problem, model: Model, variances: Floats) -> Bools:
+    """Mark the rows whose errors show that the likelihood alone has a maximum too.
+
+    A move of one standard error changes no log-odds by more than `reach`, and a curvature falls at
+    most exponentially in those. So the slope changes by 1 / reach in the end, while what the
+    ridge and the solver have left of it is at most `pull`.
+    """
+    if problem.space.is_joint or problem.space.n_reals > problem.design.intercept:
+        return np.zeros(len(model.rows), bool)
+    errors, precision = np.sqrt(variances), problem.precision(model.keys)
+    reach = LOG_ODDS_PER_FIELD * model.row_sums(errors)
+    pull = _LEFT_SLOPE + model.row_sums(precision * np.abs(model.weights) * errors)
+    is_held = reach * pull < 1 - model.row_sums(precision * variances)
+    return is_held & (model.endings == Ending.CONVERGED)
 
 
 def may_diverge(solver: AnyWidth, model: Model) -> Bools:

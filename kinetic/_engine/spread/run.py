@@ -104,6 +104,8 @@ def _batches_and_workers(
     threads = thread_count(problem.threads)
     if threads > 1 and size >= _WORTH_A_THREAD and n >= _TURNS_PER_THREAD * threads * size:
         return size, own_threads(problem, threads)
+    if problem.roughly.suits_lanes(np.full(1, problem.space.n_inputs)).any():
+        size = n  # so that the rows that are left still fill the lanes
     return max(size, _ROWS_PER_THREAD * threads), workers(problem, None)
 
 

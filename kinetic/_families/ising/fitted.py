@@ -19,7 +19,7 @@ from kinetic._engine.posterior.sampling import Beliefs, Complete, average_networ
 from kinetic._engine.select.decimation import tolerance_for
 from kinetic._engine.select.lasso import lasso
 from kinetic._engine.select.path import Place
-from kinetic._engine.solve.offsets import as_predicted, debiased
+from kinetic._engine.solve.offsets import as_predicted, debiased, near
 from kinetic._engine.solve.separation import may_diverge
 from kinetic._engine.solve.solve import appraise
 from kinetic._engine.solve.wide import AnyWidth
@@ -61,7 +61,7 @@ class IsingFit(Fitted):
         return thorough_check(all_residuals(self.data.problem, self.data.optimum))
 
     def posterior(self, seed: int) -> tuple[Beliefs, Callable[[], Forecaster]]:
-        problem = self.data.problem
+        problem = near(self.data.problem, self.data.optimum)
         averaged = average_networks(Complete(problem), self.data.optimum, seed)
         mean = partial(with_mean_couplings, self.forecaster, problem, averaged.model)
         return averaged.beliefs(self.model.space), mean
@@ -108,6 +108,7 @@ def conclude(
     solver: AnyWidth | None = None,
 ) -> IsingFit:
     """Finish a solved model, and warn of what the user should know."""
+    optimum = model if origin.refit else None
     if problem.design.fits_offsets:
         # The model keeps the log-likelihoods on which it was chosen, so that EBIC matches the path.
         model = debiased(problem, model) if origin.refit else model
@@ -126,7 +127,7 @@ def conclude(
         solver is None or problem.settings.ridge or may_diverge(solver, model).any()
     ):
         warn_of_separation(problem, model, never_wrong, origin.names)
-    measured = Measured(problem, model, origin.refit, place)
+    measured = Measured(problem, model, origin.refit, place, optimum)
     return IsingFit(
         origin,
         model,

@@ -6,7 +6,7 @@ import reference
 from numpy.testing import assert_allclose
 
 import kinetic
-from kinetic._engine.posterior.diffuse import diffuse_rows
+from kinetic._engine.posterior.diffuse import diffuse_rows, shared_moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::kinetic.KineticWarning")
 
@@ -17,7 +17,8 @@ WEAK = np.random.default_rng(0).normal(0, 0.8 / np.sqrt(N), (N, N))
 def prepared(J, h=0.0, **options):
     spins = kinetic.simulate(J, 3000, h=np.full(N, h), seed=0)
     fit = kinetic.fit_ml(spins, ridge=1, **options)
-    return spins, fit, diffuse_rows(fit._fitted.problem, fit._fitted.model)
+    shared = shared_moments(fit._fitted.problem)
+    return spins, fit, shared and diffuse_rows(shared, fit._fitted.model)
 
 
 def assert_near_exact(spins, fit, diffuse):

@@ -52,6 +52,16 @@ def test_a_symmetric_fit_with_fields_and_self_couplings_is_stationary(small, sol
     assert_allclose(np.r_[(dJ + dJ.T).ravel(), dh], 0, atol=1e-3)
 
 
+@pytest.mark.parametrize("field", [-40, 40])
+def test_newton_finds_a_field_from_afar(field):
+    """A path through rare events leaves such fields when it cuts many couplings at once."""
+    spins = reference.random_spins(0, 5000, 4, up=0.02)
+    problem, _ = _prepare("test", spins, {})
+    start = problem.independent_start()
+    start.weights[:] = field
+    assert_allclose(solve(problem, start).weights, np.arctanh(spins[1:].mean(axis=0)), atol=1e-3)
+
+
 def test_support_mask_and_self_couplings_all_restrict(small):
     support, mask = np.tril(np.ones((8, 8))), np.arange(64).reshape(8, 8) % 3 > 0
     fit = kinetic.fit_ml(small[1], support=support, mask=mask, self_couplings=False)
