@@ -6,6 +6,7 @@ result after the last.
 """
 
 import json
+import logging
 import sys
 import warnings
 
@@ -108,6 +109,7 @@ def tspe(times, units):
     from elephant.conversion import BinnedSpikeTrain
     from elephant.functional_connectivity import total_spiking_probability_edges
 
+    logging.disable()  # of a line for each train
     end = (times.max() + 0.01) * pq.s
     trains = [neo.SpikeTrain(times[units == unit] * pq.s, t_stop=end) for unit in np.unique(units)]
     return lambda: np.abs(

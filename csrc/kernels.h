@@ -21,6 +21,8 @@ enum {
     KT_SCREEN_SPAN = 128 /* bytes of time per call */
 };
 
+enum { KT_WINDOW_MULTIPLE = 4 * KT_SINGLES };
+
 /* Patterns, each as the rising list of its inputs that are up, counted from 1. The lists of a
  * quartet of patterns are interleaved, and the shorter ones begin with zeros. So one loop serves
  * them all, and entries are scaled so that addressing needs no shift. */
@@ -136,6 +138,11 @@ typedef struct kt_kernels {
     void (*add_singles)(int64_t n, const float *x, float *y); /* n is a multiple of KT_SINGLES */
     void (*multiply)(int64_t n, int64_t stride, const double *A, const double *x, double *y);
     void (*eliminate)(int64_t n, double *matrix, int64_t pivot);
+
+    /* items.h: sums[i] += x[starts[e] + shift + i] for each e. The sums are aligned, and their
+     * width is a multiple of KT_WINDOW_MULTIPLE. */
+    void (*add_windows)(int64_t width, int64_t count, const int64_t *starts, int64_t shift,
+                        const float *x, float *sums);
 
     /* screen_*.h: the first KT_TILE of `count` rows of bits, as an aligned tile[nibble][row]. */
     void (*make_tile)(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,

@@ -31,18 +31,36 @@ typedef struct {
 void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
                        uint32_t *counts);
 
-/* Add up pulses: the one that arrives at steps[a], in rising order, is pulses[from[a]] up to
- * pulses[to[a]]. Fills the stretches in which any is under way, and `levels`, which starts as
- * zeros. Returns the number of steps in them. */
-int64_t kt_add_pulses(int64_t count, const int64_t *steps, const int64_t *from, const int64_t *to,
-                      const int32_t *pulses, kt_stretches *busy, int32_t *levels);
+/* A pulse of `length` levels follows each of the source's events after `delay` steps. Zeros
+ * follow it, up to a multiple of KT_PULSE_MULTIPLE. */
+enum { KT_PULSE_MULTIPLE = 16 };
+typedef struct {
+    kt_train source;
+    int64_t delay, length;
+    const int32_t *levels;
+} kt_synapse;
 
-/* Turn the level of each busy step into its pattern, and count those. The places of `waits` are
- * ages, which end at `oldest`. A pattern is first_pattern[age] + the level, which is held within
- * +-most_level; a step in no wait gets pattern `unobserved`. */
-void kt_trace_busy(const kt_stretches *busy, const kt_stretches *waits, int64_t oldest,
-                   const int32_t *first_pattern, int32_t most_level, int32_t unobserved,
-                   int32_t *levels, int64_t *counts);
+/* Add up the pulses. Fills the stretches in which any is under way, and `levels`, which starts as
+ * zeros and has KT_PULSE_MULTIPLE to spare. Returns the number of steps in them. The trains are
+ * used up, and `tree` is room for twice as many numbers as there are synapses. */
+int64_t kt_add_pulses(int64_t count, kt_synapse *synapses, int64_t *tree, kt_stretches *busy,
+                      int32_t *levels);
+
+/* The places of `waits` are ages, which end at `oldest`. A pattern is first_pattern[age] + the
+ * level, which is held within +-most_level; a step in no wait has pattern `unobserved`. */
+typedef struct {
+    kt_stretches waits, busy;
+    int64_t oldest;
+    const int32_t *first_pattern;
+    int32_t most_level, unobserved;
+} kt_timeline;
+
+/* Turn the level of each busy step into its pattern, and count those. */
+void kt_trace_busy(const kt_timeline *line, int32_t *levels, int64_t *counts);
+
+/* Look up the patterns of observed steps, given that trace. Rising steps are the fastest. */
+void kt_patterns_at(const kt_timeline *line, const int32_t *trace, int64_t count,
+                    const int64_t *steps, int32_t *patterns);
 
 /* A target's chance to fire at every step, without an array as long as the recording. */
 typedef struct {

@@ -5,9 +5,9 @@
 #include "events.h"
 
 enum {
-    TILE = 8192,          /* steps, which fill the first-level cache */
-    CHUNK = 64,           /* steps that are written or skipped together */
-    EXACT_EVENTS = 1024,  /* that single precision adds up before the sum moves to a double */
+    TILE = 8192,                /* steps, which fill the first-level cache */
+    CHUNK = KT_WINDOW_MULTIPLE, /* steps that are written or skipped together */
+    EXACT_EVENTS = 1024,        /* that a float adds up before the sum moves to a double */
 };
 
 /* Walks forward through the rate's stretches. */
@@ -41,17 +41,27 @@ static void write_rate(reader *r, int64_t begin, int64_t end, int64_t origin, fl
     }
 }
 
-/* Write the rate from `origin` on, in the chunks that events before `origin + TILE` need. */
-static void write_tile(reader *r, int64_t origin, int64_t n_sources, const kt_train *sources,
-                       kt_lags lags, bool *needed, float *tile) {
-    const int64_t chunks = kt_ceil_div(TILE + lags.count, CHUNK);
-    memset(needed, 0, (size_t)(chunks + 1) * sizeof *needed);
-    for (const kt_train *train = sources; train < sources + n_sources; train++)
-        for (int64_t e = 0; e < train->count; e++) {
+/* Mark the chunks that events before `origin + TILE` need. If they are many, mark all. */
+static void mark_needed(int64_t origin, int64_t n_sources, const kt_train *sources, kt_lags lags,
+                        bool *needed) {
+    const int64_t chunks = (TILE + lags.count) / CHUNK, reach = lags.count / CHUNK + 1;
+    bool begins[TILE / CHUNK] = {0};
+    int64_t events = 0;
+    for (const kt_train *train = sources; train < sources + n_sources; train++) {
+        for (int64_t e = 0; e < train->count; e++, events++) {
             const int64_t first = train->steps[e] + lags.first - origin;
             if (first >= TILE) break;
-            for (int64_t c = first / CHUNK; c * CHUNK < first + lags.count; c++) needed[c] = true;
+            begins[first / CHUNK] = true;
         }
+        if (events * reach > chunks) break;
+    }
+    memset(needed, events * reach > chunks, (size_t)chunks), needed[chunks] = false;
+    for (int64_t c = 0; events * reach <= chunks && c < TILE / CHUNK; c++)
+        if (begins[c]) memset(needed + c, true, (size_t)reach);
+}
+
+/* Write the rate from `origin` on, in the chunks that are needed. */
+static void write_tile(reader *r, int64_t origin, int64_t chunks, const bool *needed, float *tile) {
     reader ahead = *r; /* the next tile may begin before this one's end, so `r` stays behind */
     for (int64_t c = 0; c < chunks; c++) {
         if (!needed[c]) continue;
@@ -69,7 +79,7 @@ static void move_to_doubles(int64_t count, float *partial, double *sums) {
 
 void kt_expect(kt_work *work, const kt_rate *rate, int64_t n_sources, kt_train *sources,
                kt_lags lags, double *sums) {
-    const kt_lags padded = {lags.first, kt_ceil_div(lags.count, KT_SINGLES) * KT_SINGLES};
+    const kt_lags padded = {lags.first, kt_ceil_div(lags.count, CHUNK) * CHUNK};
     float *tile = KT_TAKE(work, float, TILE + padded.count + CHUNK);
     float *partials = KT_TAKE(work, float, n_sources * padded.count);
     bool *needed = KT_TAKE(work, bool, (TILE + padded.count) / CHUNK + 2);
@@ -82,15 +92,19 @@ void kt_expect(kt_work *work, const kt_rate *rate, int64_t n_sources, kt_train *
         for (int64_t s = 0; s < n_sources; s++)
             if (sources[s].count) origin = kt_min(origin, sources[s].steps[0] + lags.first);
         if (origin == INT64_MAX) break;
-        write_tile(&r, origin, n_sources, sources, padded, needed, tile);
+        mark_needed(origin, n_sources, sources, padded, needed);
+        write_tile(&r, origin, (TILE + padded.count) / CHUNK, needed, tile);
         for (int64_t s = 0; s < n_sources; s++) {
             kt_train *train = sources + s;
             float *partial = partials + s * padded.count;
             while (train->count && *train->steps + lags.first - origin < TILE) {
-                const float *window = tile + (*train->steps++ + lags.first - origin);
-                work->kernels->add_singles(padded.count, window, partial);
-                if (--train->count % EXACT_EVENTS == 0)
-                    move_to_doubles(lags.count, partial, sums + s * lags.count);
+                const int64_t most = 1 + (train->count - 1) % EXACT_EVENTS;
+                int64_t count = 1;
+                while (count < most && train->steps[count] + lags.first - origin < TILE) count++;
+                work->kernels->add_windows(padded.count, count, train->steps, lags.first - origin,
+                                           tile, partial);
+                train->steps += count, train->count -= count;
+                if (count == most) move_to_doubles(lags.count, partial, sums + s * lags.count);
             }
         }
     }

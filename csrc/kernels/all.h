@@ -13,6 +13,7 @@
 #include "rough.h"
 
 #include "columns.h"
+#include "items.h"
 #include "lanes.h"
 
 #define JOIN(a, b) a##b
@@ -68,6 +69,7 @@ const kt_kernels TABLE(NAME) = {
     .project_columns = project_columns,
     .add_columns = add_columns,
     .add_singles = add_singles,
+    .add_windows = add_windows,
     .multiply = multiply,
     .eliminate = eliminate,
     .make_tile = make_tile,

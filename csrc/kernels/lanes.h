@@ -3,27 +3,11 @@
 
 #define EACH_LANE KT_VECTORIZE for (int l = 0; l < KT_SINGLES; l++)
 
-/* One item in registers. Compilers do not keep a plain array there through a loop. */
-#ifdef FEATURES
-enum { ITEM_PARTS = KT_SINGLES / (2 * LANES) };
-typedef struct { floats part[ITEM_PARTS]; } item;
-#define ADD_PARTS OP(add_ps)
-#else
-enum { ITEM_PARTS = KT_SINGLES };
-typedef struct { float part[ITEM_PARTS]; } item;
-#define ADD_PARTS(a, b) ((a) + (b))
-#endif
-
-/* Arrays of items are aligned, and vectors may alias floats. */
-HELPER item add_items(item a, item b) {
-    KT_UNROLL for (int k = 0; k < ITEM_PARTS; k++) a.part[k] = ADD_PARTS(a.part[k], b.part[k]);
-    return a;
-}
-
 #define EACH_PATTERN KT_UNROLL for (int p = 0; p < KT_QUARTET; p++)
 
 HELPER size_t entry_of(uint64_t entries, int p) { return (uint16_t)(entries >> 16 * p); }
 
+/* Arrays of items are aligned, and vectors may alias floats. */
 HELPER item *item_at(const float *items, size_t entry) {
     return (item *)(items + entry * (KT_SINGLES / KT_ENTRY_SCALE));
 }

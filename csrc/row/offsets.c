@@ -17,11 +17,17 @@ bool kt_improve_offsets(kt_row *row) {
     const int32_t *slots = table->slots;
     const double *residual = row->residual, *curvature = row->curvature;
     double *restrict totals = row->slot_curvature;
-    for (int64_t u = 0; u < table->patterns; u++)
-        step[slots[u]] += residual[u], totals[slots[u]] += curvature[u];
+    for (int64_t u = 0; u < table->patterns;) { /* a run in one slot is added up in registers */
+        const int32_t slot = slots[u];
+        double slope = step[slot], total = totals[slot];
+        do slope += residual[u], total += curvature[u];
+        while (++u < table->patterns && slots[u] == slot);
+        step[slot] = slope, totals[slot] = total;
+    }
     for (int64_t s = 0; s < table->n_slots; s++) {
-        step[s] = fmax(-LONGEST_STEP, fmin(LONGEST_STEP, step[s] / row->slot_curvature[s]));
-        largest = fmax(largest, fabs(step[s]));
+        const double plain = step[s] / row->slot_curvature[s];
+        step[s] = fabs(plain) < LONGEST_STEP ? plain : copysign(LONGEST_STEP, plain);
+        largest = fabs(step[s]) > largest ? fabs(step[s]) : largest;
     }
     if (largest < (table->care == KT_ROUGH ? ROUGHLY_SETTLED : SETTLED)) return false;
     for (int64_t s = 0; s < table->n_slots; s++) table->offsets[s] += step[s];

@@ -252,12 +252,6 @@ cdef extern from "design/events.h" nogil:
     void kt_correlate(int64_t n_events, const int64_t *steps, const int32_t *units,
                       int64_t n_places, const int64_t *places, kt_lags, const int32_t *cell_of,
                       int64_t n_cells, uint32_t *counts)
-    int64_t kt_add_pulses(int64_t count, const int64_t *steps, const int64_t *begins,
-                          const int64_t *ends, const int32_t *pulses, kt_stretches *busy,
-                          int32_t *levels)
-    void kt_trace_busy(const kt_stretches *busy, const kt_stretches *waits, int64_t oldest,
-                       const int32_t *first_pattern, int32_t most_level, int32_t unobserved,
-                       int32_t *levels, int64_t *counts)
     void kt_expect(kt_work *, const kt_rate *, int64_t n_sources, kt_train *sources, kt_lags,
                    double *sums)
 

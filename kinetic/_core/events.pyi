@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,16 +17,10 @@ def correlate_pairs(
     trains: list[Ints], targets: Ints, sources: Ints, first_lag: int, cell_of: NDArray[np.int32]
 ) -> NDArray[np.uint32]: ...
 def add_pulses(
-    steps: Ints, begins: Ints, ends: Ints, pulses: NDArray[np.int32], most_steps: int
+    sources: list[Ints], pulses: NDArray[np.int32], first_lag: int, n_steps: int
 ) -> tuple[Ints, NDArray[np.int32]]: ...
-def trace_busy(
-    busy: Ints,
-    waits: Ints,
-    first_pattern: NDArray[np.int32],
-    most_level: int,
-    n_patterns: int,
-    levels: NDArray[np.int32],
-) -> Ints: ...
+def trace_busy(timeline: Any, levels: NDArray[np.int32]) -> Ints: ...
+def patterns_at(timeline: Any, trace: NDArray[np.int32], steps: Ints) -> NDArray[np.int32]: ...
 def expect(
     waits: Ints,
     busy: Ints,

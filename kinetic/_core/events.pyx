@@ -5,12 +5,29 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 import numpy as np
 
 from kinetic._core.c cimport (
-    kt_add_pulses, kt_correlate, kt_expect, kt_lags, kt_rate, kt_stretches, kt_trace_busy,
-    kt_train, kt_work,
+    kt_correlate, kt_expect, kt_lags, kt_rate, kt_stretches, kt_train, kt_work,
 )
 from kinetic._core.team cimport Job, Team
 
 cdef extern from "design/events.h" nogil:
+    enum: KT_PULSE_MULTIPLE
+
+    ctypedef struct kt_synapse:
+        kt_train source
+        int64_t delay, length
+        const int32_t *levels
+
+    ctypedef struct kt_timeline:
+        kt_stretches waits, busy
+        int64_t oldest
+        const int32_t *first_pattern
+        int32_t most_level, unobserved
+
+    int64_t kt_add_pulses(int64_t count, kt_synapse *, int64_t *tree, kt_stretches *busy,
+                          int32_t *levels)
+    void kt_trace_busy(const kt_timeline *, int32_t *levels, int64_t *counts)
+    void kt_patterns_at(const kt_timeline *, const int32_t *trace, int64_t count,
+                        const int64_t *steps, int32_t *patterns)
     void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
                            uint32_t *counts)
 
@@ -44,29 +61,57 @@ def correlate_pairs(list trains, const int64_t[::1] targets, const int64_t[::1] 
     return counts
 
 
-def add_pulses(const int64_t[::1] steps, const int64_t[::1] begins, const int64_t[::1] ends,
-               const int32_t[::1] pulses, int64_t most_steps):
-    """Return the stretches in which a pulse is under way, and the sum of the pulses in them."""
-    stretches, levels = np.empty((3, steps.shape[0]), np.int64), np.zeros(most_steps, np.int32)
+def add_pulses(list sources, pulses, int64_t first_lag, int64_t n_steps):
+    """Return the stretches in which a pulse is under way, and the sum of the pulses in them.
+
+    `pulses` has a row of levels for each train in `sources`, from `first_lag` on.
+    """
+    cdef int64_t s, count = len(sources), n_lags = pulses.shape[1], events = 0, most = 0, used
+    cdef int32_t[:, ::1] padded = np.zeros((count, n_lags + KT_PULSE_MULTIPLE), np.int32)
+    padded.base[:, :n_lags] = pulses
+    cdef uint8_t[::1] memory = np.empty((count + 1) * sizeof(kt_synapse), np.uint8)
+    cdef kt_synapse *synapses = <kt_synapse *>&memory[0]
+    for s in range(count):
+        synapses[s] = synapse_of(train_of(sources[s]), first_lag, n_lags, &padded[s, 0])
+        events += synapses[s].source.count
+        most += synapses[s].source.count * synapses[s].length
+    stretches = np.empty((3, events), np.int64)
+    levels = np.zeros(min(most, n_steps + n_lags) + KT_PULSE_MULTIPLE, np.int32)
     cdef kt_stretches busy = unwrap(stretches)
+    cdef int64_t[::1] tree = np.empty(2 * count, np.int64)
     cdef int32_t[::1] out = levels
-    cdef int64_t used
     with nogil:
-        used = kt_add_pulses(steps.shape[0], &steps[0], &begins[0], &ends[0], &pulses[0], &busy,
-                             &out[0])
-    return stretches[:, : busy.count].copy(), levels[:used]
+        used = kt_add_pulses(count, synapses, &tree[0], &busy, &out[0])
+    return stretches[:, : busy.count], levels[:used]
 
 
-def trace_busy(busy, waits, const int32_t[::1] first_pattern, int32_t most_level,
-               int32_t n_patterns, int32_t[::1] levels):
-    """Turn levels into patterns in place, `n_patterns` if unobserved; return each one's count."""
-    counts = np.zeros(n_patterns, np.int64)
+cdef kt_synapse synapse_of(kt_train source, int64_t delay, int64_t length,
+                           const int32_t *levels) noexcept:
+    """Trim the zeros from both ends of a pulse."""
+    while length and not levels[length - 1]:
+        length -= 1
+    while length and not levels[0]:
+        delay, length, levels = delay + 1, length - 1, levels + 1
+    return kt_synapse(source, delay, length, levels)
+
+
+def trace_busy(timeline, int32_t[::1] levels):
+    """Turn levels into patterns in place, and return each one's count."""
+    cdef kt_timeline line = timeline_of(timeline)
+    counts = np.zeros(line.unobserved, np.int64)
     cdef int64_t[::1] out = counts
-    cdef kt_stretches driven = unwrap(busy), waiting = unwrap(waits)
     with nogil:
-        kt_trace_busy(&driven, &waiting, first_pattern.shape[0] - 1, &first_pattern[0], most_level,
-                      n_patterns, &levels[0], &out[0])
+        kt_trace_busy(&line, &levels[0], &out[0])
     return counts
+
+
+def patterns_at(timeline, const int32_t[::1] trace, const int64_t[::1] steps):
+    cdef kt_timeline line = timeline_of(timeline)
+    patterns = np.empty(steps.shape[0], np.int32)
+    cdef int32_t[::1] out = patterns
+    with nogil:
+        kt_patterns_at(&line, &trace[0], steps.shape[0], &steps[0], &out[0])
+    return patterns
 
 
 def expect(waits, busy, const float[::1] by_age, const int32_t[::1] trace,
@@ -99,5 +144,12 @@ cdef kt_train train_of(const int64_t[::1] steps) except *:
     return kt_train(steps.shape[0], &steps[0])
 
 
-cdef kt_stretches unwrap(int64_t[:, ::1] rows) except *:
+cdef kt_timeline timeline_of(timeline) except *:
+    cdef const int32_t[::1] first_pattern = timeline.first_pattern
+    return kt_timeline(unwrap(timeline.waits), unwrap(timeline.busy), first_pattern.shape[0] - 1,
+                       &first_pattern[0], timeline.most_level, timeline.unobserved)
+
+
+cdef kt_stretches unwrap(int64_t[:, :] rows) except *:
+    assert rows.shape[1] < 2 or rows.strides[1] == sizeof(int64_t)
     return kt_stretches(rows.shape[1], &rows[0, 0], &rows[1, 0], &rows[2, 0])

@@ -38,13 +38,12 @@ class Measured:
     model: Model
     refit: bool  # False: the model is no optimum, as when ℓ1 has shrunk it
     given_place: Place | None = None
-    given_optimum: Model | None = None
 
     @cached_property
     def optimum(self) -> Model:
         """The model at which curvatures and likelihood ratios are measured."""
         is_optimum = self.refit and not self.problem.design.fits_offsets
-        return self.model if is_optimum else self.given_optimum or solve(self.problem, self.model)
+        return self.model if is_optimum else solve(self.problem, self.model)
 
     @cached_property
     def variances(self) -> Floats:

@@ -50,9 +50,12 @@ def extent_of(spikes: Spikes) -> Extent:
     extent = Extent(np.full(count, np.inf), np.full(count, -np.inf), np.zeros(count, np.int64))
     for unit, train in enumerate(spikes.trains):
         trials, times = spikes.trials_of(unit), train.astype(np.float64, copy=False)
-        np.minimum.at(extent.firsts, trials, times)
-        np.maximum.at(extent.lasts, trials, times)
-        extent.counts[:] += np.bincount(trials, minlength=count)
+        if len(times) == 0:
+            continue
+        starts = np.append(0, 1 + np.flatnonzero(trials[1:] != trials[:-1]))  # of runs in one trial
+        np.minimum.at(extent.firsts, trials[starts], np.minimum.reduceat(times, starts))
+        np.maximum.at(extent.lasts, trials[starts], np.maximum.reduceat(times, starts))
+        np.add.at(extent.counts, trials[starts], np.diff(starts, append=len(times)))
     return extent
 
 

@@ -47,12 +47,12 @@ class Events:
         return int(np.diff(self.runs).sum())
 
     def merged(self) -> Merged:
-        steps = np.concatenate(self.trains)
-        order = np.argsort(steps)
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-        units = np.repeat(np.arange(len(self.trains), dtype=np.int32), self.counts)
-        return Merged(steps[order], units[order], np.split(places, np.cumsum(self.counts)[:-1]))
+        bits = len(self.trains).bit_length()  # below each step, for its unit
+        keys = np.concatenate([(train << bits) + unit for unit, train in enumerate(self.trains)])
+        keys.sort()
+        units = (keys & ((1 << bits) - 1)).astype(np.int32)
+        places = np.argsort(units.astype(np.min_scalar_type(len(self.trains))), kind="stable")
+        return Merged(keys >> bits, units, np.split(places, np.cumsum(self.counts)[:-1]))
 
     def waits(self, unit: int, oldest: int) -> Ints:
         """Cut observed time after each of a unit's events. Return starts, stops and first ages.

@@ -63,8 +63,8 @@ def search_pairs(
 
 
 def attainable(problem: Problem, tolerance: float) -> float:
-    """Loosen a rough fit's tolerance for the very many joint rows that a mask makes affordable."""
-    if problem.mask is None or not problem.space.is_joint:
+    """Loosen a rough fit's tolerance where very many rows are fitted jointly."""
+    if not problem.space.is_joint:
         return tolerance
     return max(tolerance, tuning.BLUR_PER_ROW * problem.space.n_spins)
 

@@ -108,7 +108,6 @@ def conclude(
     solver: AnyWidth | None = None,
 ) -> IsingFit:
     """Finish a solved model, and warn of what the user should know."""
-    optimum = model if origin.refit else None
     if problem.design.fits_offsets:
         # The model keeps the log-likelihoods on which it was chosen, so that EBIC matches the path.
         model = debiased(problem, model) if origin.refit else model
@@ -127,7 +126,7 @@ def conclude(
         solver is None or problem.settings.ridge or may_diverge(solver, model).any()
     ):
         warn_of_separation(problem, model, never_wrong, origin.names)
-    measured = Measured(problem, model, origin.refit, place, optimum)
+    measured = Measured(problem, model, origin.refit, place)
     return IsingFit(
         origin,
         model,

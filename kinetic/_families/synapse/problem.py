@@ -1,6 +1,7 @@
 """What the synapse model is fitted to."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class SpikeProblem:
         """Bins per beat."""
         return max(1.0, self.events.step)
 
-    @property
+    @cached_property
     def step(self) -> float:
         """Beats per step."""
         return round(self.events.step / self.beat, _DIGITS)

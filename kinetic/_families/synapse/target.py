@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
-from kinetic._core.events import add_pulses, expect, trace_busy
+from kinetic._core.events import add_pulses, expect, patterns_at, trace_busy
 from kinetic._core.given_tables import GivenTables
 from kinetic._engine.design.events import Events
 from kinetic._families.synapse.lags import CELL_MULTIPLE, Lags
@@ -46,6 +46,16 @@ class History(NamedTuple):
     offsets: Floats  # by slot
 
 
+class _Timeline(NamedTuple):
+    """The arrays behind `kt_timeline` in csrc/design/events.h, which describes them."""
+
+    waits: Ints
+    busy: Ints
+    first_pattern: NDArray[np.int32]
+    most_level: int
+    unobserved: int
+
+
 @cache
 def age_slots(step: float) -> NDArray[np.int32]:
     """Return the slot of each age up to the oldest."""
@@ -53,6 +63,13 @@ def age_slots(step: float) -> NDArray[np.int32]:
     while edges[-1] < oldest:
         edges.append(min(oldest, max(edges[-1] + 1, round(edges[-1] * _SLOT_GROWTH))))
     return np.repeat(np.arange(len(edges), dtype=np.int32), np.diff([*edges, oldest + 1]))
+
+
+@cache
+def _slot_spans(step: float) -> tuple[Ints, Ints]:
+    """Return the first age of each slot, and how many it has. The last has no end, and gets 0."""
+    firsts = np.unique(age_slots(step), return_index=True)[1]
+    return firsts, np.diff(firsts, append=firsts[-1])
 
 
 def to_levels(log_odds: Floats) -> NDArray[np.int32]:
@@ -73,8 +90,7 @@ class Target:
 
     events: Events
     lags: Lags
-    waits: Ints
-    busy: Ints
+    timeline: _Timeline
     trace: NDArray[np.int32]  # of the busy steps
     patterns: Ints
     slots: Ints  # of each pattern
@@ -99,16 +115,15 @@ class Target:
     def resting_rate(self, history: History) -> float:
         """Return the mean chance of a spike in a step, were no synapse acting."""
         chances = chance_up(history.field + history.offsets)[self.slots]
-        return float(np.average(chances, weights=self.ups + self.downs))
+        steps = self.ups + self.downs
+        return float((chances * steps).sum() / steps.sum())
 
     def log_likelihood(self, history: History) -> float:
         return float(self._tables(history, 0.0).appraise(np.array([history.field, 1]))[0][0])
 
     def chances_at(self, history: History, steps: Ints) -> Floats:
         """Return the chance of a spike in each of these observed steps."""
-        slots = age_slots(self.lags.step)
-        patterns = _patterns_at(steps, slots, self.waits, self.busy, self.trace)
-        slot, level = np.divmod(patterns, _N_LEVELS)
+        slot, level = np.divmod(patterns_at(self.timeline, self.trace, steps), _N_LEVELS)
         pulls = (level - MOST_LEVEL) / LEVELS_PER_FIELD
         return chance_up(history.field + history.offsets[slot] + pulls)
 
@@ -122,9 +137,8 @@ class Target:
         by_pattern = np.zeros(len(resting) * _N_LEVELS + 1, np.float32)  # the last: unobserved
         by_pattern[self.patterns] = chance_up(resting[self.slots] + self.pulls)
         trains = [self.events.trains[source] for source in sources]
-        return expect(
-            self.waits, self.busy, by_age, self.trace, by_pattern, trains, lags.first, lags.n_steps
-        )
+        rate = self.timeline.waits, self.timeline.busy, by_age, self.trace, by_pattern
+        return expect(*rate, trains, lags.first, lags.n_steps)
 
     def _first_history(self) -> History:
         """Estimate each slot's offset as if spikes were rare, which is nearly the optimum."""
@@ -149,57 +163,30 @@ def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Targe
     slots = age_slots(lags.step)
     oldest, n_patterns = len(slots) - 1, (int(slots[-1]) + 1) * _N_LEVELS
     waits = events.waits(unit, oldest)
-    busy, trace = _lay_pulses(events, lags, pulses)
-    steps = trace_busy(busy, waits, slots * _N_LEVELS + MOST_LEVEL, MOST_LEVEL, n_patterns, trace)
+    sources = [events.trains[source] for source in pulses.sources]
+    levels = to_levels(pulses.log_odds).take(lags.cell_of, axis=1)
+    busy, trace = add_pulses(sources, levels, lags.first, events.runs[-1, 1])
+    timeline = _Timeline(waits, busy, slots * _N_LEVELS + MOST_LEVEL, MOST_LEVEL, n_patterns)
+    steps = trace_busy(timeline, trace)
     by_slot = steps.reshape(-1, _N_LEVELS)
-    by_slot[:, MOST_LEVEL] += _steps_by_slot(waits, slots) - by_slot.sum(axis=1)
+    by_slot[:, MOST_LEVEL] += _steps_by_slot(waits, lags.step) - by_slot.sum(axis=1)
 
-    at_spikes = _patterns_at(events.trains[unit], slots, waits, busy, trace)
+    at_spikes = patterns_at(timeline, trace, events.trains[unit])
     patterns = np.flatnonzero(steps > 0)
     ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
     slot, level = np.divmod(patterns, _N_LEVELS)
     pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_FIELD, steps[patterns] - ups
-    return Target(events, lags, waits, busy, trace, patterns, slot, pulls, ups, downs)
+    return Target(events, lags, timeline, trace, patterns, slot, pulls, ups, downs)
 
 
-def _patterns_at(
-    steps: Ints, slots: NDArray[np.int32], waits: Ints, busy: Ints, trace: NDArray[np.int32]
-) -> NDArray[np.int32]:
-    wait = np.searchsorted(waits[1], steps, "right")
-    ages = np.minimum(waits[2, wait] + steps - waits[0, wait], len(slots) - 1)
-    patterns = slots[ages] * _N_LEVELS + MOST_LEVEL
-    stretch = np.searchsorted(busy[1], steps, "right")
-    driven = stretch < busy.shape[1]
-    driven[driven] = busy[0, stretch[driven]] <= steps[driven]
-    patterns[driven] = trace[(busy[2] - busy[0])[stretch[driven]] + steps[driven]]
-    return patterns
+def _steps_by_slot(waits: Ints, step: float) -> Ints:
+    """Count observed steps by slot. A wait passes through whole slots, and ends within one."""
+    slots, (firsts, widths) = age_slots(step), _slot_spans(step)
 
+    def spent_until(ages: Ints) -> Ints:
+        last = slots.take(ages, mode="clip")
+        ended, total = (np.bincount(last, own, len(firsts)) for own in (None, ages))
+        return total.astype(np.int64) - ended * firsts + widths * (len(ages) - ended.cumsum())
 
-def _lay_pulses(events: Events, lags: Lags, pulses: Pulses) -> tuple[Ints, NDArray[np.int32]]:
-    levels = to_levels(pulses.log_odds).take(lags.cell_of, axis=1)
-    acting = levels != 0
-    begins = acting.argmax(axis=1)
-    ends = np.where(acting.any(axis=1), lags.n_steps - acting[:, ::-1].argmax(axis=1), 0)
-    counts = events.counts[pulses.sources]
-    arrivals = [
-        events.trains[source] + (lags.first + begin)
-        for source, begin in zip(pulses.sources, begins, strict=True)
-    ]
-    steps = np.concatenate([np.empty(0, np.int64), *arrivals])
-    order = np.argsort(steps, kind="stable")  # merges the sorted trains
-    synapse = np.repeat(np.arange(len(counts)), counts)[order]
-    rows = lags.n_steps * np.arange(len(counts))
-    most = min(int(counts @ (ends - begins)), int(events.runs[-1, 1]) + lags.n_steps)
-    return add_pulses(
-        steps[order], (rows + begins)[synapse], (rows + ends)[synapse], levels.ravel(), most
-    )
-
-
-def _steps_by_slot(waits: Ints, slots: NDArray[np.int32]) -> Ints:
-    """Count observed steps by slot. Up to an age, each wait has spent that age or its length."""
-    lengths = waits[1] - waits[0]
-    after_spikes = np.sort(lengths[waits[2] == 0])
-    ages = np.searchsorted(slots, np.arange(slots[-1] + 1, dtype=slots.dtype))
-    ended = np.searchsorted(after_spikes, ages)
-    spent = np.append(0, after_spikes.cumsum())[ended] + ages * (len(after_spikes) - ended)
-    return np.diff(np.append(spent, lengths.sum()))
+    starts, stops, first_ages = waits
+    return spent_until(first_ages + stops - starts) - spent_until(first_ages[first_ages > 0])

@@ -30,7 +30,9 @@ def test_one_size_is_what_a_fit_of_that_size_alone_finds(seed):
     spins = kinetic.simulate(J, 5000, seed=seed)[0]
     margins, counts = np.unique(spins[1:] * (spins[:-1] @ J.T), return_counts=True)
     best = optimize.minimize_scalar(lambda size: counts @ np.logaddexp(0, -2 * size * margins))
-    mean = kinetic.infer(spins, fields=False).posterior().mean.toarray()
+    fit = kinetic.infer(spins, fields=False)
+    # One chain's value scatters by a third of its standard error of 0.0045.
+    mean = np.mean([fit.posterior(seed=chain).mean.toarray() for chain in range(8)], axis=0)
     for sign in (-1, 1):
         assert np.median(mean[sign == J]) == pytest.approx(sign * best.x, abs=0.002)
 
