@@ -5,9 +5,11 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import peers
 import pytest
 from threadpoolctl import ThreadpoolController
 
@@ -101,12 +103,30 @@ def peer(tmp_path):
 
 
 @pytest.fixture
-def peak_memory():
+def race(measure, peer):
+    """Time a function of peers.py here and in the release. Return both results, ours first."""
+
+    def run(case, name, data, options, rounds, two_threads=True):
+        ours, found = partial(getattr(peers, name), **data, **options), []
+
+        def timer(release):
+            rivals = [("the release", 1, release)]
+            rivals += [("kinetic", 2, ours(threads=2))] if two_threads else []
+            found.append(measure(case, "kinetic", ours(), rivals=rivals, rounds=rounds))
+
+        theirs = peer(name, data, options, timer)
+        return found[0], theirs
+
+    return run
+
+
+@pytest.fixture
+def peak_memory(tmp_path):
     """Return the bytes by which `work` raises the peak of a fresh process above `setup`."""
     if sys.platform != "linux":
         pytest.skip("memory is read from /proc")
 
-    def run(setup, work):
+    def run(setup, work, python=sys.executable):
         program = f"""
 import re, numpy as np, kinetic
 def resident(kind):
@@ -117,6 +137,6 @@ before = resident("VmRSS")
 {work}
 print(resident("VmHWM") - before)
 """
-        return int(subprocess.check_output([sys.executable, "-c", program]))
+        return int(subprocess.check_output([python, "-c", program], cwd=tmp_path))
 
     return run

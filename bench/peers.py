@@ -5,6 +5,7 @@ It prepares a peer, says "ready", and then runs it once for each line that it re
 result after the last.
 """
 
+import itertools
 import json
 import logging
 import sys
@@ -134,6 +135,33 @@ def release_infer(spins, then=None, threads=1, pairs=None, method="infer", **opt
         return np.array(sparse.find(fit.J))
 
     return run
+
+
+def release_posterior(spins, threads=1):
+    import kinetic
+
+    fit, seeds = kinetic.infer(spins, threads=threads), itertools.count()
+    return lambda: np.array(sparse.find(fit.posterior(seed=next(seeds)).mean))
+
+
+def release_spikes(times, units, threads=1):
+    import kinetic
+
+    trains = [times[units == unit] for unit in np.unique(units)]
+
+    def run():
+        fit = kinetic.infer_spikes(trains, threads=threads)
+        fit.edges()
+        return np.array(sparse.find(fit.J))
+
+    return run
+
+
+def release_likelihood(spins, J, threads=1):
+    import kinetic
+
+    likelihood = kinetic.Likelihood(spins, threads=threads)
+    return lambda: likelihood.value_and_grad(J)[1]
 
 
 def release_steps(rows, columns, weights, n, trials, steps, field=0):

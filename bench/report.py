@@ -146,6 +146,7 @@ def main(files):
         sections[name] = (flaw_table if name == "flaws" else table)(todays)
         if raced := {run["case"] for run in group if run not in todays}:
             against_release[name] = table([run for run in group if run["case"] in raced])
+    sections.pop("no_slower", None)
     fill_in(ROOT / "bench" / "release.md", against_release)
     cpu = reports[0]["machine_info"]["cpu"]
     sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."

@@ -5,11 +5,9 @@ small terms, it says next to nothing about any other direction. So the Hessian i
 constant and the field, and elsewhere is the mean curvature times the inputs' second moments.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from kinetic._checks import Bools, Floats, Ints, Singles
 from kinetic._engine.model.model import Model
@@ -26,6 +24,11 @@ _COLLECTIVE = 6  # times the mean variance; such a direction of the inputs sways
 _MOST_ERROR = 0.025  # of a typical variance
 
 
+class Shared(NamedTuple):
+    inputs: SharedInputs
+    moments: Floats  # of the constant and then all inputs
+
+
 class Diffuse(NamedTuple):
     """Everything is over the constant and then all inputs."""
 
@@ -40,23 +43,19 @@ class Diffuse(NamedTuple):
         ends = np.cumsum(batch.sizes**2)
         hessians = np.empty(ends[-1])
         for row, own, block in zip(batch.rows, columns, np.split(hessians, ends[:-1]), strict=True):
-            directions = np.c_[np.arange(len(self.moments)) == 0, self.weights[row]]
-            exact = self.products[row]
-            scale = exact[0, 0] / self.moments[0, 0]
-            shared = scale * self.moments @ directions
-            added, taken = (
-                part[own] @ np.linalg.pinv(directions.T @ part) for part in (exact, shared)
-            )
-            H = block.reshape(len(own), len(own))
-            np.matmul(np.c_[added, -taken], np.c_[exact, shared][own].T, out=H)
-            moments = self.moments if len(own) == len(self.moments) else self.moments[own][:, own]
-            daxpy(moments.ravel(), block, a=scale)
+            self._fill(row, own, block)
         return hessians
 
-
-class Shared(NamedTuple):
-    inputs: SharedInputs
-    moments: Floats  # of the constant and then all inputs
+    def _fill(self, row: int, own: Ints, block: Floats) -> None:
+        moments, exact = self.moments, self.products[row]
+        directions = np.c_[np.arange(len(moments)) == 0, self.weights[row]]
+        scale = exact[0, 0] / moments[0, 0]
+        shared = scale * (moments @ directions)
+        added, taken = (part[own] @ np.linalg.pinv(directions.T @ part) for part in (exact, shared))
+        H = block.reshape(len(own), len(own))
+        np.matmul(np.c_[added, -taken] / scale, np.c_[exact, shared][own].T, out=H)
+        H += moments if len(own) == len(moments) else moments[own][:, own]
+        H *= scale  # last, so that no step needs a second matrix
 
 
 def has_wide_rows(problem: Problem, model: Model) -> bool:
@@ -87,13 +86,18 @@ def diffuse_rows(shared: Shared, model: Model) -> Diffuse:
     weights = np.zeros((len(model.rows), len(moments)))
     weights[model.rows.repeat(model.sizes), _columns(model)] = model.weights
 
-    products, unevenness = np.zeros((*weights.shape, 2)), np.zeros(len(weights))
-    for regressors in _regressors(inputs):
+    def sums_over(piece: slice) -> tuple[Singles, Singles]:
+        spins = inputs.spins(design.inputs, piece) * design.signs[:, None]
+        regressors = np.vstack([np.ones_like(spins[0]), spins])
         fields = weights.astype(np.float32) @ regressors
         curvatures = 1 - mean_spin(fields) ** 2
-        products[..., 0] += curvatures @ regressors.T
-        products[..., 1] += (curvatures * fields) @ regressors.T
-        unevenness += np.einsum("it,it->i", curvatures, curvatures)
+        both = [curvatures @ regressors.T, (curvatures * fields) @ regressors.T]
+        return np.stack(both, axis=-1), np.einsum("it,it->i", curvatures, curvatures)
+
+    products, unevenness = np.zeros((*weights.shape, 2)), np.zeros(len(weights))
+    for own_products, own_squares in inputs.each(sums_over, inputs.pieces):
+        products += own_products
+        unevenness += own_squares
 
     # What is left out is noise, which grows with the scatter of the curvatures.
     totals, squares = products[:, 0, 0], weights[:, 1:] ** 2
@@ -104,10 +108,3 @@ def diffuse_rows(shared: Shared, model: Model) -> Diffuse:
 
 def _columns(model: Model) -> Ints:
     return model.space.split(model.keys)[1] + 1  # a field is input -1
-
-
-def _regressors(inputs: SharedInputs) -> Iterator[Singles]:
-    """Yield the constant and the inputs' spins, a few transitions at a time."""
-    for piece in inputs.pieces:
-        spins = inputs.spins(inputs.design.inputs, piece) * inputs.design.signs[:, None]
-        yield np.vstack([np.ones_like(spins[0]), spins])
