@@ -5,6 +5,7 @@ import math
 import os
 import secrets
 import shutil
+import tempfile
 import tokenize
 import zipfile
 import zlib
@@ -33,8 +34,16 @@ def check_writable(path: FilePath) -> None:
         raise IsADirectoryError(f"cannot write {path}: it is a folder; name a file")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: its folder does not exist; create it first")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
+    if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(f"cannot write {path}: no permission; choose another place")
+    if target.is_file() or not target.exists():  # it is replaced by a new file, so try one
+        try:
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            reason = "no permission" if isinstance(error, PermissionError) else error.strerror
+            raise type(error)(
+                f"cannot write {path}: {reason} in its folder; choose another place"
+            ) from None
 
 
 @contextmanager

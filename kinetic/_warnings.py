@@ -1,5 +1,6 @@
 """The library's warning category, reported at the caller's line, and words for messages."""
 
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -12,12 +13,16 @@ class KineticWarning(UserWarning):
     """Something in the data or the fit deserves a look; the result is still usable."""
 
 
+# Control characters, breaks of line or of direction, and what is no character at all.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 _LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def warn(message: str) -> None:
     """Warn at the first frame outside the library, however deep the call."""
-    (_LISTENER.get() or _warn_the_user)(message)
+    (_LISTENER.get() or _warn_the_user)(printable(message))
 
 
 def _warn_the_user(message: str) -> None:
@@ -57,9 +62,14 @@ def _heard_by(listener: Callable[[str], None]) -> Iterator[None]:
         _LISTENER.reset(token)
 
 
+def printable(text: str) -> str:
+    """Escape what a name must not pass on to a terminal, or to XML."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
 def listing(items: Sequence[object], most: int = 10) -> str:
     """Join the first few items for a message, and count the rest."""
-    shown = ", ".join(str(item) for item in items[:most])
+    shown = ", ".join(printable(str(item)) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from kinetic._cli import commands
 from kinetic._cli.arguments import in_flags, parser
+from kinetic._warnings import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     flags = arguments.pop("flags")
 
     def say(kind: str, message: object) -> None:
-        line = " ".join(in_flags(str(message), flags).split())
+        line = printable(" ".join(in_flags(str(message), flags).split()))
         print(f"kinetic: {kind}: {line}", file=sys.stderr)
 
     try:

@@ -15,6 +15,7 @@ _NAMES = "|".join(_AS_FLAGS)
 _BARE_NAME = re.compile(rf"(?:(?<=with )|(?<=without ))(?:{_NAMES})\b|^(?:{_NAMES})(?= does not )")
 _ENDS_A_CLAUSE = re.compile(r"[,;]?(\s|$)")
 _KEYWORD = re.compile(r'\b([a-z_]+)=(True|False|(?<=fields=)"\w+"|\[(?:\(\d+, \d+\)(?:, )?)+\]|)')
+_CODES = re.compile(r"missing_values=\[([^]]*)\]")  # which need the = if they are negative
 _SELECT = re.compile(r"fit\.select\((fdr=[\d.]+)\)")
 
 
@@ -127,6 +128,7 @@ def _add_reading(group: Any) -> None:
     add("--binarize", type=_word_or_number, metavar="HOW", help="sign, median or a threshold")
     add("--missing", choices=["error", "skip", "infer"],
         help="refuse missing values (the default), drop their steps, or fill them in")  # fmt: skip
+    add("--missing-values", type=_listed, metavar="9999,-9", help="codes for a missing value")
     add("--encoding", help="of a text file that is not Unicode, such as latin-1")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
 
@@ -205,6 +207,10 @@ def _word_or_number(text: str) -> str | float:
         return text
 
 
+def _listed(text: str) -> list[str]:
+    return text.strip("[]").split(",")
+
+
 def _windows(text: str) -> list[tuple[int, int]]:
     try:
         ends = [window.partition("-") for window in text.split(",")]
@@ -240,5 +246,7 @@ def in_flags(message: str, options: Collection[str]) -> str:
         switches = {"True": f"--{flag}", "False": f"--no-{flag}"}
         return switches.get(value, f"--{flag} {_as_typed(value)}")
 
+    message = _CODES.sub(lambda match: f"--missing-values={match[1].replace(' ', '')}", message)
+    message = message.replace("variable= of read", "--variable")
     reworded = _KEYWORD.sub(as_flag, _SELECT.sub(r"\1", message) if "fdr" in options else message)
     return _BARE_NAME.sub(lambda match: _AS_FLAGS[match[0]], reworded)

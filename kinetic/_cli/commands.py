@@ -3,9 +3,10 @@
 import inspect
 import os
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from kinetic._result import export, pairs, summary
 from kinetic._result.fit import fitted_of
 from kinetic._result.posterior import probabilities_of
 from kinetic._result.validation import stabilities_of
-from kinetic._warnings import counted, speaking_of, warn
+from kinetic._warnings import counted, printable, speaking_of, warn
 
 _ESTIMATORS: dict[str, Callable[..., kinetic.Fit]] = {
     "infer": kinetic.infer,
@@ -73,13 +74,12 @@ def infer(
         fitting["missing"] = reading["missing"]
     _describe(recording, "subjects" in fitting)
     fit = _ESTIMATORS[method](recording, **fitting)
-    if output:
-        fit.save(output)  # now, so that what follows cannot cost the finished fit
-    fit = fit if fdr is None else fit.select(fdr=fdr)
-    validation = fit.validate() if validate else None
-    if output and (validate or fdr is not None):
-        fit.save(output)
-    _report(fit, recording, edges, plot, top, posterior, validation)
+    with _keeping(fit, output):
+        fit = fit if fdr is None else fit.select(fdr=fdr)
+        validation = fit.validate() if validate else None
+        if output and (validate or fdr is not None):
+            fit.save(output)
+        _report(fit, recording, edges, plot, top, posterior, validation)
     if method in ("infer", "spikes", "equilibrium"):
         _print_check(fit)
     if "bin_size" in reading and method == "infer" and "windows" not in fitting:
@@ -105,13 +105,15 @@ def compare(
         with speaking_of(name):
             _describe(recording, "subjects" in options, f"{name}: ")
     comparison = kinetic.compare(recordings, **options)
-    if edges:
-        comparison.save_edges(edges, fdr)
-    if plot:
-        from kinetic._drawing import changes  # needs matplotlib
+    try:
+        if edges:
+            comparison.save_edges(edges, fdr)
+        if plot:
+            from kinetic._drawing import changes  # needs matplotlib
 
-        _save_figure(changes.page(comparison, fdr), plot)
-    _print(comparison.summary(top, fdr=fdr))
+            _save_figure(changes.page(comparison, fdr), plot)
+    finally:
+        _print(comparison.summary(top, fdr=fdr))
 
 
 def show(
@@ -173,7 +175,7 @@ def simulate(output: str, model: str | None = None, **options: Any) -> None:
         else:
             np.savez_compressed(file, spins=spins, edges=_as_triplets(J), **tables)
     shape = " x ".join(map(counted, spins.shape, ("trial", row, "spin")))
-    print(f"wrote {output}: {shape}")
+    _print(f"wrote {output}: {shape}")
 
 
 def demo(seed: int = 0, threads: int | None = None) -> None:
@@ -200,7 +202,26 @@ def reproduce(output: str = "figures", **options: Any) -> None:
     from kinetic import _paper  # needs matplotlib
 
     for path in _paper.reproduce(output, **options):
-        print(f"wrote {path}")
+        _print(f"wrote {path}")
+
+
+@contextmanager
+def _keeping(fit: kinetic.Fit, output: str | None) -> Iterator[None]:
+    """Save a finished fit before any more work. If that fails, keep it in a temporary file."""
+    is_saved = False
+    try:
+        if output:
+            fit.save(output)
+            is_saved = True
+        yield
+    except BrokenPipeError:
+        raise
+    except (Exception, KeyboardInterrupt):
+        if not is_saved:
+            with suppress(OSError, MemoryError):
+                fit.save(path := Path(tempfile.mkdtemp(prefix="kinetic-"), "fit.npz"))
+                warn(f"the finished fit is kept in {path}, which kinetic show reads")
+        raise
 
 
 def _taken_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -295,7 +316,7 @@ def _check_outputs(source: str | None, *outputs: str | None, plot: str | None = 
 
 def _print_check(fit: kinetic.Fit) -> None:
     with suppress(ValueError, MemoryError):  # not every fit can be checked
-        print(in_flags(repr(fit.check()), _ADVISED))
+        _print(in_flags(repr(fit.check()), _ADVISED))
 
 
 def _report(
@@ -314,7 +335,7 @@ def _report(
             if posterior:
                 columns["probability"] = probabilities_of(fit.posterior())
             listed = pairs.all_edges(fitted, columns)
-    except (MemoryError, KeyboardInterrupt):
+    except (Exception, KeyboardInterrupt):
         if edges and posterior:  # which must not cost the finished fit
             fit.save_edges(edges)
         raise
@@ -335,4 +356,5 @@ def _save_figure(figure: Any, path: str) -> None:
 
 def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a name may not fit the terminal's code page
+    text = "\n".join(map(printable, text.split("\n")))
     print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -24,7 +24,7 @@ from kinetic._interpret.contents import Contents, Series, as_seconds, as_spins
 from kinetic._interpret.options import MISSING, ReadOptions
 from kinetic._interpret.seconds import as_epochs, in_seconds, states_unit
 from kinetic._interpret.series_objects import to_series
-from kinetic._interpret.spike_objects import is_spike_object, to_spikes
+from kinetic._interpret.spike_objects import holds_times, is_spike_object, to_spikes
 from kinetic._warnings import warn
 
 
@@ -117,6 +117,15 @@ def as_recording(data: Data, *, time_axis: int | None = None, missing: str = "er
     return recording
 
 
+def as_recording_or_spikes(
+    data: Data, bin_size: float, *, time_axis: int | None, missing: str
+) -> Recording:
+    """Accept spike times in every form too, even those that look like arrays of spins."""
+    if isinstance(data, Recording) or _are_recordings(data) or not holds_times(data):
+        return as_recording(data, time_axis=time_axis, missing=missing)
+    return as_recording(spike_recording(data, None, bin_size), time_axis=time_axis)
+
+
 def file_recording(contents: Contents, options: ReadOptions) -> Recording:
     if isinstance(contents, Series):
         recording = _pack_series(as_spins(contents, options), options.missing != "error")
@@ -158,7 +167,7 @@ def _pack_series(series: Series, allow_missing: bool) -> Recording:
         return f"trial {trial}, {place}" if len(lengths) > 1 else place
 
     bits, unknown = pack_trials(trials, shape, locate, allow_missing)
-    return whole_trials(bits, lengths, names, unknown, series.subjects)
+    return whole_trials(bits, lengths, names, unknown, series.subjects, series.set_aside)
 
 
 def _check_shape(steps: int, n_spins: int, axis_given: bool) -> None:

@@ -53,7 +53,9 @@ def bin_trains(spikes: Spikes, bin_size: float | None, epochs: Floats | None = N
 
     _doubt_seconds(trains, size)
     if epochs is None:
-        doubt_silences(np.sort(np.concatenate(trains)), (joined + first_bin) * size)
+        merged = np.concatenate(trains)
+        merged.sort()
+        doubt_silences(merged, (joined + first_bin) * size)
     starts_on_a_spike = starts.any() and any(np.isinf(own[:1, 0]).any() for own in spikes.epochs)
     spare = _spare_bins(spikes, extent, lengths)
     times = SpikeTimes(trains, size, first_bin, spare, bool(starts_on_a_spike))

@@ -41,6 +41,7 @@ class Recording:
     """
 
     subjects: tuple[Any, ...] | None = None
+    _set_aside: tuple[str, ...] = ()  # the columns of a study's table that are no spins
     _spikes: SpikeTimes | None = None
     _unknown: Bits | None = None  # entries that are left for `infer` to fill in
 
@@ -179,9 +180,10 @@ class Recording:
         else:
             low, typical, high = (f"{100 * rate:.3g}" for rate in rates)
             rest = f"; {observed:,} observed" * (observed < steps) + f"; up {low} to {high} %"
+        aside = f"; set aside {listing(self._set_aside)}" if self._set_aside else ""
         return (
             f"<Recording: {self.n_spins:,} spins{names}, {steps:,} steps{bins}{trials}{rest}, "
-            f"median {typical}>"
+            f"median {typical}{aside}>"
         )
 
 
@@ -194,11 +196,14 @@ def whole_trials(
     names: Iterable[object] | None = None,
     unknown: Bits | None = None,
     subjects: Iterable[Any] | None = None,
+    set_aside: tuple[str, ...] = (),
 ) -> Recording:
     """Make a recording of trials that have no gaps."""
     starts = np.cumsum([0, *lengths])
     runs = np.column_stack([starts[:-1], starts[1:]])[np.diff(starts) > 0].astype(np.int64)
-    return Recording(bits, lengths, names, runs=runs, unknown=unknown, subjects=subjects)
+    recording = Recording(bits, lengths, names, runs=runs, unknown=unknown, subjects=subjects)
+    recording._set_aside = set_aside
+    return recording
 
 
 def check_length(steps: int) -> None:

@@ -1,7 +1,7 @@
 """`Fitted`: what every family of models returns, and all that a `Fit` may ask of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from kinetic._archive import Arrays
 from kinetic._checks import Bools, Floats, Ints, Seed
-from kinetic._data.accept import as_recording, spike_recording
+from kinetic._data.accept import as_recording, as_recording_or_spikes
 from kinetic._data.recording import Data, Recording
 from kinetic._data.snapshots import as_snapshots
 from kinetic._engine.check.findings import Check
@@ -278,18 +278,12 @@ class Fitted(ABC):
         return {}
 
     def recording_of(self, data: Data, time_axis: int | None, missing: str) -> Recording:
-        """Accept data as the estimators do. A fit with bins also takes a spike train per unit."""
+        """Accept data as the estimators do. A fit with bins also takes spike times."""
         if self.origin.settings.is_equilibrium:
             return as_snapshots(data, time_axis=time_axis, missing=missing)
-        is_list = isinstance(data, list | tuple) and len(data) == len(self.origin.names)
-        is_trains = isinstance(data, Mapping) or (is_list and all(map(_is_train, data)))
-        if self.origin.bin_size and is_trains:
-            data = spike_recording(data, None, self.origin.bin_size)
+        if bin_size := self.origin.bin_size:
+            return as_recording_or_spikes(data, bin_size, time_axis=time_axis, missing=missing)
         return as_recording(data, time_axis=time_axis, missing=missing)
-
-
-def _is_train(item: Any) -> bool:
-    return not isinstance(item, Recording) and np.ndim(item) == 1
 
 
 def require_same(is_same: bool) -> None:

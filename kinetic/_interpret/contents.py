@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._checks import Floats, Matrix
+from kinetic._interpret.codes import doubt_codes, is_code
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.pieces import flat_pieces
 from kinetic._interpret.spikes import Spikes, Train
@@ -18,6 +19,7 @@ Index = tuple[int, ...]
 
 _LONGEST_INTERVAL = 10.0  # seconds; a typical unit fires more often than this
 _LONGEST_RECORDING = 86_400.0
+_JUDGED_SPIKES = 100_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Series:
     time_axis: int | None = None  # where the source states that
     subjects: list[Any] | None = None  # a label for each trial, where the source has any
     conditions: list[Any] | None = None  # likewise
+    set_aside: tuple[str, ...] = ()  # the columns of a study's table that are no spins
+
+    @property
+    def trials(self) -> list[Matrix]:
+        return self.values if isinstance(self.values, list) else [self.values]
 
 
 Contents = Series | Spikes
@@ -45,7 +52,7 @@ def as_spins(contents: Series, options: ReadOptions) -> Series:
     elif time_axis is None and contents.names is None:
         _require_time_first(values)
     if options.binarize is not None:
-        values = _binarize(values, options.binarize, time_axis)
+        values = _binarize(values, options.binarize, time_axis, contents.names)
     return replace(contents, values=values, time_axis=time_axis)
 
 
@@ -83,8 +90,10 @@ def first_true(found: Any) -> Index | None:
 
 def require_binary(values: Matrix, place: Callable[[Index], str]) -> None:
     if (at := first_non_binary(values)) is not None:
+        code = f"for a missing value pass missing_values=[{values[at]:g}], " * is_code(values[at])
         raise ValueError(
-            f"{place(at)} holds {values[at]:g}, but spins are all ±1 or all 0/1; for real values "
+            f"{place(at)} holds {values[at]:g}, but spins are all ±1 or all 0/1; {code}"
+            "for real values "
             'pass binarize="sign", binarize="median" or a threshold, and for spike times '
             'layout="events" or layout="trains"'
         )
@@ -124,29 +133,35 @@ def _require_time_first(values: Matrix | list[Matrix]) -> None:
     )
 
 
-def _binarize(values: Any, rule: str | float, time_axis: int | None) -> Any:
+def _binarize(
+    values: Any, rule: str | float, time_axis: int | None, names: list[str] | None
+) -> Any:
     trials = values if isinstance(values, list) else [values]
     needed = 32 * sum(np.prod(trial.shape, dtype=float) for trial in trials)
     require_memory(needed, "reading real values", "save a smaller part in a file of its own")
     trials = [trial.toarray() if sparse.issparse(trial) else trial for trial in trials]
-    threshold = 0 if rule == "sign" else _medians(trials, time_axis) if rule == "median" else rule
+    ndim = trials[0].ndim
+    time_is_last = time_axis is not None and (time_axis == -1 or time_axis >= ndim - 1)
+    by_spin = _by_spin(trials, ndim - 2 if time_is_last else ndim - 1)
+    doubt_codes([rows for rows in by_spin if rows.size], names)
+    threshold: Any = 0 if rule == "sign" else rule
+    if rule == "median":
+        threshold = _medians(by_spin)[:, None] if time_is_last else _medians(by_spin)
     spins = [np.where(np.isnan(trial), np.float32("nan"), trial > threshold) for trial in trials]
     return spins if isinstance(values, list) else spins[0]
 
 
-def _medians(trials: list[Any], time_axis: int | None) -> Floats:
-    """Return each spin's median over all trials, shaped to broadcast against one of them."""
-    ndim = trials[0].ndim
-    time_is_last = time_axis is not None and (time_axis == -1 or time_axis >= ndim - 1)
-    spin_axis = ndim - 2 if time_is_last else ndim - 1
-    rows = [
-        np.moveaxis(trial, spin_axis, 0).reshape(trial.shape[spin_axis], -1) for trial in trials
-    ]
-    if len({len(row) for row in rows}) > 1:
+def _by_spin(trials: list[Any], spin_axis: int) -> list[Any]:
+    """View each trial as a row for each spin."""
+    moved = [np.moveaxis(trial, spin_axis, 0) for trial in trials]
+    if len({len(trial) for trial in moved}) > 1:
         raise ValueError("the trials have different numbers of spins")
-    known = (spin[~np.isnan(spin)] for spin in np.hstack(rows).astype(np.float64))
-    medians = np.array([np.median(spin) if len(spin) else 0.0 for spin in known])
-    return medians[:, None] if time_is_last else medians
+    return [trial.reshape(len(trial), -1) for trial in moved]
+
+
+def _medians(by_spin: list[Any]) -> Floats:
+    known = (spin[~np.isnan(spin)] for spin in np.hstack(by_spin).astype(np.float64))
+    return np.array([np.median(spin) if len(spin) else 0.0 for spin in known])
 
 
 def as_seconds(spikes: Spikes, options: ReadOptions) -> Spikes:
@@ -156,12 +171,18 @@ def as_seconds(spikes: Spikes, options: ReadOptions) -> Spikes:
 
 def _evident_tick(trains: list[Train]) -> float:
     """Take unlabelled times for seconds only if no other unit is as likely."""
-    trains = [np.unique(train[np.isfinite(train)]).astype(np.float64) for train in trains]
-    times = np.concatenate([np.empty(0), *trains])
+    every = 1 + sum(map(len, trains)) // _JUDGED_SPIKES
+    samples, steps, is_whole = [np.empty(0)], [np.empty(0)], True
+    for train in trains:
+        own = np.sort(train[np.isfinite(train)]).astype(np.float64, copy=False)
+        samples.append(np.append(own[::every], own[-1:]))
+        steps.append(np.diff(own)[::every].copy())
+        is_whole = is_whole and not (own % 1).any()
+    times, intervals = np.concatenate(samples), np.concatenate(steps)
+    intervals = intervals[intervals > 0]
     if len(times) == 0:
         return 1.0
-    intervals = np.concatenate([np.diff(train) for train in trains])
-    if (times % 1 == 0).all():
+    if is_whole:
         doubt = "are whole numbers"
     elif len(intervals) and (typical := np.median(intervals)) >= _LONGEST_INTERVAL:
         doubt = f"are typically {typical:g} apart"

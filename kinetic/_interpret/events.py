@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kinetic._checks import Bools, Floats, Ints
+from kinetic._checks import Floats, Ints
 from kinetic._interpret import names
 from kinetic._interpret.dates import moments
 from kinetic._interpret.observed import extent_of
 from kinetic._interpret.roles import labels_at
-from kinetic._interpret.sheet import Sheet
-from kinetic._interpret.spikes import Spikes, from_flat, grouped, numbered
+from kinetic._interpret.sheet import EVERY_ROW, Rows, Sheet
+from kinetic._interpret.spikes import Spikes, grouped, numbered, order_of
+from kinetic._interpret.verdicts import LABEL_NAMES, NOISE, say_left_out
 from kinetic._warnings import warn
 
 _UNSORTED = 0.25  # a share of steps back in time that shows no order at all
+_JUDGED = 100_000  # rows, that are enough to tell what a column is
 
 
 def is_events(sheet: Sheet) -> bool:
@@ -23,8 +25,8 @@ def is_events(sheet: Sheet) -> bool:
     if len(sheet.columns) != 2 or (columns := _event_columns(sheet)) is None:
         return False
     time, unit = columns
-    times, units = sheet.values[:, time], sheet.labels(unit)
-    order = np.argsort(units, kind="stable")
+    times, units = sheet.values[:_JUDGED, time], sheet.numbered(unit)[1][:_JUDGED]
+    order = order_of(units)
     order = order[np.isfinite(times[order])]
     return rising(np.diff(times[order].astype(float))[units[order][1:] == units[order][:-1]])
 
@@ -51,8 +53,11 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     else:
         sheet.keep([time]).require_numbers()
     trials = [at for at in sheet.named(names.is_trial_or_day) if at not in columns]
-    known = np.asarray(~sheet.keep([*columns, *trials]).absent(missing).any(axis=1))
-    times, units = clock[known], sheet.labels(unit)[known]
+    known = _usable_rows(sheet, [time, unit, *trials], missing)
+    times, (ids, units) = clock[known], sheet.numbered(unit, known)
+    has_fractions = any("." in name for name in ids) and np.isfinite(sheet.values[0, unit])
+    if has_fractions and not (times % 1).any():
+        raise ValueError("units are fractional and times are whole; pass times first")
 
     whole = sheet.whole or sheet
     taken = {sheet.columns[at] for at in columns}
@@ -67,10 +72,11 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     subjects = rest.named(lambda name: names.is_subject(name) or names.is_person(name))
     subjects.sort(key=lambda at: names.subject_rank(rest.names[at]), reverse=True)
     dividing = sorted({*rest.named(names.is_trial_or_day), *subjects[:1]})
-    labels = [_by_appearance(rest.labels(at)[known]) for at in conditions]
+    labels = [by_appearance(rest.labels(at)[known]) for at in conditions]
     labels += [rest.labels(at)[known] for at in dividing]
-    labels += _unnamed_trials(rest, known, times, _combined([units, *parts, *labels]))
-    spikes, order = grouped(times, units, _combined(labels) if labels else None, populations)
+    if _may_restart(times, units, len(ids)):
+        labels += _unnamed_trials(rest, known, times, combined([units, *parts, *labels]))
+    spikes, order = grouped(times, ids, units, combined(labels) if labels else None, populations)
     if spikes.trials is not None and (subjects or conditions):
         firsts = order[np.unique(np.concatenate(spikes.trials), return_index=True)[1]]
         spikes = replace(
@@ -79,20 +85,41 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
             conditions=_of_trials(rest, conditions, known, firsts),
         )
     elif labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
-        spikes = from_flat(times, units, None, populations)
+        spikes = grouped(times, ids, units, None, populations)[0]
     return replace(spikes, tick=tick)
 
 
-def _of_trials(sheet: Sheet, columns: list[int], known: Bools, firsts: Ints) -> list[Any] | None:
+def _usable_rows(sheet: Sheet, needed: list[int], missing: str) -> Rows:
+    """Leave out the spikes that lack a value, and those of units that are labelled noise."""
+    is_lost = np.zeros(len(sheet.values), bool)
+    if any(np.isnan(sheet.values[:, at]).any() for at in needed):
+        is_lost |= sheet.keep(needed).absent(missing).any(axis=1)
+    whole = sheet.whole or sheet
+    for at in whole.named(lambda name: name.lower() in map(str.lower, LABEL_NAMES)):
+        labels, index = whole.numbered(at)
+        is_noise = np.array([label.lower() == NOISE for label in labels], bool)[index] & ~is_lost
+        say_left_out(sheet.numbered(needed[1], is_noise)[0])
+        is_lost |= is_noise
+    return ~is_lost if is_lost.any() else EVERY_ROW
+
+
+def _may_restart(times: NDArray[Any], units: Ints, n_units: int) -> bool:
+    """Rule out a table that is in order of time, or has each unit's spikes together in order."""
+    backward, new_unit = times[1:] < times[:-1], units[1:] != units[:-1]
+    is_by_unit = np.count_nonzero(new_unit) < n_units and not (backward & ~new_unit).any()
+    return bool(backward.any()) and not is_by_unit
+
+
+def _of_trials(sheet: Sheet, columns: list[int], known: Rows, firsts: Ints) -> list[Any] | None:
     """Return what the first of these columns says at one known spike of each trial."""
     if not columns:
         return None
-    at, rows = columns[0], np.flatnonzero(known)
+    at, rows = columns[0], np.arange(len(sheet.values))[known]
     values = sheet.identities(at)[known]
     return labels_at(firsts, sheet.names[at], values, lambda row: sheet.place(rows[row], at))
 
 
-def _by_appearance(labels: NDArray[Any]) -> Ints:
+def by_appearance(labels: NDArray[Any]) -> Ints:
     """Give labels numbers, such that "before" stays before "after"."""
     _, firsts, index = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[index]
@@ -104,26 +131,26 @@ def _timestamps(cells: list[str]) -> Floats | None:
     return seconds if seconds is not None and np.isfinite(seconds).all() else None
 
 
-def _combined(columns: list[NDArray[Any]]) -> Ints:
+def combined(columns: list[NDArray[Any]]) -> Ints:
     """Give each combination of several labels a number, in sorted order."""
-    combined = np.zeros(len(columns[0]), np.int64)
+    joint = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         distinct, index = numbered(column)
-        combined = np.unique(combined * len(distinct) + index, return_inverse=True)[1]
-    return combined
+        joint = numbered(joint * len(distinct) + index)[1]
+    return joint
 
 
 def _joined(columns: list[NDArray[Any]]) -> NDArray[Any] | None:
     if len(columns) < 2:
         return next(iter(columns), None)
-    _, firsts, index = np.unique(_combined(columns), return_index=True, return_inverse=True)
+    _, firsts, index = np.unique(combined(columns), return_index=True, return_inverse=True)
     spelled = [np.array(distinct)[places] for distinct, places in map(numbered, columns)]
     return np.array([":".join(own[row] for own in spelled) for row in firsts])[index]
 
 
-def _unnamed_trials(rest: Sheet, known: Bools, times: NDArray[Any], trains: Ints) -> list[Any]:
+def _unnamed_trials(rest: Sheet, known: Rows, times: NDArray[Any], trains: Ints) -> list[Any]:
     """Find a column that changes wherever a train's times restart, if they do."""
-    order = np.argsort(trains, kind="stable")
+    order = order_of(trains)
     same = np.diff(trains[order]) == 0
     backward = same & (times[order][1:] < times[order][:-1])
     forward = same & ~backward
@@ -170,7 +197,8 @@ def _event_columns(sheet: Sheet) -> tuple[int, int] | None:
     elif len(units) == 1:
         time = sum(pair) - units[0]
     else:
-        scores = [_time_likeness(sheet.values[:, at]) for at in pair]
+        every = 1 + len(sheet.values) // _JUDGED
+        scores = [_time_likeness(sheet.values[::every, at]) for at in pair]
         if scores[0] == scores[1] or min(scores)[1]:  # units are never fractions
             return None
         time = pair[scores.index(max(scores))]

@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from kinetic._interpret import names
+from kinetic._interpret.codes import blanked
+from kinetic._interpret.columns import index_columns, parted
 from kinetic._interpret.contents import Contents, first_non_binary
 from kinetic._interpret.events import from_events, is_events, is_named_events
-from kinetic._interpret.matrix import index_columns, is_panel, to_series
+from kinetic._interpret.long_tables import widened
+from kinetic._interpret.matrix import from_table, from_turned, is_panel
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.roles import with_roles
 from kinetic._interpret.sheet import Sheet
@@ -16,12 +19,16 @@ from kinetic._machine import require_memory
 
 
 def interpret(sheet: Sheet, options: ReadOptions) -> Contents:
+    is_turned = options.time_axis in (1, -1)
+    may_be_long = options.layout in (None, "matrix") and not is_turned
+    if may_be_long and (table := widened(sheet, options.binarize is not None)):
+        return from_table(table, options)
     layout = options.layout or evident_layout(sheet, options)
     if layout == "events":
         return from_events(sheet, options.missing)
     if layout == "trains":
         return from_trains(sheet, options.missing)
-    return to_series(sheet, options)
+    return from_turned(sheet, options) if is_turned else from_table(parted(sheet), options)
 
 
 def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
@@ -42,5 +49,25 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
 
 def choose_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Keep the columns that `variable` gives by name, or by number counting from 1."""
+    sheet = _without_codes(sheet, options.missing_values)
     chosen = [sheet.position("variable", name) for name in options.requested(sheet.names)]
     return with_roles(replace(sheet.keep(chosen), whole=sheet) if chosen else sheet, options)
+
+
+def _without_codes(sheet: Sheet, codes: tuple[float | str, ...]) -> Sheet:
+    """Blank the codes for missing values, but not a subject or a time that has such a number."""
+    if not codes:
+        return sheet
+    values, words = sheet.values.astype(float), [code for code in codes if isinstance(code, str)]
+    for at in range(len(sheet.columns)):
+        if words and np.isinf(values[:, at]).any():
+            values[np.isin([cell.strip().lower() for cell in sheet.text(at)], words), at] = np.nan
+    sheet = replace(sheet, values=values)
+    blank = replace(sheet, values=blanked(values, codes))
+    for at, name in enumerate(sheet.names):
+        steps = np.diff(values[:, at]) if at == 0 and np.isfinite(values[:, at]).all() else [0]
+        is_named = bool(name) and (names.may_label(name) or names.may_be_subject(name))
+        is_label = (is_named or names.is_key(name)) and first_non_binary(blank.values[:, at])
+        if is_label or np.all(np.greater(steps, 0)):
+            blank.values[:, at] = values[:, at]
+    return blank

@@ -17,6 +17,7 @@ _SUBJECTS = "subject|subj|participant|patient|animal|mouse|rat"
 # These may as well be the units of a table of events, so they count only where they cannot be.
 _PEOPLE = "person|pid|pp|ppn|ppt|ptp|respondent|individual|volunteer|user|sub|sbj|monkey"
 _TRIALS = "trial|sweep|segment|repeat|repetition|rep|presentation|episode|epoch|session|block|run"
+_KEYS = "ticker|symbol|stock|asset|security|permno|isin|item|question|variable|measure"
 _TRIAL_PREFIX = r"((stim|stimulus|recording|i|k|n|id|idx) ?)?"
 
 AS_SUBJECT, AS_CONDITION = " as subject", " as condition"  # end the name of a column with that role
@@ -32,6 +33,7 @@ is_unit = _spelled(rf"(spike ?)?(({_UNITS}){_NUMBERED}|g?ids?)")
 is_channel = _spelled(rf"(channel|electrode){_NUMBERED}")
 is_population = _spelled(rf"(brain |cell |node )?({_POPULATIONS}){_NUMBERED}")
 is_person = _spelled(rf"({_PEOPLE}){_NUMBERED}")
+is_key = _spelled(rf"({_KEYS}|{_UNITS}){_NUMBERED}")  # of a long table
 is_identifier = _spelled("id")  # of a subject, of a unit, or just of the row
 _is_subject = _spelled(rf"({_SUBJECTS}){_NUMBERED}")
 _is_trial = _spelled(rf"({_SUBJECTS}|{_TRIAL_PREFIX}({_TRIALS})){_NUMBERED}")
@@ -44,6 +46,10 @@ is_interval = _spelled(r"sweep (start|stop)|start ?stop|all ?file( \w+)?")
 
 def has_role(name: str) -> bool:
     return name.endswith((AS_SUBJECT, AS_CONDITION))
+
+
+def without_role(name: str) -> str:
+    return name.removesuffix(AS_SUBJECT).removesuffix(AS_CONDITION)
 
 
 def is_condition(name: str) -> bool:

@@ -72,6 +72,10 @@ def narrowed(stated: list[Floats], given: Floats, extent: Extent) -> list[Floats
 
 def doubt_silences(times: Floats, runs: Floats) -> None:
     """Warn of observed time in which no unit fires. Both are sorted, and on one clock."""
+    typical = np.diff(runs).sum() / len(times)
+    longest = max(np.diff(times).max(initial=0), times[0] - runs[0, 0], runs[-1, 1] - times[-1])
+    if longest <= _MISSED_SPIKES * typical:
+        return
     marks = np.insert(times, np.searchsorted(times, runs.ravel()), runs.ravel())
     silences, observed = np.diff(marks), np.diff(runs).sum()
     unobserved = np.searchsorted(times, runs[:-1, 1]) + 2 * np.arange(len(runs) - 1) + 1

@@ -2,10 +2,12 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from kinetic._checks import one_of, real_number
+from kinetic._interpret.numerals import number
 from kinetic._interpret.seconds import parse_tick
 from kinetic._interpret.spikes import spelling
 
@@ -27,9 +29,11 @@ class ReadOptions:
     epochs: Any = None
     subjects: str | None = None
     by: str | None = None  # the column of conditions
+    missing_values: Any = ()  # a tuple of numbers and words, once it is checked
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, MISSING)
+        object.__setattr__(self, "missing_values", _codes(self.missing_values))
         if not isinstance(self.variable, str | None):
             raise TypeError(f"variable must be a name or names with commas, not {self.variable!r}")
         if not isinstance(self.subjects, str | None):
@@ -75,6 +79,19 @@ class ReadOptions:
             if (value := getattr(self, name)) is not None:
                 shown = f'"{value}"' if isinstance(value, str) else value
                 raise ValueError(f"{name}={shown} does not apply, because {because}")
+
+
+def _codes(given: Any) -> tuple[float | str, ...]:
+    """Return each code as a number if it is one, and else as a word in lower case."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    codes = list(given) if is_list else [given] * (given is not None)
+    if not all(isinstance(code, str | numbers.Real) for code in codes):
+        raise TypeError(f"missing_values must be numbers or words, as in [9999], not {given!r}")
+    values = [number(code, ".") if isinstance(code, str) else float(code) for code in codes]
+    return tuple(
+        value if math.isfinite(value) else str(code).strip().lower()
+        for code, value in zip(codes, values, strict=True)
+    )
 
 
 def _is_threshold(value: object) -> bool:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Floats, Ints
 from kinetic._interpret import names
-from kinetic._interpret.contents import Series, first_non_binary
+from kinetic._interpret.clocks import on_a_scale, pauses
+from kinetic._interpret.contents import first_non_binary
 from kinetic._interpret.dates import moments
 from kinetic._interpret.roles import labels_at
 from kinetic._interpret.spikes import numbered
@@ -41,7 +42,7 @@ def labels_rows(name: str, values: NDArray[Any], subjects: NDArray[Any] | None =
     if names.is_trial_or_day(name):
         if is_binary:  # two trials, or a spin such as "day" or "run"
             return _changes_once(values, None if names.is_subject(name) else subjects)
-        return names.is_day(name) or _repeats(values) or not (values[np.isfinite(values)] % 1).any()
+        return names.is_day(name) or repeats(values) or not (values[np.isfinite(values)] % 1).any()
     # T is also the name of a stock, and of a temperature.
     counts = not 0 < len(name) <= 2 or 4 * np.sum(values[1:] < values[:-1]) < len(values)
     return not is_binary and bool(counts or _ticks_evenly(values))
@@ -72,32 +73,44 @@ def _changes_once(values: NDArray[Any], subjects: NDArray[Any] | None) -> bool:
     if not np.isfinite(values).all():
         return False
     if subjects is None:
-        return bool(np.count_nonzero(_changes(values)) <= 1)
+        return bool(np.count_nonzero(changes(values)) <= 1)
     order = np.argsort(subjects, kind="stable")
-    steps = np.diff(values[order].astype(float))[~_changes(subjects[order])]
+    steps = np.diff(values[order].astype(float))[~changes(subjects[order])]
     return _changes_once(values, None) or bool(steps.any() and (steps >= 0).all())
 
 
-def divided(values: Any, labels: Sequence[Label]) -> Series:
-    """Split rows into a list of trials, each of one subject, and running forward in time."""
+class Division(NamedTuple):
+    """Rows as trials, each of one subject, and running forward in time."""
+
+    order: Ints | None  # that gathers the rows, if trials take turns
+    starts: Ints  # of the trials, in that order
+    subjects: list[Any] | None  # a label for each trial
+    conditions: list[Any] | None
+
+    def gathered(self, values: Any) -> Any:
+        return values if self.order is None else values[self.order]
+
+    def of(self, values: Any) -> list[Any]:
+        return np.split(self.gathered(values), self.starts[1:])
+
+
+def divided(n_rows: int, labels: Sequence[Label]) -> Division:
     is_subject = [_names_subjects(label, labels) for label in labels]
     order = _gathering(labels, is_subject)
     if order is not None:
-        values, labels = values[order], [reordered(label, order) for label in labels]
+        labels = [reordered(label, order) for label in labels]
     subjects = list(compress(labels, is_subject))
     others = [label for label, own in zip(labels, is_subject, strict=True) if not own]
-    starts = np.flatnonzero(_beginnings(len(values), subjects, others)) + 1
+    starts = np.append(0, np.flatnonzero(_beginnings(n_rows, subjects, others)) + 1)
 
     def of_trials(label: Label | None) -> list[Any] | None:
-        if label is None or len(values) == 0:
+        if label is None or n_rows == 0:
             return None
-        return labels_at(np.append(0, starts), label.name, label.values, label.place)
+        return labels_at(starts, label.name, label.values, label.place)
 
     surest = max(subjects, key=lambda label: names.subject_rank(label.name), default=None)
     condition = next((label for label in others if names.is_condition(label.name)), None)
-    return Series(
-        np.split(values, starts), subjects=of_trials(surest), conditions=of_trials(condition)
-    )
+    return Division(order, starts, of_trials(surest), of_trials(condition))
 
 
 def _names_subjects(label: Label, labels: Sequence[Label]) -> bool:
@@ -107,7 +120,7 @@ def _names_subjects(label: Label, labels: Sequence[Label]) -> bool:
     if not (names.may_be_subject(name) and recurs(values)):
         return False
     if names.is_identifier(name) and values.dtype.kind in "iuf" and _ticks_evenly(values):
-        if any(names.is_clock(other.name) and _repeats(other.values) for other in labels):
+        if any(names.is_clock(other.name) and repeats(other.values) for other in labels):
             return True
         warn(
             f"{name} counts up and starts again, so it is read as the number of a row in its "
@@ -119,13 +132,13 @@ def _names_subjects(label: Label, labels: Sequence[Label]) -> bool:
 
 def _gathering(labels: Sequence[Label], is_subject: Sequence[bool]) -> Ints | None:
     """Return the order that gathers the rows of each subject, or trial, if they take turns."""
-    turns = [label for label in compress(labels, is_subject) if not _repeats(label.values)]
+    turns = [label for label in compress(labels, is_subject) if not repeats(label.values)]
     if turns:
         return np.lexsort([numbered(label.values)[1] for label in reversed(turns)])
-    shares_times = any(names.is_time(label.name) and _repeats(label.values) for label in labels)
+    shares_times = any(names.is_time(label.name) and repeats(label.values) for label in labels)
     for label in labels:
         may_alternate = label.takes_turns or (shares_times and names.is_trial(label.name))
-        if may_alternate and not _repeats(label.values):
+        if may_alternate and not repeats(label.values):
             distinct, index = numbered(label.values)
             if len(distinct) < len(index):
                 return np.argsort(index, kind="stable")
@@ -136,30 +149,49 @@ def _beginnings(n_rows: int, subjects: Sequence[Label], others: Sequence[Label])
     """Mark the rows after the first at which a trial begins."""
     new_subject = np.zeros(max(n_rows - 1, 0), bool)
     for label in subjects:
-        new_subject |= _changes(label.values)
+        new_subject |= changes(label.values)
     begins, clocks = new_subject.copy(), []
     for label in others:
         if _ends_trials(label, ~new_subject if subjects else None):
-            begins |= _changes(label.values)
+            begins |= changes(label.values)
         else:
             clocks.append(label)
-    timed = [(label, times) for label in clocks if (times := _times(label.values)) is not None]
+    timed = [(label, times) for label in clocks if (times := times_of(label.values)) is not None]
     # Row numbers are left behind by sorting, so a real clock outranks them.
     real = [(label, times) for label, times in timed if not _is_row_number(label)]
     for label, times in real or timed:
         begins |= _restarts(label, times, begins)
+    for label, times in real:
+        begins |= _pauses(label, times, ~begins)
     return begins
+
+
+def _pauses(label: Label, times: Floats, within: Bools) -> Bools:
+    """Mark the pauses of what is plainly a clock, and say so where they are a matter of degree."""
+    is_numeric = label.values.dtype.kind in "biuf"
+    is_clock = not is_numeric or names.is_clock(label.name) or names.is_counter(label.name)
+    if not is_clock or (np.diff(times)[within] < 0).any():
+        return np.zeros_like(within)
+    is_dated = names.is_day(label.name) or names.is_time(label.name)
+    times = on_a_scale(times) if is_numeric and is_dated else times
+    found, is_regular = pauses(times, within, names.is_day(label.name))
+    if found.any() and not is_regular:
+        warn(
+            f"the clock waits far longer than usual {counted(int(found.sum()), 'time')}, first "
+            f"before {label.place(1 + int(found.argmax()))}; trials end there"
+        )
+    return found
 
 
 def _ends_trials(label: Label, same_subject: Bools | None) -> bool:
     """Tell days or trials that hold steps from those that are the steps, as in a daily diary."""
     if not names.is_trial_or_day(label.name):
         return False
-    if names.has_role(label.name) or _repeats(label.values):
+    if names.has_role(label.name) or repeats(label.values):
         return True
     if same_subject is None:
         return False
-    stays = ~_changes(label.values) & same_subject
+    stays = ~changes(label.values) & same_subject
     return bool(stays.sum() > _FEW_DOUBLES * same_subject.sum())
 
 
@@ -167,13 +199,13 @@ def reordered(label: Label, order: Ints) -> Label:
     return label._replace(values=label.values[order], place=lambda row: label.place(order[row]))
 
 
-def _changes(values: NDArray[Any]) -> Bools:
+def changes(values: NDArray[Any]) -> Bools:
     both_missing = (values[1:] != values[1:]) & (values[:-1] != values[:-1])
     return np.asarray((values[1:] != values[:-1]) & ~both_missing)
 
 
-def _repeats(values: NDArray[Any]) -> bool:
-    return bool(2 * np.count_nonzero(_changes(values)) < len(values))
+def repeats(values: NDArray[Any]) -> bool:
+    return bool(2 * np.count_nonzero(changes(values)) < len(values))
 
 
 def recurs(values: NDArray[Any]) -> bool:
@@ -188,7 +220,7 @@ def _ticks_evenly(values: NDArray[Any]) -> bool:
     return bool(usual.any() and 2 * np.isclose(steps, usual, rtol=0.05, atol=0).sum() >= len(steps))
 
 
-def _times(values: NDArray[Any]) -> Floats | None:
+def times_of(values: NDArray[Any]) -> Floats | None:
     return values.astype(float) if values.dtype.kind in "biuf" else moments(list(map(str, values)))
 
 

@@ -1,4 +1,4 @@
-"""Labelled arrays of time steps: DataFrames, xarray's and pynapple's. None is imported."""
+"""Labelled arrays of time steps: DataFrames, xarray's, pynapple's and PyNWB's. None is imported."""
 
 import numbers
 from dataclasses import replace
@@ -8,32 +8,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._interpret import names
-from kinetic._interpret.arrays import as_numbers
+from kinetic._interpret.arrays import as_numbers, split_into_trials
+from kinetic._interpret.clocks import pauses
+from kinetic._interpret.columns import parted
 from kinetic._interpret.contents import Series
+from kinetic._interpret.layouts import choose_columns
+from kinetic._interpret.long_tables import MOST_COLUMNS, widened
+from kinetic._interpret.matrix import from_table
+from kinetic._interpret.nwb import from_series_object, is_nwb_series
+from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.roles import labels_at
-from kinetic._interpret.rows import (
-    Label,
-    divided,
-    labels_rows,
-    may_name_subjects,
-    recurs,
-    subjects_among,
-)
+from kinetic._interpret.rows import Label, divided, may_name_subjects, recurs
 from kinetic._interpret.seconds import in_seconds, states_unit
-from kinetic._interpret.sheet import are_none
+from kinetic._interpret.sheet import Sheet, are_none, sheet_of, with_words_read
 from kinetic._interpret.spikes import joined_subjects, spelling
 
 
-def to_series(data: Any, time_axis: int | None) -> Series:
+def to_series(data: Any, time_axis: int | None, options: ReadOptions | None = None) -> Series:
     """Take arrays as they are, and labelled objects with their names and trials."""
     is_list = isinstance(data, list | tuple)
     items = data if is_list else [data]
     axis = 1 if is_list and time_axis == 2 else time_axis  # counted as in a 3-D array
-    if not items or (first := _labelled_series(items[0], axis)) is None:
+    if not items or (first := _labelled_series(items[0], axis, options)) is None:
         return Series(data, None, time_axis)
     trials, subjects = list(first.values), [first.subjects]
     for index, item in enumerate(items[1:], 1):
-        if (series := _labelled_series(item, axis)) is None:
+        if (series := _labelled_series(item, axis, options)) is None:
             trials.append(np.transpose(item) if axis in (1, -1) else item)
             subjects.append(None)
         elif series.names != first.names:
@@ -42,20 +42,32 @@ def to_series(data: Any, time_axis: int | None) -> Series:
             trials += series.values
             subjects.append(series.subjects)
     is_stated = time_axis is not None or not hasattr(items[0], "iloc")
-    return Series(trials, first.names, 0 if is_stated else None, joined_subjects(subjects))
+    stated, whose = 0 if is_stated else None, joined_subjects(subjects)
+    return Series(trials, first.names, stated, whose, set_aside=first.set_aside)
 
 
-def _labelled_series(data: Any, time_axis: int | None) -> Series | None:
+def _labelled_series(
+    data: Any, time_axis: int | None, options: ReadOptions | None
+) -> Series | None:
     """Return the trials, each with time first, or None if `data` says nothing of its axes."""
+    if is_nwb_series(data):
+        series = from_series_object(data, replace(options or ReadOptions(), time_axis=time_axis))
+        return replace(series, values=split_into_trials(series.values, time_axis))
     if hasattr(data, "dims") and hasattr(data, "coords"):
         return _from_xarray(data) if time_axis is None else None
+    if hasattr(data, "time_support") and np.ndim(data) > 2 and time_axis is None:
+        raise ValueError(
+            f"a tensor of shape {data.shape} has time first, and may be (time, trials, spins) or a "
+            "movie; pass time_axis=0 for the first, or else make it a TsdFrame"
+        )
     if not hasattr(data, "columns") or time_axis not in (None, -2, -1, 0, 1):
         return None
     if hasattr(data, "time_support"):
-        starts = np.searchsorted(data.t, data.time_support.start[1:])
-        trials = np.split(as_numbers(data.values), starts)
-        return Series([own for own in trials if len(own)] or trials, _spelled(data.columns))
-    return _from_frame(data.T if time_axis in (1, -1) else data)
+        ends = np.diff(np.searchsorted(data.time_support.start, data.t, "right")) > 0
+        ends |= pauses(data.t, ~ends).found
+        trials = np.split(as_numbers(data.values), np.flatnonzero(ends) + 1)
+        return Series(trials, _spelled(data.columns))
+    return _from_frame(data.T if time_axis in (1, -1) else data, options)
 
 
 def frame_column(frame: Any, at: int) -> Any:
@@ -68,27 +80,30 @@ def index_levels(frame: Any) -> list[tuple[str, Any]]:
     return [(spelling(name or ""), frame.index.get_level_values(at)) for at, name in levels]
 
 
-def _from_frame(frame: Any) -> Series:
-    headings, labels, spins = _spelled(frame.columns), [], []
-    kinds = [getattr(dtype, "kind", "") for dtype in getattr(frame, "dtypes", headings)]
-    levels = _index_labels(frame)
-    columns = {
-        at: _label(name, frame_column(frame, at), f"column {name!r}")
-        for at, name in enumerate(headings)
-        if names.may_label(name) or names.may_be_subject(name)
-    }
-    subjects = subjects_among([(own.name, own.values) for own in [*columns.values(), *levels]])
-    for at, (name, kind) in enumerate(zip(headings, kinds, strict=True)):
-        if kind in ("m", "M") or (kind == "O" and states_unit(frame_column(frame, at))):
-            labels.append(_label(name or "time", frame_column(frame, at), f"column {name!r}"))
-        elif at in columns and labels_rows(name, columns[at].values, subjects):
-            labels.append(columns[at])
-        else:
-            spins.append(at)
-    if len(spins) < len(headings):
-        frame = frame.iloc[:, spins] if hasattr(frame, "iloc") else frame[:, spins]
-    series = divided(as_numbers(frame), labels + levels)
-    return replace(series, names=[headings[at] for at in spins])
+def frame_columns(frame: Any) -> list[tuple[str, Any]]:
+    return [(spelling(name), frame_column(frame, at)) for at, name in enumerate(frame.columns)]
+
+
+def _from_frame(frame: Any, options: ReadOptions | None) -> Series:
+    """Read a table as the file that it would be saved to, with its index."""
+    chosen = options or ReadOptions()
+    sheet, levels = _sheet(frame), [level for level in index_levels(frame) if level[0]]
+    table = None
+    if len(sheet.columns) + len(levels) <= MOST_COLUMNS:
+        columns = frame_columns(frame) + levels
+        long = with_words_read(sheet_of(columns)) if levels else sheet
+        table = widened(choose_columns(long, chosen), chosen.binarize is not None)
+    table = table or parted(choose_columns(sheet, chosen), _index_labels(frame))
+    series = from_table(table, options)
+    return replace(series, values=series.trials)
+
+
+def _sheet(frame: Any) -> Sheet:
+    dtypes = set(getattr(frame, "dtypes", [None]))
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        headings = _spelled(frame.columns)
+        return Sheet(as_numbers(frame), range(len(headings)), headings)  # without a copy
+    return with_words_read(sheet_of(frame_columns(frame)))
 
 
 def _index_labels(frame: Any) -> list[Label]:
@@ -125,7 +140,7 @@ def _from_xarray(array: Any) -> Series | None:
     values = as_numbers(ordered.values).reshape(-1, *ordered.shape[-2:])
     clock, unit = dims[times[0]], dims[units[0]]
     labels = [_label("time", array[clock].values, f"coordinate {clock!r}")]
-    pieces = divided(values.swapaxes(0, 1), labels).values
+    pieces = divided(values.shape[1], labels).of(values.swapaxes(0, 1))
     subjects = _subjects_along(ordered, clock, unit)
     has_names = not np.array_equal(array[unit].values, np.arange(values.shape[2]))
     return Series(

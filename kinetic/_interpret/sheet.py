@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,24 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Ints
+from kinetic._interpret import numerals
 from kinetic._interpret.contents import first_true
-from kinetic._interpret.names import stated_tick
+from kinetic._interpret.names import is_subject, may_be_subject, stated_tick
 from kinetic._interpret.seconds import in_seconds, states_unit
-from kinetic._interpret.spikes import spelling
+from kinetic._interpret.spikes import numbered, spelling
 from kinetic._warnings import listing, warn
 
 _AMOUNT = re.compile(r"\W*\d+[.,]\d+\D*")
 _EXACT = 2**53  # larger ids would merge as doubles
+_AN_ID = re.compile(r"0\d+|\d{16,}")  # which a number would spell otherwise
+
+Rows = Bools | slice
+EVERY_ROW = slice(None)
 
 
 @dataclass(frozen=True)
 class Source:
-    """The text behind a sheet."""
+    """The text behind a sheet, which is read again where that is needed."""
 
-    lines: Ints  # the line number of each row
+    line_of: Callable[[int], int]  # a row's line number
     cells: Callable[[int], list[str]]  # a column as it was written
     empty_rows: list[int]  # the rows that follow a line of nothing but delimiters
     aligned: bool  # whether an empty cell keeps its column, as it cannot between spaces
+    # Some columns of words, as their distinct cells and each row's place among those.
+    coded: Mapping[int, tuple[list[str], NDArray[np.integer]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Sheet:
     ticks: dict[int, float] = field(default_factory=dict)  # seconds, of columns that state a unit
     whole: "Sheet | None" = None  # of which the caller has chosen these columns
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [self.header[column] if self.header else "" for column in self.columns]
 
@@ -65,7 +72,12 @@ class Sheet:
 
     def keep(self, columns: Sequence[int]) -> Self:
         kept = [self.columns[column] for column in columns]
-        return replace(self, values=self.values[:, list(columns)], columns=kept)
+        is_a_range = len(kept) > 0 and bool((np.diff(columns) == 1).all()) and columns[0] >= 0
+        chosen = slice(columns[0], columns[-1] + 1) if is_a_range else list(columns)
+        return replace(self, values=self.values[:, chosen], columns=kept)
+
+    def heading(self, column: int) -> str:
+        return self.names[column] or f"column {self.columns[column] + 1}"
 
     def text(self, column: int) -> list[str]:
         if self.source is None:
@@ -76,6 +88,14 @@ class Sheet:
         """Return a column as numbers, or as words if it has any."""
         values = self.values[:, column]
         return np.array(self.text(column)) if np.isinf(values).any() else values
+
+    def numbered(self, column: int, rows: Rows = EVERY_ROW) -> tuple[list[str], Ints]:
+        """Return a column's distinct `labels` in order, and the place of each of these rows."""
+        coded = self.source and self.source.coded.get(self.columns[column])
+        if not (coded and rows is EVERY_ROW and np.isinf(self.values[:, column]).any()):
+            return numbered(self.labels(column)[rows])
+        distinct, index = numbered(np.array(coded[0]))
+        return distinct, index[coded[1]]
 
     def identities(self, column: int) -> NDArray[Any]:
         """Return `labels` that tell subjects or conditions apart. A missing word is empty."""
@@ -103,7 +123,7 @@ class Sheet:
         name = f" ({self.names[column]})" if self.names[column] else ""
         if self.source is None:
             return f"row {row}, column {self.columns[column]}{name}"
-        return f"line {self.source.lines[row]}, column {self.columns[column] + 1}{name}"
+        return f"line {self.source.line_of(row)}, column {self.columns[column] + 1}{name}"
 
     def has_amounts(self, column: int) -> bool:
         """Test for words such as "$1.50" or "2.5 mV", which are data and must not be dropped."""
@@ -124,7 +144,8 @@ class Sheet:
         if (at := first_true(np.isinf(self.values))) is not None:
             raise ValueError(
                 f"{self.place(*at)} holds {self.text(at[1])[at[0]][:40]!r}, which is not a finite "
-                'number; correct it, or choose the columns with variable="a,b,c"'
+                "number; correct it, name it in missing_values=, or choose the columns with "
+                'variable="a,b,c"'
             )
 
 
@@ -147,6 +168,17 @@ def sheet_of(columns: Sequence[tuple[str, Any]]) -> Sheet:
             values[:, at] = np.where(is_absent, np.nan, np.inf)
         else:
             values[:, at] = np.where(is_absent, np.nan, array)
+    return sheet
+
+
+def with_words_read(sheet: Sheet) -> Sheet:
+    """Read words such as yes or 0.5 as a text file's would be, in place. Ids stay as they are."""
+    for column, words in sheet.words.items():
+        known = ~np.isnan(sheet.values[:, column])
+        cells, name = words[known].tolist(), sheet.names[column]
+        names_someone = is_subject(name) or may_be_subject(name)
+        if not (names_someone or any(map(_AN_ID.fullmatch, set(cells)))):
+            sheet.values[known, column] = numerals.numbers(cells, ".")
     return sheet
 
 

@@ -1,21 +1,27 @@
-"""Spike times in memory: arrays, tables, and the objects of libraries that are never imported."""
+"""Spike times in memory: arrays, tables and containers, and what each of their levels means."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from kinetic._checks import Floats
-from kinetic._interpret import names
-from kinetic._interpret.epochs import ALWAYS, checked, closed, observed_together
+from kinetic._interpret import names, spike_libraries
+from kinetic._interpret.epochs import checked, closed, observed_together
 from kinetic._interpret.events import from_events, is_named_events
+from kinetic._interpret.long_tables import widened
 from kinetic._interpret.matrix import is_panel
-from kinetic._interpret.seconds import in_seconds, states_unit
-from kinetic._interpret.series_objects import frame_column, index_levels
+from kinetic._interpret.nwb import from_units_object, has_nwb_units
+from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.seconds import states_unit
+from kinetic._interpret.series_objects import frame_column, frame_columns, index_levels
 from kinetic._interpret.sheet import sheet_of
-from kinetic._interpret.spikes import Spikes, Train, as_trials, from_flat, spelling
-from kinetic._interpret.trains import from_trains
+from kinetic._interpret.spike_libraries import is_aligned, is_neo_group, on_support
+from kinetic._interpret.spikes import Spikes, Train, as_trials, from_flat, side_by_side, spelling
+from kinetic._interpret.trains import from_trains, trains_axis
+from kinetic._interpret.verdicts import Lookup, kept_units, labels_in
+from kinetic._warnings import listing, warn
 
 _MOST_COLUMNS, _LEAST_EVENTS = 4, 8  # of a table of events without headings
 
@@ -26,66 +32,122 @@ def is_spike_object(data: Any) -> bool:
         return bool(data) and is_spike_object(data[0])
     if hasattr(data, "time_support"):
         return isinstance(data, Mapping) or not hasattr(data, "d")  # which would be values
+    if isinstance(data, Mapping):
+        return any(map(is_spike_object, data.values()))
+    if has_nwb_units(data) or _column_of_trains(data) is not None:
+        return True
     if hasattr(data, "columns"):
         headings = [spelling(name) for name in data.columns]
         units = [at for at, name in enumerate(headings) if names.is_unit(name)]
         # A spin may be named "cell" too.
         if not is_named_events(headings) or set(frame_column(data, units[0])) <= {-1, 0, 1}:
             return False
-        is_doubtful = names.is_identifier(headings[units[0]])
-        return not (is_doubtful and is_panel(sheet_of(_frame_columns(data))))
+        if len(headings) == 2:
+            return True
+        sheet = sheet_of(frame_columns(data))
+        return not (is_panel(sheet) or widened(sheet, is_real_valued=False))
     is_signal = hasattr(data, "sampling_period") and np.ndim(data) == 2
     marks = ("spiketrains", "segments", "t_stop", "get_unit_spike_train")
     return not is_signal and any(hasattr(data, mark) for mark in marks)
 
 
-def to_spikes(times: Any, units: Any = None, trials: Any = None) -> Spikes:
-    """Return trains of seconds."""
+def holds_times(data: Any) -> bool:
+    """Test for trains or tables of spikes among plain containers, which could also hold spins."""
+    if isinstance(data, Mapping):
+        return True
+    if isinstance(data, list | tuple) or getattr(data, "dtype", None) == np.dtype(object):
+        return any(map(holds_times, list(data)[:_LEAST_EVENTS]))
+    if is_spike_object(data) or hasattr(data, "time_support") or sparse.issparse(data):
+        return False  # since those are told apart anyway
+    if hasattr(data, "columns"):
+        columns = [own for _, own in frame_columns(data)]
+        is_table = len(columns) <= _MOST_COLUMNS and _event_columns(data) is not None
+        return is_table or all(map(holds_times, columns))
+    values = np.asarray(data)
+    return bool(values.dtype.names) or states_unit(values) or _has_fractions(values)
+
+
+def to_spikes(
+    times: Any, units: Any = None, trials: Any = None, options: ReadOptions | None = None
+) -> Spikes:
+    """Return trains of seconds. `options` may choose units by their labels."""
     if units is not None:
-        return from_flat(_train(times), units, trials)
-    return _from_object(times) if trials is None else _with_trials(times, trials)
+        return from_flat(spike_libraries.as_train(times), units, trials)
+    return _from_object(times, options) if trials is None else _with_trials(times, trials)
 
 
-def _from_object(data: Any) -> Spikes:
+def _from_object(data: Any, options: ReadOptions | None = None) -> Spikes:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise TypeError(f"to use a file, pass kinetic.read({str(data)!r})")
-    if (spikes := _from_table_of_trains(data)) is not None:
-        return spikes
+    if has_nwb_units(data):
+        return from_units_object(data, options)
+    if (heading := _column_of_trains(data)) is not None:
+        return _from_table_of_trains(data, heading, options)
     if (columns := _event_columns(data)) is not None:
-        return _on_support(from_events(sheet_of(columns), "error").scaled(), data)
+        return on_support(from_events(sheet_of(columns), "error").scaled(), data)
     if hasattr(data, "columns"):
-        return from_trains(sheet_of(_frame_columns(data)), "error").scaled()
+        return from_trains(sheet_of(frame_columns(data)), "error").scaled()
     if hasattr(data, "get_unit_spike_train"):
-        return as_trials([_from_sorting(data, at) for at in range(data.get_num_segments())])
+        return _judged(spike_libraries.from_sorting(data), data.get_property, options)
     if hasattr(data, "sparse_matrix"):
-        return _from_binned(data)
+        return spike_libraries.from_binned(data)
     if isinstance(data, Mapping):
-        return _from_mapping(data)
+        return _from_mapping(data, options)
+    if isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "iuf":
+        data = data.T if trains_axis(np.asarray(data)) == 0 else data
+    return _from_sequence(data, options)
+
+
+def _judged(spikes: Spikes, lookup: Lookup, options: ReadOptions | None) -> Spikes:
+    """Keep the units that their labels allow."""
+    ids = spikes.names or [str(unit) for unit in range(len(spikes.trains))]
+    return spikes.of_units(kept_units(labels_in(lookup, len(ids)), ids, options))
+
+
+def _from_sequence(data: Any, options: ReadOptions | None) -> Spikes:
+    if is_neo_group(data) and not len(data.segments):
+        return spike_libraries.from_neo_groups([data])
     try:
         items = list(getattr(data, "segments", getattr(data, "spiketrains", data)))
     except TypeError:
         raise TypeError(f"cannot read spike times from the type {type(data).__name__}") from None
+    if items and all(map(is_neo_group, items)) and not len(items[0].segments):
+        return spike_libraries.from_neo_groups(items)
+    if items and all(map(is_aligned, items)):
+        return spike_libraries.from_aligned(dict(enumerate(items)))
     if any(map(_is_trial, items)):
-        return as_trials([_from_object(item) for item in items])
+        return _in_turn([_from_object(item, options) for item in items])
     labels = [getattr(train, "name", None) for train in items]
     labels = list(data.index) if hasattr(data, "iloc") else labels
     is_named = None not in labels and len(set(labels)) == len(labels)
-    return _from_trains(items, labels if is_named else None)
+    spikes = spike_libraries.from_trains(items, labels if is_named else None)
+    notes = [getattr(train, "annotations", {}) for train in items]
+    return _judged(spikes, lambda name: [own.get(name) for own in notes], options)
 
 
-def _from_table_of_trains(data: Any) -> Spikes | None:
-    """Read a table with a whole train in each row, as NWB's table of units is."""
-    frame = data.to_dataframe() if hasattr(data, "colnames") else data
+def _column_of_trains(frame: Any) -> str | None:
+    """Name the column of a DataFrame that has a whole train in each row, if it has one."""
     if not (hasattr(frame, "columns") and hasattr(frame, "iloc") and len(frame)):
         return None
-    columns = dict(index_levels(frame) + _frame_columns(frame))
-    trains = [name for name in columns if names.is_time(name) and np.ndim(columns[name].array[0])]
-    if not trains:
-        return None
-    labels = [own for name, own in columns.items() if names.is_unit(name) and own.is_unique]
-    spikes = _from_trains(list(columns[trains[0]]), list(labels[-1]) if labels else None)
-    stated = [closed(checked("obs_intervals", own)) for own in columns.get("obs_intervals", [])]
-    return replace(spikes, epochs=[observed_together(stated)]).scaled(names.stated_tick(trains[0]))
+    timed = (at for at, name in enumerate(frame.columns) if names.is_time(spelling(name)))
+    return next((spelling(frame.columns[at]) for at in timed if np.ndim(frame.iloc[0, at])), None)
+
+
+def _from_table_of_trains(frame: Any, heading: str, options: ReadOptions | None) -> Spikes:
+    """Name the units by an id if there is one, and by their channels only if nothing else is."""
+    columns = dict(index_levels(frame) + frame_columns(frame))
+    ids = [
+        name
+        for name, own in reversed(columns.items())
+        if names.is_unit(name) and np.isscalar(own.array[0]) and own.is_unique
+    ]
+    name = max(ids, key=lambda own: (own == "id", not names.is_channel(own)), default=None)
+    spikes = spike_libraries.from_trains(list(columns[heading]), name and list(columns[name]))
+    kept = kept_units(labels_in(columns.get, len(frame)), spikes.names or frame.index, options)
+    stated = list(columns.get("obs_intervals", [()] * len(frame)))
+    by_unit = [closed(checked("obs_intervals", stated[unit])) for unit in kept if len(stated[unit])]
+    spikes = replace(spikes.of_units(kept), epochs=[observed_together(by_unit)])
+    return spikes.scaled(names.stated_tick(heading))
 
 
 def _is_trial(item: Any) -> bool:
@@ -101,74 +163,57 @@ def _is_trial(item: Any) -> bool:
     return collects or is_train_list or isinstance(item, Mapping) or hasattr(item, "columns")
 
 
-def _from_mapping(group: Mapping[Any, Any]) -> Spikes:
-    keys = sorted(group)
-    if not hasattr(group, "time_support") and any(_is_trial(group[key]) for key in keys):
-        return as_trials([_from_object(group[key]) for key in keys])
-    return _on_support(_from_trains([group[key] for key in keys], keys), group)
+def _from_mapping(group: Mapping[Any, Any], options: ReadOptions | None) -> Spikes:
+    items = {key: group[key] for key in sorted(group)}
+    if is_aligned(group):
+        return spike_libraries.from_aligned({0: group})
+    if items and all(map(is_aligned, items.values())):
+        return spike_libraries.from_aligned(items)
+    if not hasattr(group, "time_support") and any(map(_is_trial, items.values())):
+        parts = {key: _from_object(item, options) for key, item in items.items()}
+        is_together = _are_simultaneous(items, list(parts.values()))
+        return side_by_side(parts) if is_together else _in_turn(list(parts.values()))
+    spikes = on_support(spike_libraries.from_trains(list(items.values()), list(items)), group)
+    known = getattr(group, "metadata_columns", ())
+    return _judged(spikes, lambda name: group.get_info(name) if name in known else None, options)
 
 
-def _on_support(spikes: Spikes, data: Any) -> Spikes:
-    """Take the observed time from an object of pynapple's."""
-    if not hasattr(data, "time_support"):
-        return spikes
-    return replace(spikes, epochs=[closed(np.asarray(data.time_support.values))])
+def _are_simultaneous(items: Mapping[Any, Any], parts: list[Spikes]) -> bool:
+    """Tell groups of units, as splitting by tetrode or by area gives them, from trials."""
+    headings = {spelling(key).rstrip("0123456789 _-") for key in items}
+    if len(items) == 1 or all(map(names.is_trial_or_day, headings)):
+        return False
+    are_sortings = all(hasattr(item, "get_unit_spike_train") for item in items.values())
+    are_groups = are_sortings or all(hasattr(item, "time_support") for item in items.values())
+    if all(map(names.is_population, headings)) or (are_groups and _share_no_unit(parts)):
+        return True
+    if are_sortings:
+        raise ValueError(
+            f"the sortings {listing(list(items), 4)} could be groups of units that were recorded "
+            "together, or trials of the same units; pass spikeinterface's aggregate_units of them "
+            "for the first, or a list of them for the second"
+        )
+    return False
 
 
-def _from_trains(items: Sequence[Any], labels: Sequence[object] | None) -> Spikes:
-    trains = [_train(item) for item in items]
-    observed = observed_together([_stated_time(*own) for own in zip(items, trains, strict=True)])
-    spelled = None if labels is None else [spelling(label) for label in labels]
-    return Spikes(trains, spelled, epochs=[observed])
+def _share_no_unit(parts: Sequence[Spikes]) -> bool:
+    every = [name for part in parts for name in part.names or [""] * len(part.trains)]
+    return len(parts) > 1 and "" not in every and len(set(every)) == len(every)
 
 
-def _train(item: Any) -> Train:
-    times = in_seconds(item.t if hasattr(item, "time_support") else item)
-    if times.ndim != 1:
-        raise ValueError("pass flat spike times with their units, or one 1-D train per unit")
-    return times
-
-
-def _stated_time(item: Any, train: Train) -> Floats:
-    """Return when a unit was observed. An end that is just its own spike says nothing."""
-    if hasattr(item, "t_stop"):
-        epochs = np.array([[in_seconds(item.t_start), in_seconds(item.t_stop)]], np.float64)
-    elif len(getattr(item, "time_support", ())):
-        epochs = np.array(item.time_support.values)
-    else:
-        return ALWAYS
-    if len(train) and len(epochs) == 1:
-        is_stated = epochs != [train.min(), train.max()]
-        epochs = np.where(is_stated | (epochs == 0), epochs, ALWAYS)
-    return epochs if hasattr(item, "t_stop") else closed(epochs)
-
-
-def _from_sorting(sorting: Any, segment: int) -> Spikes:
-    """Read one segment of a SpikeInterface sorting."""
-    rate, ids = sorting.get_sampling_frequency(), sorting.get_unit_ids()
-    trains = [sorting.get_unit_spike_train(unit, segment_index=segment) / rate for unit in ids]
-    stop = sorting.get_num_samples(segment) / rate if sorting.has_recording() else np.inf
-    epochs = np.array([[0 if sorting.has_recording() else -np.inf, stop]])
-    return Spikes(trains, [spelling(unit) for unit in ids], epochs=[epochs])
-
-
-def _from_binned(binned: Any) -> Spikes:
-    """Put each of Elephant's spikes in the middle of its bin."""
-    size, counts = float(in_seconds(binned.bin_size)), binned.sparse_matrix.tocsr()
-    first = round(float(in_seconds(binned.t_start)) / size)
-    bins = np.split(counts.indices, counts.indptr[1:-1])
-    epochs = size * np.array([[first, first + counts.shape[1]]])
-    return Spikes([size * (first + own + 0.5) for own in bins], epochs=[epochs], bin_size=size)
-
-
-def _frame_columns(frame: Any) -> list[tuple[str, Any]]:
-    return [(spelling(name), frame_column(frame, at)) for at, name in enumerate(frame.columns)]
+def _in_turn(parts: Sequence[Spikes]) -> Spikes:
+    if _share_no_unit(parts) and all(len(part.trains) > 1 for part in parts):
+        warn(
+            "these are read as trials, but no unit is in two of them; if they were recorded "
+            "together, join their units first"
+        )
+    return as_trials(parts)
 
 
 def _event_columns(data: Any) -> list[tuple[str, Any]] | None:
     """Return the named columns of a table with a row per spike, if `data` is one."""
     if hasattr(data, "columns"):
-        columns = _frame_columns(data) + [level for level in index_levels(data) if level[0]]
+        columns = frame_columns(data) + [level for level in index_levels(data) if level[0]]
     elif hasattr(data, "iloc") and data.dtype != object:
         columns = [(spelling(data.name or ""), data), *index_levels(data)]
     elif hasattr(data, "time_support") and hasattr(data, "d"):

@@ -1,7 +1,7 @@
 """Spike times with all that their source says about them, before they are binned."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kinetic._checks import Floats, Ints, finite_array
-from kinetic._interpret.epochs import ALWAYS
+from kinetic._interpret.epochs import ALWAYS, observed_together
 
 Train = NDArray[Any]
 
@@ -34,6 +34,13 @@ class Spikes:
             return np.broadcast_to(np.int64(0), len(self.trains[unit]))
         return self.trials[unit]
 
+    def of_units(self, units: Sequence[int]) -> Self:
+        trains = [self.trains[unit] for unit in units]
+        names = [self.names[unit] if self.names else str(unit) for unit in units]
+        trials = self.trials and [self.trials[unit] for unit in units]
+        is_all = len(units) == len(self.trains)
+        return self if is_all else replace(self, trains=trains, names=names, trials=trials)
+
     def scaled(self, tick: float | None = None) -> Self:
         """Convert to seconds. Seconds keep their type, which says how they were rounded."""
         tick = tick or self.tick or 1.0
@@ -55,25 +62,28 @@ def from_flat(
     times: Train, units: ArrayLike, trials: ArrayLike | None = None, populations: Any = None
 ) -> Spikes:
     """Group spikes by unit. Units and trials come in sorted order of their labels."""
-    return grouped(times, units, trials, populations)[0]
-
-
-def grouped(
-    times: Train, units: ArrayLike, trials: ArrayLike | None, populations: Any
-) -> tuple[Spikes, Ints]:
-    """Also return where each spike of the trains, end to end, stood among the `times`."""
     ids = _matching("units", units, times)
     if ids.dtype.kind == "f" and (ids % 1).any() and not (times % 1).any():
         raise ValueError("units are fractional and times are whole; pass times first")
-    names, index = numbered(ids)
+    return grouped(times, *numbered(ids), trials, populations)[0]
+
+
+def grouped(
+    times: Train, names: list[str], unit: Ints, trials: ArrayLike | None, populations: Any
+) -> tuple[Spikes, Ints]:
+    """Also return where each spike of the trains, end to end, stood among the `times`."""
     if populations is not None:
-        names, index = _within_populations(names, index, *numbered(populations))
-    order = np.argsort(index, kind="stable")
-    ends = np.cumsum(np.bincount(index))
+        names, unit = _within_populations(names, unit, *numbered(populations))
+    ends, order = np.cumsum(np.bincount(unit)), order_of(unit)
     spikes = Spikes(np.split(times[order], ends)[:-1], names)
     if trials is None or len(times) == 0:
         return spikes, order
     return spikes.in_trials(_matching("trials", trials, times)[order]), order
+
+
+def order_of(numbers: Ints) -> Ints:
+    """Sort stably. NumPy does that in linear time for the smallest types."""
+    return np.argsort(numbers.astype(np.min_scalar_type(numbers.max(initial=0))), kind="stable")
 
 
 def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
@@ -89,8 +99,13 @@ def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
 
 def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
     """Return the distinct labels in order, and each one's place among them."""
-    if labels.dtype.kind == "f" and ((labels % 1 == 0) & (np.abs(labels) < 2.0**63)).all():
-        labels = labels.astype(np.int64)
+    if labels.dtype.kind == "f":
+        with np.errstate(invalid="ignore"):
+            whole = labels.astype(np.int64)
+        labels = whole if (whole == labels).all() else labels
+    if labels.dtype == np.int64 and len(labels) and 0 <= labels.min() <= labels.max() < len(labels):
+        is_used = np.bincount(labels) > 0  # which needs no sorting
+        return list(map(str, np.flatnonzero(is_used))), (is_used.cumsum() - 1)[labels]
     distinct, index = np.unique(labels, return_inverse=True)
     if labels.dtype.kind in "biuf" or not all(isinstance(label, str) for label in distinct):
         return [str(label) for label in distinct], index
@@ -126,6 +141,27 @@ def as_trials(parts: Sequence[Spikes]) -> Spikes:
         epochs=epochs,
         trials=list(map(np.concatenate, trials)),
         subjects=joined_subjects([part.subjects for part in parts]),
+    )
+
+
+def side_by_side(parts: Mapping[Any, Spikes]) -> Spikes:
+    """Join groups of units that were recorded together. Names that recur get their group's."""
+    groups = list(parts.values())
+    if len({len(part.epochs) for part in groups}) > 1:
+        raise ValueError("groups of units that were recorded together must have the same trials")
+    named = [
+        (spelling(key), name)
+        for key, part in parts.items()
+        for name in part.names or map(str, range(len(part.trains)))
+    ]
+    is_distinct = len({name for _, name in named}) == len(named)
+    epochs = list(map(observed_together, zip(*(part.epochs for part in groups), strict=True)))
+    trials = [part.trials_of(unit) for part in groups for unit in range(len(part.trains))]
+    return Spikes(
+        [train for part in groups for train in part.trains],
+        [name if is_distinct else f"{key}:{name}" for key, name in named],
+        epochs=epochs,
+        trials=trials if len(epochs) > 1 else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""A sheet with a column of spike times per unit."""
+"""A sheet with a column of spike times per unit, and the padding of trains."""
 
 from typing import Any
 
@@ -21,6 +21,22 @@ def is_trains(sheet: Sheet) -> bool:
     return rising(steps[~np.isnan(steps)])
 
 
+def trains_axis(array: NDArray[Any]) -> int | None:
+    """Return the axis of a matrix along which times rise; the longer, if they do along both."""
+    rises = [is_trains(Sheet(own, range(own.shape[1]))) for own in (array, array.T)]
+    return max(np.flatnonzero(rises).tolist(), key=array.shape.__getitem__, default=None)
+
+
+def without_padding(train: NDArray[Any]) -> NDArray[Any]:
+    """Drop the NaN or zeros at the end of a train. One zero may be a spike, if it fits there."""
+    if len(train) == 0 or (train[-1] != 0 and train[-1] == train[-1]):
+        return train
+    kept = train[_spiking(train)]
+    is_a_spike = len(kept) == len(train) - 1 and train[-1] == 0
+    is_a_spike = is_a_spike and (len(kept) == 0 or kept[-1] < 0 or (np.diff(kept) < 0).any())
+    return train if is_a_spike else kept
+
+
 def from_trains(sheet: Sheet, missing: str) -> Spikes:
     if sheet.header is not None:
         sheet = sheet.keep(sheet.named(lambda name: name != "" and not names.is_interval(name)))
@@ -30,7 +46,7 @@ def from_trains(sheet: Sheet, missing: str) -> Spikes:
     sheet.require_numbers()
     if sheet.source and not sheet.source.aligned and "" in (last := sheet.text(-1)):
         raise ValueError(
-            f"line {sheet.source.lines[last.index('')]} is short, and spaces do not show which "
+            f"line {sheet.source.line_of(last.index(''))} is short, and spaces do not show which "
             "unit has run out of spikes; separate the columns with tabs, or pad them with NaN. "
             "If each line is one unit, sort its times"
         )

@@ -1,4 +1,4 @@
-"""The variables beside a recording that give its trials, populations and names."""
+"""The variables beside a recording that give its trials, populations, names and verdicts."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from kinetic._interpret.epochs import checked
 from kinetic._interpret.rows import Label, divided, labels_rows
 from kinetic._interpret.sheet import Sheet, sheet_of
 from kinetic._interpret.spikes import Spikes, spelling
+from kinetic._interpret.verdicts import of_cells, rejected_regions
 from kinetic._read.values import Value, Variables, as_column, field_of, is_train_list, parent_of
 
 
@@ -26,6 +27,11 @@ class Neighbours:
         for other, load in self.variables.items():
             if parent_of(other) == parent_of(name) and test(field_of(other)):
                 yield other, self.loaded[other] if other in self.loaded else load()
+
+    def field(self, name: str, wanted: str) -> Value | None:
+        """Return the variable of this name beside another, and a vector as one dimension."""
+        value = next((value for _, value in self.beside(name, wanted.__eq__)), None)
+        return value if (column := as_column(value)) is None else column
 
 
 def event_sheet(chosen: list[str], neighbours: Neighbours) -> Sheet:
@@ -54,11 +60,25 @@ def in_trials(series: Series, name: str, neighbours: Neighbours, time_axis: int 
         if column is not None and len(column) == len(rows) and labels_rows(field_of(other), column):
             place = partial("index {1} of {0}".format, other)
             labels.append(Label(field_of(other), column, place, is_binding=False))
-    parts = divided(rows, labels)
-    series, trials = replace(series, subjects=parts.subjects), parts.values
+    division = divided(len(rows), labels)
+    series, trials = replace(series, subjects=division.subjects), division.of(rows)
     if len(trials) == 1:
         return series
     return replace(series, values=[trial.T if is_turned else trial for trial in trials])
+
+
+def without_rejected(series: Series, name: str, neighbours: Neighbours, axis: int | None) -> Series:
+    """Leave out the regions of a matrix of traces that a variable beside it marks as no cells."""
+    values = series.values
+    if not isinstance(values, np.ndarray) or values.ndim != 2:
+        return series
+    is_turned = axis in (0, -2)  # suite2p and CaImAn have a row for each region
+    traces = values.T if is_turned else values
+    is_rejected = rejected_regions(partial(neighbours.field, name), len(traces))
+    if is_rejected is None:
+        return series
+    cells = of_cells(traces, is_rejected)
+    return replace(cells, values=np.transpose(cells.values)) if is_turned else cells
 
 
 def with_companions(spikes: Spikes, name: str, neighbours: Neighbours) -> Spikes:

@@ -8,7 +8,7 @@ from kinetic._checks import Floats, finite_array
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.npy import load_numbers
-from kinetic._read.text import read_lines
+from kinetic._read.text import open_text
 
 
 def read_covariates(path: Path, encoding: str | None, decimal: str | None) -> Floats:
@@ -16,7 +16,7 @@ def read_covariates(path: Path, encoding: str | None, decimal: str | None) -> Fl
     with naming(path):
         if path.suffix.lower() == ".npy":
             return finite_array("covariates", load_numbers(path))
-        values = parse_sheet(read_lines(path, encoding), decimal).values
+        values = parse_sheet(open_text(path, encoding), decimal).values
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0] + 1
             raise ValueError(

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kinetic._machine import require_memory
+from kinetic._warnings import printable
 
 DEFLATE_RATIO = 1032  # the most that zlib can compress anything
 
@@ -30,7 +31,8 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(" ".join(f"{path.name or path}: {error}".split())) from error.__cause__
+        line = " ".join(f"{path.name or path}: {error}".split())
+        raise ValueError(printable(line)) from error.__cause__
 
 
 def check_claim(what: str, claimed: int, limit: int) -> None:

@@ -4,18 +4,20 @@ import csv
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kinetic._checks import Floats, Ints
+from kinetic._checks import Floats
+from kinetic._interpret.numerals import number, numbers
 from kinetic._interpret.sheet import Sheet, Source
-from kinetic._read.cells import COMMENT, Row, columns, filled, is_number, is_word, number, numbers
+from kinetic._read.cells import COMMENT, Row, columns, filled, is_number, is_word
 from kinetic._read.damage import check_memory
 from kinetic._read.header import find_header, first_data_row
-
-Converted = tuple[Floats, Ints, list[int]]  # values, their lines, and Source.empty_rows
+from kinetic._read.text import Text
 
 _PLAIN = re.compile(r"\s*[-+]?\d+(\.\d*)?([eE][-+]?\d+)?\s*")
 _DELIMITERS = "\t;|, "  # in order of preference; the space stands for any run of white space
@@ -23,34 +25,61 @@ _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 50_000
 _CHUNK_ROWS = 512
 
 
-def parse_sheet(lines: list[str], decimal: str | None) -> Sheet:
-    body = ["" if COMMENT.match(line) or line.isspace() else line for line in lines]
-    head = body[: _sample_end(body)]
+class _Body(NamedTuple):
+    """The lines of a table below its `preamble` of titles and header."""
+
+    text: Text
+    preamble: int
+    delimiter: str
+
+    def rows(self) -> Iterator[Row]:
+        lines = ("" if at < self.preamble else _said(line) for at, line in enumerate(self.text))
+        return _split(lines, self.delimiter)
+
+
+class _Converted(NamedTuple):
+    values: Floats
+    empty_rows: list[int]  # these two as in `Source`
+    coded: dict[int, tuple[list[str], NDArray[np.integer]]]
+
+
+def parse_sheet(text: Text, decimal: str | None) -> Sheet:
+    lines = _sample(text)
+    head = list(map(_said, lines))
     delimiter = _delimiter(head)
     sample = [row for row in _split(head, delimiter) if filled(row[1])]
     first = first_data_row([cells for _, cells in sample])
-    data = [cells for _, cells in sample[first:]]
-    preamble = sample[first][0] - 1
-    body[:preamble] = [""] * preamble
+    data, body = (
+        [cells for _, cells in sample[first:]],
+        _Body(text, sample[first][0] - 1, delimiter),
+    )
 
     width = max(map(filled, data[:2]))
     header = find_header(sample[:first], data, width, delimiter)
-    header = header or _commented_header(lines[:preamble], width, delimiter)
+    header = header or _commented_header(lines[: body.preamble], width, delimiter)
     width = len(header) if header else max(len(data[0]), width)
-    check_memory("the table", 16 * width * (len(body) - body.count("")))
-    decimal = decimal or _decimal_mark(body, delimiter)
-    converted = _convert_regular(body, data, width, delimiter, decimal)
-    values, line_numbers, empty_rows = converted or _convert(
-        _split(body, delimiter), width, decimal
+    decimal = decimal or _decimal_mark(body)
+    converted = _convert_regular(body, data, width, decimal) or _convert(
+        body.rows(), width, decimal
     )
 
     @cache
     def cells(column: int) -> list[str]:
-        rows = (row for _, row in _split(body, delimiter) if filled(row))
+        if column in converted.coded:
+            distinct, places = converted.coded[column]
+            return np.array(distinct, object)[places].tolist()
+        rows = (row for _, row in body.rows() if filled(row))
         return [row[column].strip() if column < len(row) else "" for row in rows]
 
-    source = Source(line_numbers, cells, empty_rows, aligned=delimiter != " ")
-    return _without_margins(Sheet(values, range(width), header, source))
+    def line_of(row: int) -> int:
+        return next(islice((line for line, own in body.rows() if filled(own)), row, None))
+
+    source = Source(line_of, cells, converted.empty_rows, delimiter != " ", converted.coded)
+    return _without_margins(Sheet(converted.values, range(width), header, source))
+
+
+def _said(line: str) -> str:
+    return "" if COMMENT.match(line) or line.isspace() else line
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -66,13 +95,14 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         raise ValueError(f"line {line} cannot be split ({error}); is a quote left open?") from None
 
 
-def _sample_end(lines: list[str]) -> int:
-    rows = characters = 0
-    for at, line in enumerate(lines):
-        rows, characters = rows + bool(line), characters + len(line)
+def _sample(text: Text) -> list[str]:
+    lines, rows, characters = [], 0, 0
+    for line in text:
+        lines.append(line)
+        rows, characters = rows + bool(_said(line)), characters + len(_said(line))
         if rows >= _SAMPLE_ROWS or (rows >= 5 and characters >= _SAMPLE_CHARACTERS):
-            return at + 1
-    return len(lines)
+            break
+    return lines
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -92,14 +122,14 @@ def _delimiter(lines: list[str]) -> str:
     return max(likely, key=clean.__getitem__, default="\t")
 
 
-def _decimal_mark(lines: list[str], delimiter: str) -> str:
+def _decimal_mark(body: _Body) -> str:
     """Find the first number that can be read only one way; 1,234 can be read in two."""
-    text = "".join(lines)
-    commas = "," in text and (delimiter != "," or '"' in text)
-    if not (commas or (delimiter == ";" and "." in text)):
+    marks, delimiter = body.text.marks, body.delimiter
+    commas = "," in marks and (delimiter != "," or '"' in marks)
+    if not (commas or (delimiter == ";" and "." in marks)):
         return "."  # it can only be a point, which saves a second pass
     doubt = None
-    for line, cells in _split(lines, delimiter):
+    for line, cells in body.rows():
         joined = "".join(cells)
         if "," not in joined and "." not in joined:
             continue
@@ -128,35 +158,59 @@ def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str]
     return None
 
 
+class _Codes(dict[str, int]):
+    """Numbers a column's cells as they appear."""
+
+    def __missing__(self, cell: str) -> int:
+        return self.setdefault(_unless_comment(cell), len(self))
+
+
+def _unless_comment(cell: str) -> str:
+    if COMMENT.match(cell):
+        raise ValueError("only the general reader can pass over a comment")
+    return cell
+
+
 def _convert_regular(
-    lines: list[str], sample: list[list[str]], width: int, delimiter: str, decimal: str
-) -> Converted | None:
+    body: _Body, sample: list[list[str]], width: int, decimal: str
+) -> _Converted | None:
     """Let NumPy read a table in which every line is one full row; it is ten times as fast."""
-    convert = lru_cache(maxsize=1024)(partial(number, decimal=decimal))
-    converters: dict[int | str, Callable[[str], float]] = {
-        column: convert
-        for column, cells in enumerate(columns(sample))
-        if decimal != "." or not all(map(_PLAIN.fullmatch, cells))
-    }
+    convert = lru_cache(maxsize=1024)(lambda cell: number(_unless_comment(cell), decimal))
+    converters: dict[Any, Callable[[str], float]] = {}
+    codes: dict[int, _Codes] = {}
+    for column, cells in enumerate(columns(sample)):
+        if all(map(is_word, cells)) and len(set(cells)) < len(cells):
+            converters[column] = codes.setdefault(column, _Codes()).__getitem__
+        elif decimal != "." or not all(map(_PLAIN.fullmatch, cells)):
+            converters[column] = convert
+    file, encoding = body.text.plain or (body.text, None)
     try:
         values = np.loadtxt(
-            lines,
-            delimiter=None if delimiter == " " else delimiter,
+            file,
+            delimiter=None if body.delimiter == " " else body.delimiter,
             converters=converters,
+            skiprows=body.preamble,
             comments=None,
             quotechar='"',
             ndmin=2,
+            encoding=encoding,
         )
     except ValueError:
         return None
-    line_numbers = np.flatnonzero(list(map(bool, lines))) + 1
-    regular = values.shape == (len(line_numbers), width) and not np.isnan(values).all(axis=1).any()
-    return (values, line_numbers, []) if regular else None
+    coded = {}
+    for column, known in codes.items():
+        places = values[:, column].astype(np.min_scalar_type(len(known)))
+        coded[column] = [cell.strip() for cell in known], places
+        values[:, column] = numbers(list(known), decimal)[places]
+    has_blank_rows = np.isnan(values[:, 0]).any() and np.isnan(values).all(axis=1).any()
+    return (
+        _Converted(values, [], coded) if values.shape[1] == width and not has_blank_rows else None
+    )
 
 
-def _convert(rows: Iterator[Row], width: int, decimal: str) -> Converted:
+def _convert(rows: Iterator[Row], width: int, decimal: str) -> _Converted:
     """Convert any table, a chunk at a time, so that the cells never all exist as strings."""
-    blocks, lines, empty_rows = [], list[int](), []
+    blocks, count, empty_rows = [], 0, []
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         kept = []
         for line, cells in chunk:
@@ -167,20 +221,23 @@ def _convert(rows: Iterator[Row], width: int, decimal: str) -> Converted:
                 )
             if used:
                 kept.append(cells)
-                lines.append(line)
+                count += 1
             elif len(cells) > 1:
-                empty_rows.append(len(lines))
+                empty_rows.append(count)
+        check_memory("the table", 16 * width * count)
         block = np.full((len(kept), width), np.nan)
         for column, cells_down in zip(block.T, columns(kept), strict=False):
             column[:] = numbers(cells_down, decimal)
         blocks.append(block)
-    inside = [row for row in empty_rows if 0 < row < len(lines)]
-    return np.concatenate(blocks), np.array(lines), inside
+    inside = [row for row in empty_rows if 0 < row < count]
+    return _Converted(np.concatenate(blocks), inside, {})
 
 
 def _without_margins(sheet: Sheet) -> Sheet:
     """Drop the outer columns with neither a name nor a value, with which spreadsheets pad."""
     named = np.array(sheet.names) != ""
+    if named.all() or not np.isnan(sheet.values[0, [0, -1]]).any():
+        return sheet
     used = np.flatnonzero(named | ~np.isnan(sheet.values).all(axis=0))
     if len(used) == 0:
         raise ValueError("found no rows of numbers")

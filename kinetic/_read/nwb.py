@@ -1,24 +1,22 @@
 """A Neurodata Without Borders file: a table of units, or a series, less the invalid times."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from kinetic._checks import Floats
-from kinetic._interpret import epochs
-from kinetic._interpret.contents import Contents, Series
+from kinetic._interpret.contents import Contents
+from kinetic._interpret.nwb import from_series, from_units
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes
+from kinetic._interpret.verdicts import Lookup
 from kinetic._read.damage import parsing
 from kinetic._read.hdf5 import Node, hdf5_leaves, hdf5_variables, load_dataset
-from kinetic._read.phy import kept_units
 from kinetic._read.variables import choose
 from kinetic._warnings import listing
 
 _KIND = "an NWB file"
 _INDEX = "spike_times_index"
+_ATTRIBUTES = {"conversion": "data", "offset": "data", "rate": "starting_time"}  # and of which
 
 
 def is_nwb(file: Node) -> bool:
@@ -50,65 +48,30 @@ def _read_units(file: Node, table: str, options: ReadOptions) -> Spikes:
     options.refuse("layout", because="an NWB units table has only one layout")
     with parsing(_KIND):
         units = file[table]
-        ids = [str(unit) for unit in load_dataset(units["id"])]
-        trains = _ragged(units, "spike_times", len(ids))
-        stated = _ragged(units, "obs_intervals", len(ids)) if "obs_intervals" in units else None
-        labels = _labels(units, len(ids))
-    kept = kept_units(labels, options)
-    by_unit = [stated[unit] for unit in kept if len(stated[unit])] if stated else []
-    observed = epochs.observed_together([epochs.checked("obs_intervals", own) for own in by_unit])
-    trains, valid = [trains[unit] for unit in kept], _valid_time(file)
-    if not by_unit:  # then the time before an invalid interval may lie beyond the recording
-        valid[valid > max((train.max() for train in trains if len(train)), default=0)] = np.inf
-    observed = epochs.intersection(epochs.closed(observed), valid)
-    return Spikes(trains, [ids[unit] for unit in kept], 1.0, [observed])
+        units["id"]  # which a damaged table lacks
+    return from_units(partial(_field, units), _invalid_times(file), options)
 
 
 def _read_series(file: Node, path: str, options: ReadOptions) -> Contents:
-    contents = choose(hdf5_variables(hdf5_leaves(file)), options)
-    if not isinstance(contents, Series) or getattr(contents.values, "ndim", 0) != 2:
-        return contents
     with parsing(_KIND):
-        times = _frame_times(file.get(path.removesuffix("/data"), {}), len(contents.values))
-    if times is None or options.time_axis in (1, -1):
-        return contents
-    rows = np.flatnonzero(epochs.contains(_valid_time(file), times))
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    values: Any = contents.values
-    return Series([values[run] for run in runs], time_axis=0)
+        series = file.get(path.removesuffix("/data"))
+        is_group = series is not None and not hasattr(series, "shape")
+        is_timed = is_group and ("timestamps" in series or "starting_time" in series)
+        is_matrix = is_timed and getattr(series.get("data"), "ndim", 0) == 2
+        regions = file[series["rois"].attrs["table"]] if is_matrix and "rois" in series else None
+    if not is_matrix or options.layout not in (None, "matrix"):
+        return choose(hdf5_variables(hdf5_leaves(file)), options)
+    fields = partial(_field, series), partial(_field, regions)
+    return from_series(*fields, _invalid_times(file), options)
 
 
-def _frame_times(series: Node, count: int) -> Floats | None:
-    if hasattr(series, "shape"):
-        return None
-    if "starting_time" in series:
-        start = series["starting_time"]
-        return float(start[()]) + np.arange(count) / float(start.attrs["rate"])
-    times = load_dataset(series["timestamps"]) if "timestamps" in series else np.empty(0)
-    return times if times.shape == (count,) else None
-
-
-def _valid_time(file: Node) -> Floats:
+def _invalid_times(file: Node) -> Lookup:
     with parsing(_KIND):
-        table = file.get("intervals/invalid_times")
-        if table is None:
-            return epochs.ALWAYS.copy()
-        invalid = np.column_stack([load_dataset(table[end]) for end in ("start_time", "stop_time")])
-    return epochs.complement(epochs.closed(epochs.checked("invalid_times", invalid)))
+        return partial(_field, file.get("intervals/invalid_times"))
 
 
-def _ragged(units: Node, column: str, n_units: int) -> list[NDArray[Any]]:
-    """Split a column at its index, which holds the end of each unit's rows."""
-    values = load_dataset(units[column])
-    ends = load_dataset(units[f"{column}_index"]).astype(np.int64)
-    if len(ends) != n_units or (np.diff(ends, prepend=0, append=len(values)) < 0).any():
-        raise ValueError(f"{column}_index does not match {column}")
-    return np.split(values, ends)[:-1]
-
-
-def _labels(units: Node, n_units: int) -> list[str]:
-    """Read the optional column in which converters pass on the sorter's labels."""
-    quality = load_dataset(units["quality"]) if "quality" in units else np.empty(0)
-    if quality.shape != (n_units,) or quality.dtype.kind not in "OS":
-        return [""] * n_units
-    return list(np.char.decode(quality.astype(bytes), errors="replace"))
+def _field(group: Node | None, name: str) -> Any:
+    with parsing(_KIND):
+        if group is None or (node := group.get(_ATTRIBUTES.get(name, name))) is None:
+            return None
+        return node.attrs.get(name) if name in _ATTRIBUTES else load_dataset(node)

@@ -1,18 +1,17 @@
 """The folder that Kilosort writes and phy curates, and the labels that they give to units."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes, from_flat
+from kinetic._interpret.verdicts import kept_units
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.npy import load_vector
-from kinetic._read.text import read_lines
-from kinetic._warnings import listing, warn
+from kinetic._read.text import open_text
 
 # In order of authority: curation first, then what the sorter itself wrote.
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
@@ -52,28 +51,8 @@ def read_phy(folder: Path, options: ReadOptions) -> Spikes:
     labels: dict[str, str] = {}
     for name in reversed(_LABEL_FILES):  # as in phy, the sorter's label stands until it is curated
         labels |= _labels(folder / name, options) if (folder / name).is_file() else {}
-    kept = kept_units([labels.get(cluster, "") for cluster in ids], options)
+    kept = kept_units([labels.get(cluster, "") for cluster in ids], ids, options)
     return Spikes([trains[unit] for unit in kept], [ids[unit] for unit in kept], tick)
-
-
-def kept_units(labels: list[str], options: ReadOptions) -> list[int]:
-    """List the units whose labels `variable` lists; by default, all but noise.
-
-    Multi-unit activity stays because it is real input to the good units, and an input that is
-    left out makes false edges between its targets.
-    """
-    labels = [label.strip().lower() or "unsorted" for label in labels]
-    counts = Counter(labels)
-    wanted = {label.lower() for label in options.requested([])} or set(counts) - {"noise"}
-    found = listing([f"{count} {label}" for label, count in sorted(counts.items())])
-    if wanted - {"good", "mua", "unsorted", *counts} or (counts and not wanted & set(counts)):
-        raise ValueError(f'the units are {found}; choose among these labels with variable="a,b"')
-    if options.variable is None and "good" in wanted and len(wanted) > 1:
-        warn(
-            f'the units are {found}, and all but noise are kept; variable="good" keeps only the '
-            f'good, and variable="{",".join(sorted(wanted))}" silences this warning'
-        )
-    return [unit for unit, label in enumerate(labels) if label in wanted]
 
 
 def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
@@ -82,7 +61,7 @@ def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 def _sample_rate(params: Path, options: ReadOptions) -> float:
     """Read the number from the text: params.py is code, and could do anything if it were run."""
-    lines = read_lines(params, options.encoding) if params.is_file() else []
+    lines = open_text(params, options.encoding) if params.is_file() else []
     stated = [match[1] for line in lines if (match := _SAMPLE_RATE.match(line.strip()))]
     try:
         rate = float(stated[-1].strip().strip("'\""))
@@ -99,7 +78,7 @@ def _sample_rate(params: Path, options: ReadOptions) -> float:
 def _labels(path: Path, options: ReadOptions) -> dict[str, str]:
     """Map each labelled cluster to its label."""
     with naming(path):
-        lines = read_lines(path, options.encoding)
+        lines = open_text(path, options.encoding)
         if not any(re.search(r"\d", line) for line in lines):  # nothing is labelled yet
             return {}
         sheet = parse_sheet(lines, ".")

@@ -8,10 +8,15 @@ from typing import Any
 from kinetic._data.accept import file_conditions, file_recording
 from kinetic._data.recording import Recording
 from kinetic._interpret import names
+from kinetic._interpret.arrays import split_into_trials
+from kinetic._interpret.codes import blanked
 from kinetic._interpret.contents import Contents
 from kinetic._interpret.layouts import choose_columns, interpret
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.roles import naming_column
 from kinetic._interpret.seconds import MILLISECOND
+from kinetic._interpret.series_objects import to_series
+from kinetic._interpret.spike_objects import holds_times, is_spike_object, to_spikes
 from kinetic._interpret.spikes import Spikes
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
@@ -21,10 +26,10 @@ from kinetic._read.npy import npy_variables, npz_variables
 from kinetic._read.nwb import is_nwb, read_nwb
 from kinetic._read.phy import phy_folder, read_phy
 from kinetic._read.suite2p import read_suite2p, suite2p_traces
-from kinetic._read.text import read_lines
+from kinetic._read.text import Text, open_text
 from kinetic._read.train_lines import trains_in_files, trains_in_lines
 from kinetic._read.variables import choose
-from kinetic._read.workbooks import is_workbook, parquet_sheet, workbook_lines
+from kinetic._read.workbooks import is_workbook, parquet_sheet, workbook_texts
 from kinetic._warnings import listing
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -36,7 +41,7 @@ _VARIABLES = {"npy": npy_variables, "npz": npz_variables, "mat": mat_variables}
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     *,
     variable: str | None = None,
     layout: str | None = None,
@@ -50,17 +55,19 @@ def read(
     decimal: str | None = None,
     epochs: Any = None,
     subjects: str | None = None,
+    missing_values: Any = None,
 ) -> Recording:
-    """Read binary time series or spike times from a file.
+    """Read binary time series or spike times from a file, or from an object in memory.
 
     Most files need no option. Where the content leaves something open, the error names the
     option that settles it. Nothing in a file is ever unpickled or executed.
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or a library's object
         A text table (CSV, TSV, NEST, NeuroExplorer; gzipped or not); an .xlsx, Parquet, .npy, .npz,
         .mat, HDF5 or NWB file; or a folder of phy, Kilosort or suite2p, or with a file per unit.
+        A DataFrame, or an object of a library such as PyNWB, is read as its file would be.
     variable : str, optional
         What to read, with commas between several: a variable (``"data.spikes"`` for a field),
         spike times and their units (``"times,ids"``), columns of a text table by name or by
@@ -97,6 +104,8 @@ def read(
         The column of a table that says whose each row is, by name or by number from 1. The usual
         names, such as subject, participant or id, need no option. Its labels become
         `Recording.subjects`, which ``infer(recording, subjects=True)`` uses.
+    missing_values : number, str or a list of those, optional
+        Codes that stand for a missing entry, such as ``[9999]``. `missing` says what to do then.
 
     Returns
     -------
@@ -135,7 +144,10 @@ def read(
         trial_axis,
         epochs,
         subjects,
+        missing_values=missing_values,
     )
+    if not isinstance(path, str | os.PathLike):
+        return file_recording(_object_contents(path, options), replace(options, time_axis=None))
     file = Path(path).expanduser()
     with naming(file):
         return file_recording(_labelled_contents(file, options), options)
@@ -156,6 +168,23 @@ def _labelled_contents(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
+def _object_contents(data: Any, options: ReadOptions) -> Contents:
+    options.refuse("encoding", "decimal", because="this is not a text file")
+    is_table = hasattr(data, "columns") and not hasattr(data, "neurodata_type")
+    has_times = options.binarize is None and (is_spike_object(data) or holds_times(data))
+    if options.layout in ("events", "trains") or (options.layout is None and has_times):
+        options.refuse("subjects", because="spikes in memory need a column named subject")
+        return replace(to_spikes(data, options=options), tick=1.0)
+    if not is_table:
+        options.refuse("variable", "subjects", because="the object has no columns to choose from")
+    reading = options
+    if options.subjects:
+        data, reading = naming_column(data, options.subjects), replace(options, subjects=None)
+    series = to_series(data, options.time_axis, reading)
+    trials = [*split_into_trials(series.values, series.time_axis)]
+    return replace(series, values=blanked(trials, options.missing_values), time_axis=0)
+
+
 def _contents(path: Path, options: ReadOptions) -> Contents:
     if folder := phy_folder(path):
         return read_phy(folder, options)
@@ -165,7 +194,7 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
         return trains_in_files(path, options)
     kind = _format(path)
     if kind == "text":
-        return _text_contents(read_lines(path, options.encoding), path, options)
+        return _text_contents(open_text(path, options.encoding), path, options)
     options.refuse("encoding", "decimal", because="this is not a text file")
     if kind == "parquet":
         return interpret(choose_columns(parquet_sheet(path), options), options)
@@ -183,7 +212,7 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
 
 def _workbook_contents(path: Path, options: ReadOptions) -> Contents:
     """Read the only worksheet, or the one that `variable` names before any columns."""
-    pages = workbook_lines(path)
+    pages = workbook_texts(path)
     title, *columns = options.requested(list(pages)) or [""]
     if title in pages:
         options = replace(options, variable=",".join(columns) or None)
@@ -209,10 +238,10 @@ def _format(path: Path) -> str:
     return next(signed, _SUFFIXES.get(path.suffix.lower(), "text"))
 
 
-def _text_contents(lines: list[str], path: Path, options: ReadOptions) -> Contents:
-    if spikes := trains_in_lines(lines, options):
+def _text_contents(text: Text, path: Path, options: ReadOptions) -> Contents:
+    if spikes := trains_in_lines(text, options):
         return spikes
-    sheet = parse_sheet(lines, options.decimal)
+    sheet = parse_sheet(text, options.decimal)
     suffixes = [suffix.lower() for suffix in path.suffixes]
     if ".nextimestamps" in suffixes:
         options = replace(options, layout=options.layout or "trains")

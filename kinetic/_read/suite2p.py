@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from kinetic._interpret.codes import blanked
 from kinetic._interpret.contents import Series, require_binary
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.verdicts import of_cells, rejected_regions
 from kinetic._read.damage import naming
 from kinetic._read.npy import load_numbers
 
@@ -34,7 +36,8 @@ def read_suite2p(path: Path, options: ReadOptions) -> Series:
         raise ValueError(
             f"{_VERDICTS} has {len(verdicts)} regions, but {path.name} has {traces.shape}"
         )
-    cells = np.flatnonzero(verdicts.reshape(len(traces), -1)[:, 0])
+    is_rejected = rejected_regions({"iscell": verdicts}.get, len(traces))
+    traces = blanked(traces, options.missing_values)
     if options.binarize is None:
         require_binary(traces, lambda at: f"frame {at[1]} of region {at[0]}")
-    return Series(traces[cells], [str(cell) for cell in cells], time_axis=1)
+    return of_cells(traces, is_rejected)

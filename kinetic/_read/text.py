@@ -1,11 +1,17 @@
-"""Bytes to lines of text, in whichever encoding they were saved."""
+"""A file's lines of text, in whichever encoding they were saved, and as often as they are needed."""
 
 import codecs
 import gzip
+import io
 import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import IO, Self
 
-from kinetic._read.damage import check_memory, parsing
+from kinetic._machine import memory_limit
+from kinetic._read.damage import parsing
 from kinetic._warnings import warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -17,52 +23,104 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
-_BYTES_PER_CHARACTER = 12  # the text, its lines, and a float for every second character
+_TEXT_PER_MEMORY = 1 / 12  # a table has a double for every second character, and copies of it
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".lzma")
+_CHUNK, _HEAD = 1 << 20, 4096  # bytes
+_NOTED = ',."'  # the characters that decide on the decimal mark
+_STRAYS = "\ufeff\x1a"  # byte-order marks, and the end mark of DOS
 
 
-def read_lines(path: Path, encoding: str | None = None) -> list[str]:
-    check_memory(path.name, _BYTES_PER_CHARACTER * path.stat().st_size)
-    raw = path.read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        with parsing("a gzip file"):
-            raw = gzip.decompress(raw)
-        check_memory(path.name, _BYTES_PER_CHARACTER * len(raw))
-    encoding = encoding or _evident_encoding(raw)
+@dataclass(frozen=True)
+class Text:
+    """Lines without their ends, which are streamed anew for each loop over them."""
+
+    stream: Callable[[], IO[str]]
+    marks: frozenset[str]  # those of `_NOTED` and `_STRAYS` that occur
+    plain: tuple[Path, str] | None = None  # a file and its encoding, if NumPy can read it as it is
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        return cls(partial(io.StringIO, text, None), _marks_in(text))
+
+    def __iter__(self) -> Iterator[str]:
+        strays = dict.fromkeys(ord(mark) for mark in _STRAYS if mark in self.marks)
+        with self.stream() as file:
+            for line in file:
+                yield (line.translate(strays) if strays else line).removesuffix("\n")
+
+
+def open_text(path: Path, encoding: str | None = None) -> Text:
+    """Go through a file once, to settle its encoding and to refuse one that is too large."""
+    with path.open("rb") as file:
+        is_packed = file.read(2) == b"\x1f\x8b"
+    raw: Callable[[], IO[bytes]] = partial(gzip.open if is_packed else open, path, "rb")
+    _check_size(raw, path, is_packed)
+    with raw() as file:
+        head = file.read(_HEAD)
+    stated = encoding or _evident_encoding(head)
+    encoding, errors = stated or "utf-8", "strict"
+    if _CONTROL.search(head.decode(encoding, "replace").rstrip("\x1a")):
+        raise ValueError(
+            "not a known format; use a text table, .xlsx, Parquet, .npy, .npz, .mat, HDF5 or NWB"
+        )
+    encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+
+    def stream() -> IO[str]:
+        return io.TextIOWrapper(raw(), encoding, errors)
+
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = len((raw[: error.start].decode(encoding or "utf-8", "replace") + ".").splitlines())
-        if encoding is not None:
+        marks = _marks_of(stream)
+    except UnicodeError:
+        errors = "replace"
+        line = next(at for at, own in enumerate(Text(stream, frozenset()), 1) if "\ufffd" in own)
+        if stated is not None:
             raise ValueError(
-                f"line {line} is not valid {encoding}; the file is cut short or needs another "
+                f"line {line} is not valid {stated}; the file is cut short or needs another "
                 'encoding, such as encoding="cp1252"'
             ) from None
-        text = _without_marks(raw.decode("cp1252", "replace"))
         # Digits are the same in every code page, so a wrong guess can only misspell names.
         warn(
             f"{path.name}: line {line} is not UTF-8, so the file was read with "
             'encoding="cp1252" (Western European); name another if names look wrong'
         )
-    return _without_marks(text).splitlines()
+        encoding = "cp1252"
+        marks = _marks_of(stream)
+    is_plain = errors == "strict" and marks.isdisjoint(_STRAYS)
+    # NumPy takes a file's ending for its compression.
+    is_as_named = path.suffix == ".gz" if is_packed else path.suffix not in _PACKED_SUFFIXES
+    return Text(stream, marks, (path, encoding) if is_plain and is_as_named else None)
 
 
-def _evident_encoding(raw: bytes) -> str | None:
+def _check_size(raw: Callable[[], IO[bytes]], path: Path, is_packed: bool) -> None:
+    limit, size = _TEXT_PER_MEMORY * memory_limit(), path.stat().st_size
+    if is_packed:
+        size = 0
+        with parsing("a gzip file"), raw() as file:
+            while size <= limit and (chunk := file.read(_CHUNK)):
+                size += len(chunk)
+    if size > limit:
+        raise MemoryError(
+            f"{path.name} {'expands to' if is_packed else 'holds'} more text than the limit of "
+            f"{limit / 1e6:,.0f} MB, which is a twelfth of the memory here; save a smaller part "
+            "in a file of its own, or save it as .npy"
+        )
+
+
+def _marks_of(stream: Callable[[], IO[str]]) -> frozenset[str]:
+    with stream() as file:
+        return frozenset().union(*map(_marks_in, iter(partial(file.read, _CHUNK), "")))
+
+
+def _marks_in(text: str) -> frozenset[str]:
+    return frozenset(mark for mark in _NOTED + _STRAYS if mark in text)
+
+
+def _evident_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
+        if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of every digit.
-    head = raw[:4096]
     for encoding, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if 2 * high.count(0) > len(high):
             return encoding
     return None
-
-
-def _without_marks(text: str) -> str:
-    """Drop byte-order marks and the end mark of DOS, and refuse what is not text at all."""
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    if _CONTROL.search(text, 0, 4096):
-        raise ValueError(
-            "not a known format; use a text table, .xlsx, Parquet, .npy, .npz, .mat, HDF5 or NWB"
-        )
-    return text

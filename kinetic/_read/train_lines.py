@@ -9,34 +9,43 @@ import numpy as np
 
 from kinetic._checks import Floats
 from kinetic._interpret import names
+from kinetic._interpret.numerals import numbers
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.spikes import Spikes, spelling
-from kinetic._read.cells import COMMENT, is_number, is_word, numbers
+from kinetic._read.cells import COMMENT, is_number, is_word
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.mat import mat_variables
 from kinetic._read.npy import load_vector
-from kinetic._read.text import read_lines
+from kinetic._read.text import Text, open_text
 from kinetic._read.values import Value, field_of, is_scalar_or_vector
 
 _LEAST_LONGEST = 4  # spikes; a shorter line may be one event
-_GLANCE, _MOST_SPARSE = 5, 1000  # lines
+_GLANCE, _TELLING, _MOST_SPARSE = 5, 50, 1000  # lines
+_NOT_SILENT = re.compile(r"[;\t|, ].*[1-9]")
 _TEXT = (".txt", ".csv", ".tsv", ".dat", ".spk", ".asc")
 _COMMA_DECIMAL = re.compile(r"\d,\d+(?:[;\s]|$)")
 
 
-def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
+def trains_in_lines(text: Text, options: ReadOptions) -> Spikes | None:
     """Read a train from each line, if times rise along the lines and that is no accident."""
     if options.layout in ("matrix", "events") or options.binarize is not None:
         return None
-    lines = _below_titles(lines)
-    head = islice((line for line in lines if line.strip() and not COMMENT.match(line)), _GLANCE)
-    if not all(_rises(_numbers(_cells(line)[1:], options)) for line in head):
-        return None
+    first = _titles(list(islice(text, 2 * _GLANCE)))
     least = 2 if options.layout else _LEAST_LONGEST
-    if not any(len(_cells(line)) >= least for line in lines[:_MOST_SPARSE]):
+    if not any(len(_cells(line)) >= least for line in islice(text, first, first + _MOST_SPARSE)):
         return None  # events, which can be millions
-    lines = [line for line in lines if not COMMENT.match(line)]
+    lines = (line for line in islice(text, first, None) if not COMMENT.match(line))
+    telling = list(islice(filter(_NOT_SILENT.search, lines), _TELLING))
+    if not telling or not all(_rises(_numbers(_cells(line)[1:], options)) for line in telling):
+        return None
+    return _read_trains(
+        [own for own in islice(text, first, None) if not COMMENT.match(own)], options
+    )
+
+
+def _read_trains(lines: list[str], options: ReadOptions) -> Spikes | None:
+    least = 2 if options.layout else _LEAST_LONGEST
     filled = [at for at, line in enumerate(lines) if line.strip()]
     # Among lines that follow each other, a blank one is a silent unit.
     is_dense = len(filled) > 1 and np.median(np.diff(filled)) == 1
@@ -61,9 +70,9 @@ def trains_in_lines(lines: list[str], options: ReadOptions) -> Spikes | None:
     return Spikes(trains, labels)
 
 
-def _below_titles(lines: list[str]) -> list[str]:
-    """Drop the first lines that are words, comments, or short and set apart by a blank line."""
-    head = [_cells(line) for line in lines[: 2 * _GLANCE]]
+def _titles(lines: list[str]) -> int:
+    """Count the first lines that are words, comments, or short and set apart by a blank line."""
+    head = [_cells(line) for line in lines]
     first = 0
     for at, cells in enumerate(head):
         is_words = any(map(is_word, cells[1:])) or (at == first and not any(map(is_number, cells)))
@@ -71,7 +80,7 @@ def _below_titles(lines: list[str]) -> list[str]:
             first = at + 1
         elif len(cells) >= _LEAST_LONGEST or not any(map(is_word, cells)):
             break
-    return lines[first:]
+    return first
 
 
 def _cells(line: str) -> list[str]:
@@ -139,7 +148,7 @@ def _one_train(path: Path, options: ReadOptions) -> tuple[Floats, str]:
         if len(timed) != 1:
             raise ValueError("needs one vector of spike times, or one that is named times")
         return np.ravel(vectors[timed[0]]), timed[0]
-    lines = read_lines(path, options.encoding)
+    lines = open_text(path, options.encoding)
     if not any(
         is_number(cell) for line in lines for cell in _cells(line) if not COMMENT.match(line)
     ):

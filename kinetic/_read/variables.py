@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._interpret import names
+from kinetic._interpret.codes import blanked
 from kinetic._interpret.contents import Contents, Series, first_non_binary, require_binary
 from kinetic._interpret.events import from_events
 from kinetic._interpret.layouts import evident_layout, interpret
@@ -17,8 +18,14 @@ from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.seconds import MILLISECOND
 from kinetic._interpret.sheet import Sheet
 from kinetic._interpret.spikes import Spikes, from_flat
-from kinetic._interpret.trains import is_trains
-from kinetic._read.companions import Neighbours, event_sheet, in_trials, with_companions
+from kinetic._interpret.trains import trains_axis, without_padding
+from kinetic._read.companions import (
+    Neighbours,
+    event_sheet,
+    in_trials,
+    with_companions,
+    without_rejected,
+)
 from kinetic._read.damage import check_memory
 from kinetic._read.values import (
     Unusable,
@@ -36,6 +43,7 @@ from kinetic._read.values import (
 )
 from kinetic._warnings import listing
 
+_SUITE2P = {"spks", "iscell"}  # in Fall.mat, which then reads as the folder does
 _SONATA = re.compile(r"spikes\.[^.]+\.timestamps")
 
 
@@ -43,7 +51,7 @@ def choose(
     variables: Variables, options: ReadOptions, ticks: Mapping[str, float] | None = None
 ) -> Contents:
     """Read the variable that `options` name, or the only one that could be the recording."""
-    wanted = _requested(variables, options)
+    wanted = _requested(variables, options) or ["spks"] * (set(variables) >= _SUITE2P)
     loaded = {name: variables[name]() for name in wanted or variables}
     neighbours = Neighbours(variables, loaded, ticks or {})
     if len(loaded) in (1, len(options.requested(list(variables)))) and loaded:
@@ -123,6 +131,7 @@ def _is_evident(value: Value, options: ReadOptions) -> bool:
     """Test whether a variable reads as a recording under the options given."""
     if is_train_list(value):
         return options.layout in (None, "trains") and options.binarize is None
+    value = blanked(value, options.missing_values)
     trials = value if isinstance(value, list) else [value]
     if options.binarize is not None or all(first_non_binary(trial) is None for trial in trials):
         return options.layout in (None, "matrix")
@@ -168,10 +177,12 @@ def _contents(values: dict[str, Value], neighbours: Neighbours, options: ReadOpt
     if len(values) > 1:
         return _from_vectors(values, neighbours, options)
     [(name, value)] = values.items()
-    contents = _from_variable(name, value, options)
+    contents = _from_variable(name, blanked(value, options.missing_values), options)
     if isinstance(contents, Spikes):
         return with_companions(contents, name, neighbours)
-    return in_trials(contents, name, neighbours, options.time_axis)
+    series = without_rejected(contents, name, neighbours, options.time_axis)
+    axis = series.time_axis if options.time_axis is None else options.time_axis
+    return in_trials(series, name, neighbours, axis)
 
 
 def _from_vectors(
@@ -203,7 +214,7 @@ def _from_variable(name: str, value: Value, options: ReadOptions) -> Contents:
         tick = float(value[-2].flat[0]) * MILLISECOND
         return Spikes([train.ravel() for train in value[:-2]], tick=tick)
     if is_train_list(value):
-        return Spikes([train.ravel() for train in value])
+        return Spikes([without_padding(train.ravel()) for train in value])
     if is_dense_matrix(value) and value.size and options.layout != "matrix":
         if options.layout is None and first_non_binary(value) is None:
             return Series(value)  # without another pass over what may be a large file
@@ -233,4 +244,4 @@ def _as_sheet(array: Any, options: ReadOptions) -> Sheet:
     if array.shape[1] == 2 < len(array) and options.layout != "trains":
         return upright  # a time below its unit's id, or above it, is no train of two spikes
     two_rows = len(array) == 2 < array.shape[1]
-    return turned if two_rows or (is_trains(turned) and not is_trains(upright)) else upright
+    return turned if two_rows or trains_axis(array) == 1 else upright

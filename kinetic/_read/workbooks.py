@@ -7,12 +7,10 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from kinetic._extras import optional
-from kinetic._interpret.sheet import Sheet, sheet_of
-from kinetic._read.cells import numbers
+from kinetic._interpret.sheet import Sheet, sheet_of, with_words_read
 from kinetic._read.damage import check_memory, parsing
+from kinetic._read.text import Text
 
 _PANDAS_INDEX = "__index_level_"
 
@@ -22,24 +20,24 @@ def is_workbook(path: Path) -> bool:
         return "xl/workbook.xml" in archive.namelist()
 
 
-def workbook_lines(path: Path) -> dict[str, list[str]]:
-    """Return each worksheet that is not empty as lines of text, so that one parser reads both."""
+def workbook_texts(path: Path) -> dict[str, Text]:
+    """Return each worksheet that is not empty as text, so that one parser reads both."""
     openpyxl = optional("openpyxl", f"reading {path.name}")
     with parsing("an Excel workbook"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and charts
         with zipfile.ZipFile(file) as archive:
             check_memory(path.name, 4 * sum(entry.file_size for entry in archive.infolist()))
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = {page.title: _lines(page) for page in book.worksheets}
-    return {title: lines for title, lines in sheets.items() if "".join(lines).strip()}
+        sheets = {page.title: _text(page) for page in book.worksheets}
+    return {title: Text.of(text) for title, text in sheets.items() if text.strip()}
 
 
-def _lines(page: Any) -> list[str]:
+def _text(page: Any) -> str:
     page.reset_dimensions()  # some programs state a wrong size
     text = io.StringIO()
     rows = page.iter_rows(values_only=True)
     csv.writer(text, delimiter="\t").writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue().splitlines()
+    return text.getvalue()
 
 
 def _cell(value: Any) -> str:
@@ -55,12 +53,7 @@ def parquet_sheet(path: Path) -> Sheet:
             ("" if name.startswith(_PANDAS_INDEX) else name, _array(column))
             for name, column in zip(table.column_names, table.columns, strict=True)
         ]
-    sheet = sheet_of(sorted(columns, key=lambda column: column[0] != ""))
-    for column, words in sheet.words.items():
-        known = ~np.isnan(sheet.values[:, column])
-        if not np.char.isdigit(words).all():  # such as ids too long for a double
-            sheet.values[known, column] = numbers(words[known].tolist(), ".")
-    return sheet
+    return with_words_read(sheet_of(sorted(columns, key=lambda column: column[0] != "")))
 
 
 def _array(column: Any) -> Any:

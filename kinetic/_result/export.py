@@ -4,12 +4,13 @@ import csv
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from kinetic._archive import FilePath, atomic_write
+from kinetic._warnings import printable
 
 Edges = NDArray[Any]
 
@@ -38,7 +39,9 @@ def write_csv(path: FilePath, edges: Edges) -> None:
     # Excel reads a file as UTF-8 only if it has a byte-order mark.
     content = text.getvalue()
     with atomic_write(path) as file:
-        file.write(content.encode("utf-8" if content.isascii() else "utf-8-sig"))
+        file.write(
+            content.encode("utf-8" if content.isascii() else "utf-8-sig", "backslashreplace")
+        )
 
 
 def _as_text(name: str) -> str:
@@ -48,22 +51,26 @@ def _as_text(name: str) -> str:
 def write_graphml(path: FilePath, edges: Edges, nodes: Sequence[object], directed: bool) -> None:
     import networkx  # slow to import
 
-    def label(node: object) -> str:  # XML cannot hold control characters, even escaped
-        return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda c: repr(c[0])[1:-1], str(node))
-
-    graph = networkx.relabel_nodes(networkx_graph(edges, nodes, directed), label)
+    # XML cannot hold control characters, even as entities.
+    graph = networkx_graph(edges, nodes, directed, printable)
+    labels = {node: printable(str(node)) for node in graph}
+    if len(set(labels.values())) < len(labels):  # one name is the other's escaped form
+        labels = {node: printable(str(node).replace("\\", "\\\\")) for node in graph}
+    graph = networkx.relabel_nodes(graph, labels)
     with atomic_write(path) as file:
         networkx.write_graphml_xml(graph, file, named_key_ids=True)
 
 
-def networkx_graph(edges: Edges, nodes: Sequence[object], directed: bool) -> Any:
+def networkx_graph(
+    edges: Edges, nodes: Sequence[object], directed: bool, spelled: Callable[[str], str] = str
+) -> Any:
     import networkx
 
     graph = networkx.DiGraph() if directed else networkx.Graph()
     if "same_step" in (edges.dtype.names or ()):  # a pair may have both kinds of edge
         graph = networkx.MultiDiGraph() if directed else networkx.MultiGraph()
     graph.add_nodes_from(nodes)
-    columns = (edges.dtype.names or ())[2:]
+    columns = list(map(spelled, (edges.dtype.names or ())[2:]))
     for number, (source, target, *values) in enumerate(edges.tolist()):
         key = [number] if graph.is_multigraph() else []  # which is the edge's id in GraphML
         graph.add_edge(source, target, *key, **dict(zip(columns, values, strict=True)))

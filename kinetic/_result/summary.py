@@ -8,7 +8,7 @@ import numpy as np
 from kinetic._engine.design.windows import ONE_STEP
 from kinetic._families.fitted import Fitted
 from kinetic._result.export import Edges
-from kinetic._warnings import counted, duration
+from kinetic._warnings import counted, duration, printable
 
 _FORMATS = {
     "source": "",
@@ -97,14 +97,18 @@ def as_text(fitted: Fitted, edges: Edges, top: int) -> str:
 
 def aligned(columns: dict[str, list[str]]) -> list[str]:
     """Return the lines of a table."""
-    cells = [[heading, *column] for heading, column in columns.items()]
+    cells = [list(map(printable, [heading, *column])) for heading, column in columns.items()]
     padded = [[cell.rjust(max(map(len, column)) + 2) for cell in column] for column in cells]
     return list(map("".join, zip(*padded, strict=True)))
 
 
 def as_html(fitted: Fitted, edges: Edges, top: int) -> str:
     def row(tag: str, cells: Any) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{tag}>{escape(printable(cell))}</{tag}>" for cell in cells)
+            + "</tr>"
+        )
 
     lines = [headline(fitted), *_gain(fitted), *map(census, _by_kind(edges))]
     text = f"<p>{'<br>'.join(map(escape, lines))}</p>"

@@ -1,0 +1,55 @@
+"""What reading costs in memory and in passes, and where it stops."""
+
+import gzip
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from kinetic import bin_spikes, read
+from kinetic._read import text, train_lines
+
+
+def peak_of(work):
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", ["spikes.csv", "spikes.csv.gz"])
+@pytest.mark.parametrize("prefix", ["", "cell "])
+@pytest.mark.parametrize("order", ["time", "unit"])
+def test_a_spike_table_takes_three_times_its_numbers(tmp_path, name, prefix, order):
+    rng, count = np.random.default_rng(0), 200_000
+    times, units = np.sort(rng.uniform(0, 400, count)).round(5), rng.integers(10, 99, count)
+    rows = np.argsort(units, kind="stable") if order == "unit" else np.arange(count)
+    lines = [
+        f"{time},{prefix}{unit}\n" for time, unit in zip(times[rows], units[rows], strict=True)
+    ]
+    with (gzip.open if name.endswith("gz") else open)(tmp_path / name, "wt") as file:
+        file.writelines(["time,unit\n", *lines])
+    recording, peak = peak_of(lambda: read(tmp_path / name, bin_size=0.1))
+    assert peak < 48 * count
+    assert_array_equal(recording.to_array(), bin_spikes(times, units, 0.1).to_array())
+
+
+def test_silent_first_rows_are_not_taken_for_trains(tmp_path, monkeypatch):
+    raster = np.random.default_rng(0).random((500, 30)) < 0.02
+    raster[:300] = False
+    np.savetxt(tmp_path / "raster.csv", raster, "%d", ",")
+    monkeypatch.setattr(train_lines, "_read_trains", lambda *_: pytest.fail("read line by line"))
+    assert_array_equal(read(tmp_path / "raster.csv").to_array() > 0, raster)
+
+
+def test_a_packed_file_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
+    (tmp_path / "big.csv.gz").write_bytes(gzip.compress(b"0,1\n" * 10_000_000, 1))
+    monkeypatch.setattr(text, "memory_limit", lambda: 240e6)
+
+    def refused():
+        with pytest.raises(MemoryError, match=r"big\.csv\.gz expands .* limit of 20 MB"):
+            read(tmp_path / "big.csv.gz")
+
+    assert peak_of(refused)[1] < 10e6
