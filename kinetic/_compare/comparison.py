@@ -13,7 +13,7 @@ from kinetic._compare.discoveries import Verdicts
 from kinetic._families.fitted import Estimates
 from kinetic._result import export, pairs, summary
 from kinetic._result.fit import Fit, fitted_of
-from kinetic._warnings import counted, listing
+from kinetic._warnings import counted, listing, printable
 
 _PRESENT = 2.5  # standard errors, from which a condition is said to have a coupling
 
@@ -113,7 +113,8 @@ class Comparison:
         Comparison of a, b: 0 of ... differ at fdr=0.05; for the whole network, p = ...
         """
         listed, lines = self.edges(fdr), [self._headline(fdr)]
-        lines += [f"{name}: {summary.headline(fitted_of(fit))}" for name, fit in self.fits.items()]
+        for name, fit in self.fits.items():
+            lines.append(printable(f"{name}: {summary.headline(fitted_of(fit))}"))
         if self._first.subjects:
             seen = Counter(label for fit in self.fits.values() for label in fit.subjects or ())
             paired = sum(count > 1 for count in seen.values())

@@ -14,7 +14,7 @@ Code = float | str
 
 _CODE = re.compile(r"-?(9+[6-9]|9|88+|77+|66+)|-[1-8]")
 _LEAST_USES = 3  # of a code that lies near the other values
-_LEAST_VALUES = 2  # beside the codes
+_LEAST_VALUES, _LEAST_ENTRIES = 2, 10  # beside the codes, which show what the scale is
 _JUMP = 2  # in the usual spacing of a scale, which sets a code apart from it
 
 
@@ -62,14 +62,15 @@ def _set_apart(values: NDArray[Any]) -> list[float]:
         while end > _LEAST_VALUES and is_code(scale[end - 1]):
             end -= 1
         for first in range(end, len(scale)):
-            if _is_jump(scale[:first], scale[first], counts[first:].sum()):
+            is_known = counts[:first].sum() >= _LEAST_ENTRIES
+            if is_known and _lie_apart(scale[:first], scale[first:], counts[first:].sum()):
                 found += scale[first:].tolist()
                 break
     return found
 
 
-def _is_jump(scale: NDArray[Any], value: float, uses: int) -> bool:
-    gap, span = abs(value - scale[-1]), abs(scale[-1] - scale[0])
+def _lie_apart(scale: NDArray[Any], codes: NDArray[Any], uses: int) -> bool:
+    gap, span = abs(codes[0] - scale[-1]), abs(scale[-1] - scale[0])
     is_apart = gap >= _JUMP * np.median(np.abs(np.diff(scale)))
-    is_alone_below_zero = value < 0 <= scale[-1] and span > _JUMP
+    is_alone_below_zero = len(codes) == 1 and codes[0] < 0 <= scale[-1] and span > _JUMP
     return bool(gap > _JUMP * span or (uses >= _LEAST_USES and (is_apart or is_alone_below_zero)))

@@ -31,13 +31,16 @@ def parted(sheet: Sheet, index: Sequence[Label] = ()) -> Table:
     named = index_columns(whole, index)
     labels = [label_of(whole, at, whole.columns[at] in sheet.columns) for at in named]
     labels += index
-    shaped = _by_shape(sheet, named, labels)
-    taken = {whole.columns[at] for at in [*named, *shaped]}
+    taken = {whole.columns[at] for at in named}
     if sheet.whole:  # then the first chosen column may be a clock
         taken |= {sheet.columns[at] for at in index_columns(sheet, index)}
-    spins = [at for at, column in enumerate(sheet.columns) if column not in taken]
-    if not spins:
+    if taken.issuperset(sheet.columns):
         return Table(sheet, [])  # so that the checks of its values name the first
+    shaped = _by_shape(sheet, named, labels)
+    if taken.union(whole.columns[at] for at in shaped).issuperset(sheet.columns):
+        shaped = {}
+    taken.update(whole.columns[at] for at in shaped)
+    spins = [at for at, column in enumerate(sheet.columns) if column not in taken]
     unnamed = tuple(whole.heading(at) for at in shaped)
     if unnamed and not sheet.whole:
         warn(
@@ -88,11 +91,12 @@ def index_columns(sheet: Sheet, index: Sequence[Label] = ()) -> list[int]:
 
 
 def label_of(sheet: Sheet, column: int, is_binding: bool = True) -> Label:
-    name = sheet.names[column] or "time" * (sheet.columns[column] in sheet.ticks)
+    is_timed = sheet.columns[column] in sheet.ticks
+    name = sheet.names[column] or "time" * is_timed
     is_identity = may_name_subjects(name) or names.has_role(name)
     values = sheet.identities(column) if is_identity else sheet.labels(column)
     first, last = (str(cell) for cell in values[[0, -1]])
     if values.dtype.kind == "U" and DATE.match(first) and not DATE.match(last):
         place = sheet.place(len(values) - 1, column)
         raise ValueError(f"{place} holds {last[:40]!r} and no date; remove any totals")
-    return Label(name, values, partial(sheet.place, column=column), is_binding)
+    return Label(name, values, partial(sheet.place, column=column), is_binding, is_timed)

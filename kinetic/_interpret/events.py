@@ -25,7 +25,7 @@ def is_events(sheet: Sheet) -> bool:
     if len(sheet.columns) != 2 or (columns := _event_columns(sheet)) is None:
         return False
     time, unit = columns
-    times, units = sheet.values[:_JUDGED, time], sheet.numbered(unit)[1][:_JUDGED]
+    times, units = sheet.values[:_JUDGED, time], sheet.numbered(unit, slice(_JUDGED))[1]
     order = order_of(units)
     order = order[np.isfinite(times[order])]
     return rising(np.diff(times[order].astype(float))[units[order][1:] == units[order][:-1]])
@@ -74,9 +74,11 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     dividing = sorted({*rest.named(names.is_trial_or_day), *subjects[:1]})
     labels = [by_appearance(rest.labels(at)[known]) for at in conditions]
     labels += [rest.labels(at)[known] for at in dividing]
-    if _may_restart(times, units, len(ids)):
-        labels += _unnamed_trials(rest, known, times, combined([units, *parts, *labels]))
-    spikes, order = grouped(times, ids, units, combined(labels) if labels else None, populations)
+    trial = combined(labels) if labels else None
+    if not (_are_in_order(times, trial) or _are_in_order(times, units)):
+        unnamed = _unnamed_trials(rest, known, times, combined([units, *parts, *labels]))
+        trial = combined([*labels, *unnamed]) if unnamed else trial
+    spikes, order = grouped(times, ids, units, trial, populations)
     if spikes.trials is not None and (subjects or conditions):
         firsts = order[np.unique(np.concatenate(spikes.trials), return_index=True)[1]]
         spikes = replace(
@@ -84,7 +86,9 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
             subjects=_of_trials(rest, subjects, known, firsts),
             conditions=_of_trials(rest, conditions, known, firsts),
         )
-    elif labels and not trials and extent_of(spikes).is_one_clock:  # the caller left them out
+    elif (
+        trial is not None and not trials and extent_of(spikes).is_one_clock
+    ):  # the caller left them out
         spikes = grouped(times, ids, units, None, populations)[0]
     return replace(spikes, tick=tick)
 
@@ -103,11 +107,13 @@ def _usable_rows(sheet: Sheet, needed: list[int], missing: str) -> Rows:
     return ~is_lost if is_lost.any() else EVERY_ROW
 
 
-def _may_restart(times: NDArray[Any], units: Ints, n_units: int) -> bool:
-    """Rule out a table that is in order of time, or has each unit's spikes together in order."""
-    backward, new_unit = times[1:] < times[:-1], units[1:] != units[:-1]
-    is_by_unit = np.count_nonzero(new_unit) < n_units and not (backward & ~new_unit).any()
-    return bool(backward.any()) and not is_by_unit
+def _are_in_order(times: NDArray[Any], groups: Ints | None) -> bool:
+    """Test whether the rows of each group, or else all rows, stand together in order of time."""
+    backward = times[1:] < times[:-1]
+    if groups is None:
+        return not backward.any()
+    is_new = groups[1:] != groups[:-1]
+    return np.count_nonzero(is_new) <= groups.max(initial=0) and not (backward & ~is_new).any()
 
 
 def _of_trials(sheet: Sheet, columns: list[int], known: Rows, firsts: Ints) -> list[Any] | None:
@@ -133,8 +139,8 @@ def _timestamps(cells: list[str]) -> Floats | None:
 
 def combined(columns: list[NDArray[Any]]) -> Ints:
     """Give each combination of several labels a number, in sorted order."""
-    joint = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
+    joint = numbered(columns[0])[1]
+    for column in columns[1:]:
         distinct, index = numbered(column)
         joint = numbered(joint * len(distinct) + index)[1]
     return joint

@@ -1,11 +1,12 @@
 """What a sheet means: a matrix of time steps, a list of events, or a train per column."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kinetic._interpret import names
-from kinetic._interpret.codes import blanked
+from kinetic._interpret.codes import Code, blanked
 from kinetic._interpret.columns import index_columns, parted
 from kinetic._interpret.contents import Contents, first_non_binary
 from kinetic._interpret.events import from_events, is_events, is_named_events
@@ -37,10 +38,11 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
         return "matrix"
     if is_named_events(sheet.names):
         return "matrix" if is_panel(sheet) else "events"
-    require_memory(sheet.values.nbytes, "reading values that are not spins", "save a smaller part")
-    spins = np.delete(sheet.values, index_columns(sheet), axis=1)
-    if spins.size and first_non_binary(spins) is None:
-        return "matrix"
+    if sheet.may_hold_spins():
+        require_memory(sheet.values.nbytes, "reading values that are not spins", "save less")
+        spins = np.delete(sheet.values, index_columns(sheet), axis=1)
+        if spins.size and first_non_binary(spins) is None:
+            return "matrix"
     core = sheet.named(lambda name: not names.is_trial(name))
     if len(core) == 2 < len(sheet.columns) and any(map(names.is_time, sheet.names)):
         return "events"
@@ -54,20 +56,21 @@ def choose_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
     return with_roles(replace(sheet.keep(chosen), whole=sheet) if chosen else sheet, options)
 
 
-def _without_codes(sheet: Sheet, codes: tuple[float | str, ...]) -> Sheet:
+def _without_codes(sheet: Sheet, codes: Sequence[Code]) -> Sheet:
     """Blank the codes for missing values, but not a subject or a time that has such a number."""
     if not codes:
         return sheet
     values, words = sheet.values.astype(float), [code for code in codes if isinstance(code, str)]
-    for at in range(len(sheet.columns)):
-        if words and np.isinf(values[:, at]).any():
-            values[np.isin([cell.strip().lower() for cell in sheet.text(at)], words), at] = np.nan
-    sheet = replace(sheet, values=values)
-    blank = replace(sheet, values=blanked(values, codes))
-    for at, name in enumerate(sheet.names):
-        steps = np.diff(values[:, at]) if at == 0 and np.isfinite(values[:, at]).all() else [0]
-        is_named = bool(name) and (names.may_label(name) or names.may_be_subject(name))
-        is_label = (is_named or names.is_key(name)) and first_non_binary(blank.values[:, at])
-        if is_label or np.all(np.greater(steps, 0)):
-            blank.values[:, at] = values[:, at]
-    return blank
+    for at, column in enumerate(values.T):
+        if words and np.isinf(column).any():
+            column[np.isin([cell.strip().lower() for cell in sheet.text(at)], words)] = np.nan
+        blank = blanked(column, codes)
+        is_counter = at == 0 and np.isfinite(column).all() and (np.diff(column) > 0).all()
+        if not (is_counter or (_may_label(sheet.names[at]) and first_non_binary(blank))):
+            column[:] = blank
+    return replace(sheet, values=values)
+
+
+def _may_label(name: str) -> bool:
+    tests = names.may_label, names.may_be_subject, names.is_key
+    return bool(name) and any(test(name) for test in tests)

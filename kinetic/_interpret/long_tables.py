@@ -23,6 +23,8 @@ def widened(sheet: Sheet, is_real_valued: bool) -> Table | None:
     whole = sheet.whole or sheet
     if not 1 < len(whole.columns) <= MOST_COLUMNS or len(whole.values) < 2:
         return None
+    if not (is_real_valued or sheet.may_hold_spins()):
+        return None
     labels = [at for at in range(len(whole.columns)) if _is_label(whole, at)]
     others = [at for at in range(len(whole.columns)) if at not in labels]
     data = [at for at in others if whole.columns[at] in sheet.columns and _is_data(whole, at)]

@@ -27,6 +27,7 @@ class Label(NamedTuple):
     values: NDArray[Any]  # numbers or words
     place: Callable[[int], str]  # where a row's value stands
     is_binding: bool = True  # or else the caller has not chosen it, and it may mean anything
+    is_timed: bool = False  # whether their type shows the values to be times
     takes_turns: bool = False  # whether its trials may, as subjects do
 
 
@@ -168,7 +169,7 @@ def _beginnings(n_rows: int, subjects: Sequence[Label], others: Sequence[Label])
 
 def _pauses(label: Label, times: Floats, within: Bools) -> Bools:
     """Mark the pauses of what is plainly a clock, and say so where they are a matter of degree."""
-    is_numeric = label.values.dtype.kind in "biuf"
+    is_numeric = label.values.dtype.kind in "biuf" and not label.is_timed
     is_clock = not is_numeric or names.is_clock(label.name) or names.is_counter(label.name)
     if not is_clock or (np.diff(times)[within] < 0).any():
         return np.zeros_like(within)

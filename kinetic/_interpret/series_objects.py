@@ -167,7 +167,7 @@ def _subjects_along(array: Any, clock: Any, unit: Any) -> list[Any] | None:
 
 def _label(name: str, values: Any, where: str) -> Label:
     plain = _identities(values) if may_name_subjects(name) else _plain(values)
-    return Label(name, plain, lambda row: f"row {row} of {where}")
+    return Label(name, plain, lambda row: f"row {row} of {where}", is_timed=states_unit(values))
 
 
 def _identities(values: Any) -> NDArray[Any]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Bools, Ints
 from kinetic._interpret import numerals
-from kinetic._interpret.contents import first_true
+from kinetic._interpret.contents import first_non_binary, first_true
 from kinetic._interpret.names import is_subject, may_be_subject, stated_tick
 from kinetic._interpret.seconds import in_seconds, states_unit
 from kinetic._interpret.spikes import numbered, spelling
@@ -21,6 +21,7 @@ from kinetic._warnings import listing, warn
 _AMOUNT = re.compile(r"\W*\d+[.,]\d+\D*")
 _EXACT = 2**53  # larger ids would merge as doubles
 _AN_ID = re.compile(r"0\d+|\d{16,}")  # which a number would spell otherwise
+_HEAD = 1000  # rows
 
 Rows = Bools | slice
 EVERY_ROW = slice(None)
@@ -92,10 +93,13 @@ class Sheet:
     def numbered(self, column: int, rows: Rows = EVERY_ROW) -> tuple[list[str], Ints]:
         """Return a column's distinct `labels` in order, and the place of each of these rows."""
         coded = self.source and self.source.coded.get(self.columns[column])
-        if not (coded and rows is EVERY_ROW and np.isinf(self.values[:, column]).any()):
+        if not (coded and np.isinf(self.values[:, column]).any()):
             return numbered(self.labels(column)[rows])
-        distinct, index = numbered(np.array(coded[0]))
-        return distinct, index[coded[1]]
+        places = coded[1][rows]
+        is_used = np.bincount(places, minlength=len(coded[0])) > 0
+        index = np.zeros(len(is_used), np.int64)
+        distinct, index[is_used] = numbered(np.array(coded[0])[is_used])
+        return distinct, index[places]
 
     def identities(self, column: int) -> NDArray[Any]:
         """Return `labels` that tell subjects or conditions apart. A missing word is empty."""
@@ -103,6 +107,10 @@ class Sheet:
         if not (np.abs(values) > _EXACT).any():
             return values
         return np.where(np.isnan(values), "", [spelling(cell) for cell in self.text(column)])
+
+    def may_hold_spins(self) -> bool:
+        """Test whether any column begins with binary values, which spares a look at the rest."""
+        return any(first_non_binary(column) is None for column in self.values[:_HEAD].T)
 
     def tick(self, column: int) -> float | None:
         return self.ticks.get(self.columns[column]) or stated_tick(self.names[column])

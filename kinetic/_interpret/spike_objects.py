@@ -42,13 +42,18 @@ def is_spike_object(data: Any) -> bool:
         # A spin may be named "cell" too.
         if not is_named_events(headings) or set(frame_column(data, units[0])) <= {-1, 0, 1}:
             return False
-        if len(headings) == 2:
-            return True
-        sheet = sheet_of(frame_columns(data))
-        return not (is_panel(sheet) or widened(sheet, is_real_valued=False))
+        return not _has_steps(data)
     is_signal = hasattr(data, "sampling_period") and np.ndim(data) == 2
     marks = ("spiketrains", "segments", "t_stop", "get_unit_spike_train")
     return not is_signal and any(hasattr(data, mark) for mark in marks)
+
+
+def _has_steps(frame: Any) -> bool:
+    """Test whether a table with the headings of spikes has a row for each step all the same."""
+    if len(frame.columns) == 2:
+        return False
+    sheet = sheet_of(frame_columns(frame))
+    return is_panel(sheet) or widened(sheet, is_real_valued=False) is not None
 
 
 def holds_times(data: Any) -> bool:
@@ -62,7 +67,7 @@ def holds_times(data: Any) -> bool:
     if hasattr(data, "columns"):
         columns = [own for _, own in frame_columns(data)]
         is_table = len(columns) <= _MOST_COLUMNS and _event_columns(data) is not None
-        return is_table or all(map(holds_times, columns))
+        return not _has_steps(data) if is_table else all(map(holds_times, columns))
     values = np.asarray(data)
     return bool(values.dtype.names) or states_unit(values) or _has_fractions(values)
 
@@ -163,7 +168,7 @@ def _is_trial(item: Any) -> bool:
     return collects or is_train_list or isinstance(item, Mapping) or hasattr(item, "columns")
 
 
-def _from_mapping(group: Mapping[Any, Any], options: ReadOptions | None) -> Spikes:
+def _from_mapping(group: Any, options: ReadOptions | None) -> Spikes:
     items = {key: group[key] for key in sorted(group)}
     if is_aligned(group):
         return spike_libraries.from_aligned({0: group})

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kinetic._checks import Floats, Ints, finite_array
+from kinetic._checks import Bools, Floats, Ints, finite_array
 from kinetic._interpret.epochs import ALWAYS, observed_together
 
 Train = NDArray[Any]
 
 _APART = 0.1  # of the changes of label that trials on top of each other would show in time order
+_SAMPLE = 10_000  # spikes
 
 
 @dataclass(frozen=True)
@@ -89,12 +90,22 @@ def order_of(numbers: Ints) -> Ints:
 def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
     """Count trials from 0. On one clock, a label that comes back later marks another trial."""
     distinct, trial = numbered(labels)
-    order = np.argsort(times, kind="stable")
-    changes = np.diff(trial[order], prepend=trial[order[:1]]) != 0
-    if_overlaid = len(trial) - np.sum(np.bincount(trial) ** 2) / max(len(trial), 1)
+    if len(distinct) < 2:
+        return trial
+    if_overlaid = len(trial) - np.sum(np.bincount(trial) ** 2) / len(trial)
+    # Trials on top of each other show early, and then most times need no sorting.
+    is_early = times <= np.quantile(times[:: 1 + len(times) // _SAMPLE], 2 * _APART)
+    if _changes_in_time(trial[is_early], times[is_early])[1].sum() >= _APART * if_overlaid:
+        return trial
+    order, changes = _changes_in_time(trial, times)
     if len(distinct) <= changes.sum() < _APART * if_overlaid:
         trial[order] = np.cumsum(changes)
     return trial
+
+
+def _changes_in_time(trial: Ints, times: Train) -> tuple[Ints, Bools]:
+    order = np.argsort(times, kind="stable")
+    return order, np.diff(trial[order], prepend=trial[order[:1]]) != 0
 
 
 def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:

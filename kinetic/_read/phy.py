@@ -11,7 +11,7 @@ from kinetic._interpret.verdicts import kept_units
 from kinetic._read.damage import naming
 from kinetic._read.delimited import parse_sheet
 from kinetic._read.npy import load_vector
-from kinetic._read.text import open_text
+from kinetic._read.text import Text, open_text
 
 # In order of authority: curation first, then what the sorter itself wrote.
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
@@ -61,7 +61,7 @@ def _first(folder: Path, names: tuple[str, ...]) -> Path | None:
 
 def _sample_rate(params: Path, options: ReadOptions) -> float:
     """Read the number from the text: params.py is code, and could do anything if it were run."""
-    lines = open_text(params, options.encoding) if params.is_file() else []
+    lines = open_text(params, options.encoding) if params.is_file() else Text.of("")
     stated = [match[1] for line in lines if (match := _SAMPLE_RATE.match(line.strip()))]
     try:
         rate = float(stated[-1].strip().strip("'\""))

@@ -1,4 +1,4 @@
-"""A file's lines of text, in whichever encoding they were saved, and as often as they are needed."""
+"""A file's lines of text, streamed in whichever encoding they were saved."""
 
 import codecs
 import gzip
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, Any, Self
 
 from kinetic._machine import memory_limit
 from kinetic._read.damage import parsing
@@ -53,7 +53,7 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
     """Go through a file once, to settle its encoding and to refuse one that is too large."""
     with path.open("rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
-    raw: Callable[[], IO[bytes]] = partial(gzip.open if is_packed else open, path, "rb")
+    raw: Callable[[], Any] = partial(gzip.open if is_packed else open, path, "rb")
     _check_size(raw, path, is_packed)
     with raw() as file:
         head = file.read(_HEAD)

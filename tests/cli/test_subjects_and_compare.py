@@ -20,6 +20,7 @@ def files(run):
     before, after = diary(0.8, 0), diary(0, 1)
     before.to_csv("before.csv", index=False)
     after.to_csv("after.csv", index=False)
+    after[["a", "b"]].to_csv("nameless.csv", index=False)
     both = pd.concat([before.assign(phase="pre", n=0), after.assign(phase="post", n=1)])
     both.to_csv("both.csv", index=False)
 
@@ -72,7 +73,7 @@ def test_files_of_one_name_and_a_picture(run, files):
         ("compare no.csv none.csv --edges none.csv", "would be overwritten"),
         ("compare no.csv none.csv --plot a.doc", "the ending of --plot"),
         ("compare no.csv none.csv --fdr 5", "--fdr must be a share"),
-        ("infer before.csv --variable a,b --subjects", "pass --subjects COLUMN"),
+        ("infer nameless.csv --subjects", "pass --subjects COLUMN"),
         ("infer before.csv --subjects who --method l1", "--subjects does not apply to --method l1"),
     ],
 )

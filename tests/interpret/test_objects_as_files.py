@@ -297,16 +297,15 @@ def test_a_frame_of_words_reads_as_its_file(tmp_path, words, dtype):
 @pytest.mark.parametrize("form", ["dictionary", "list", "pair", "padded", "trials", "frame"])
 def test_the_report_draws_whatever_spikes_the_fit_took(form):
     pytest.importorskip("matplotlib")
-    units = np.repeat(range(4), RASTER.sum(axis=0))
+    trains = [train + RNG.uniform(-SIZE / 2, SIZE / 2, len(train)) for train in TRAINS]
     spikes = {
-        "dictionary": dict(zip("abcd", TRAINS, strict=True)),
-        "list": TRAINS,
-        "pair": (np.hstack(TRAINS), units),
-        "padded": np.array([np.pad(train, (0, 150 - len(train))) for train in TRAINS]),
-        "trials": [TRAINS, TRAINS],
-        "frame": pd.DataFrame(dict(zip("abcd", map(pd.Series, TRAINS), strict=True))),
+        "dictionary": dict(zip("abcd", trains, strict=True)),
+        "list": trains,
+        "pair": (np.hstack(trains), np.repeat(range(4), RASTER.sum(axis=0))),
+        "padded": np.array([np.pad(train, (0, 150 - len(train))) for train in trains]),
+        "trials": [trains, trains],
+        "frame": pd.DataFrame(dict(zip("abcd", map(pd.Series, trains), strict=True))),
     }[form]
-    with pytest.warns(KineticWarning, match="clock"):
-        fit = kinetic.infer_spikes(spikes)
+    fit = kinetic.infer_spikes(spikes)
     figure = kinetic.plot.report(fit, spikes)
     assert "time (s)" in [ax.get_xlabel() for ax in figure.axes]

@@ -167,19 +167,20 @@ def test_a_long_diary_and_a_long_raster(load):
 
 MINUTES = pd.Timestamp("2024-03-04 09:50") + pd.to_timedelta(1440 * PERSON + PROMPT, "min")
 HOLIDAYS = pd.bdate_range("2001-07-02", periods=125).delete([2, 51, 52, 53, 54])
+CLOSED = pd.bdate_range("2020-01-01", periods=140).delete(range(50, 70))
 CLOCKS = {
     "trading days": ("date", HOLIDAYS, [120]),
     "as digits": ("date", HOLIDAYS.strftime("%Y%m%d").astype(int), [120]),
     "as a spreadsheet counts": ("date", (HOLIDAYS - pd.Timestamp("1899-12-30")).days, [120]),
-    "a month without trade": ("date", pd.bdate_range("2020-01-01", periods=140).delete(range(50, 70)), [50, 70]),
-    "a day without a diary": ("date", pd.date_range("2020-01-01", periods=121).delete(30), [30, 90]),
+    "a month without trade": ("date", CLOSED, [50, 70]),
+    "a day without a diary": ("date", pd.date_range("2020", periods=121).delete(30), [30, 90]),
     "months": ("date", pd.date_range("2000-01-31", periods=120, freq="ME"), [120]),
     "nights": ("timestamp", MINUTES, [20] * 6),
     "hours and minutes": ("time", 100 * (9 + np.arange(120) // 60) + np.arange(120) % 60, [120]),
     "a dropped frame": ("time", np.delete(np.arange(121), 80) / 30, [80, 40]),
     "rounded frames": ("time", np.round(np.arange(120) / 75, 2), [120]),
     "missed prompts": ("beep", np.delete(np.arange(123), [10, 11, 100]), [10, 88, 22]),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("clock", CLOCKS)

@@ -125,7 +125,8 @@ def test_suite2p_drops_what_is_no_cell(tmp_path):
     with pytest.raises(ValueError, match="binarize="):
         read(tmp_path)
     for path in (tmp_path, tmp_path / "spks.npy"):
-        recording = read(path, binarize="sign")
+        with pytest.warns(KineticWarning, match="1 of 3 regions"):
+            recording = read(path, binarize="sign")
         assert recording.names == ("0", "2")
         assert_array_equal(recording.to_array(), ROWS[["A", "C"]])
 

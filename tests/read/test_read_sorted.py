@@ -80,7 +80,8 @@ def test_nwb_units(tmp_path):
     recording = read(save_nwb(tmp_path))
     assert recording.names == ("2", "5", "11")
     assert_array_equal(recording.to_array(), expected(2, 5, 11))
-    assert read(save_nwb(tmp_path, quality=["good", "noise", "good"])).names == ("2", "11")
+    with pytest.warns(KineticWarning, match="1 unit labelled noise: 5"):
+        assert read(save_nwb(tmp_path, quality=["good", "noise", "good"])).names == ("2", "11")
 
 
 def test_nwb_uses_the_time_in_which_all_units_were_observed(tmp_path):
