@@ -299,6 +299,7 @@ def compare(
     ):
         ax.plot(x[which], y[which], marker, color=colour, label=f"{which.sum():,} {name}")
     what = "same-step coupling" if same_step else "coupling"
+    ax.locator_params(nbins=6)  # signs and decimals make long labels
     ax.set(xlabel=f"true {what}", ylabel=f"inferred {what}")
     ax.legend(loc="upper left")
     return ax

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from kinetic._checks import Bools, Ints
 from kinetic._core.bits import Packer, gather_bits
+from kinetic._interpret.codes import is_code
 from kinetic._interpret.pieces import PIECE_ENTRIES, releasing
 
 Bits = NDArray[np.uint8]
@@ -175,9 +176,11 @@ def _inspect(
             first_down.setdefault(value, first(down))
             known |= down
     if not known.all():
+        value = piece[~known][0]
+        code = f"for a missing value use read(data, missing_values=[{value:g}]), and else "
         raise ValueError(
-            f"data must be ±1, 0/1 or boolean, but hold {piece[~known][0]} at "
-            f"{locate(*first(~known))}; binarise them first, for example with data > 0, or use "
+            f"data must be ±1, 0/1 or boolean, but hold {value} at {locate(*first(~known))}; "
+            f"{code * is_code(value)}binarise them first, for example with data > 0, or use "
             "infer_spikes for spike times"
         )
     if len(first_down) > 1:

@@ -171,7 +171,9 @@ class Recording:
         if self.subjects:
             trials += f" from {counted(len(set(self.subjects)), 'subject')}"
         bins = f" of {duration(self.bin_size)}" if self.bin_size else ""
-        names = f" ({listing(self.names, most=4)})" if self._named else ""
+        spins = counted(self.n_spins, "spin")
+        if self._named:
+            spins += f" ({listing(self.names, most=4)})"
         steps, observed = sum(self.lengths), int(np.diff(self._runs).sum())
         rates = np.percentile(_up_counts(self) / max(observed, 1), [0, 50, 100])
         if self.bin_size:
@@ -181,10 +183,7 @@ class Recording:
             low, typical, high = (f"{100 * rate:.3g}" for rate in rates)
             rest = f"; {observed:,} observed" * (observed < steps) + f"; up {low} to {high} %"
         aside = f"; set aside {listing(self._set_aside)}" if self._set_aside else ""
-        return (
-            f"<Recording: {self.n_spins:,} spins{names}, {steps:,} steps{bins}{trials}{rest}, "
-            f"median {typical}{aside}>"
-        )
+        return f"<Recording: {spins}, {steps:,} steps{bins}{trials}{rest}, median {typical}{aside}>"
 
 
 # What the library needs of a Recording, and users do not.

@@ -60,7 +60,7 @@ def count_on(axis: Axis) -> None:
 
 
 def name_spins(axis: Axis, names: Sequence[str]) -> None:
-    if len(names) > MOST_NAMES:
+    if len(names) > MOST_NAMES or list(names) == [str(spin) for spin in range(len(names))]:
         count_on(axis)
         return
     labels = [literal(name) for name in names]

@@ -12,14 +12,18 @@ from kinetic._warnings import listing, warn
 
 Code = float | str
 
-_CODE = re.compile(r"-?(9+[6-9]|9|88+|77+|66+)|-[1-8]")
+_CODE = re.compile(r"-?(9+[6-9]|9|88+|77+|66+|99+\.9+|999\.25)|-[1-8]|255|32767|-32768|65535")
 _LEAST_USES = 3  # of a code that lies near the other values
 _LEAST_VALUES, _LEAST_ENTRIES = 2, 10  # beside the codes, which show what the scale is
 _JUMP = 2  # in the usual spacing of a scale, which sets a code apart from it
 
 
 def is_code(value: float) -> bool:
-    return bool(np.isfinite(value) and _CODE.fullmatch(f"{value:.10g}"))
+    return bool(np.isfinite(value) and _CODE.fullmatch(_shown(value)))
+
+
+def _shown(value: float) -> str:
+    return f"{value:.6g}" if value % 1 else f"{value:.0f}"  # single precision has six digits
 
 
 def blanked(values: Any, codes: Sequence[Code]) -> Any:
@@ -46,7 +50,7 @@ def doubt_codes(by_spin: Sequence[NDArray[Any]], names: Sequence[str] | None) ->
             found[spin] = _set_apart(np.concatenate([rows[spin] for rows in by_spin]))
     if codes := sorted({code for own in found.values() for code in own}):
         spins = [names[spin] if names else f"spin {spin}" for spin, own in found.items() if own]
-        shown = ", ".join(f"{code:.10g}" for code in codes)
+        shown = ", ".join(map(_shown, codes))
         warn(
             f"{shown} in {listing(spins, 4)} is far from the other values, as a code for a missing "
             f"one would be, but was taken as it stands; if it is one, pass missing_values=[{shown}]"

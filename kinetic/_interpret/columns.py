@@ -43,9 +43,15 @@ def parted(sheet: Sheet, index: Sequence[Label] = ()) -> Table:
     spins = [at for at, column in enumerate(sheet.columns) if column not in taken]
     unnamed = tuple(whole.heading(at) for at in shaped)
     if unnamed and not sheet.whole:
+        owners = [whole.heading(at) for at, label in shaped.items() if label.name == "trial"]
+        advice = "".join(
+            f'if {name} names subjects pass subjects="{name}", and if it names the spins of a long '
+            "table choose one column with variable= of read; "
+            for name in owners[:1]
+        )
         warn(
-            f"set aside {listing(unnamed)}, whose values number the trials or their steps; if one "
-            f'names subjects, pass subjects="{unnamed[0]}", and {KEEPING}'
+            f"set aside {listing(unnamed)}, whose values label trials or their steps; "
+            f"{advice}{KEEPING}"
         )
     return Table(sheet.keep(spins), [*labels, *shaped.values()], unnamed)
 

@@ -101,7 +101,7 @@ def _usable_rows(sheet: Sheet, needed: list[int], missing: str) -> Rows:
     whole = sheet.whole or sheet
     for at in whole.named(lambda name: name.lower() in map(str.lower, LABEL_NAMES)):
         labels, index = whole.numbered(at)
-        is_noise = np.array([label.lower() == NOISE for label in labels], bool)[index] & ~is_lost
+        is_noise = np.array([label.lower() in NOISE for label in labels], bool)[index] & ~is_lost
         say_left_out(sheet.numbered(needed[1], is_noise)[0])
         is_lost |= is_noise
     return ~is_lost if is_lost.any() else EVERY_ROW

@@ -18,6 +18,8 @@ from kinetic._interpret.sheet import Sheet
 from kinetic._interpret.trains import from_trains, is_trains
 from kinetic._machine import require_memory
 
+_FIRST_ROWS = 100
+
 
 def interpret(sheet: Sheet, options: ReadOptions) -> Contents:
     is_turned = options.time_axis in (1, -1)
@@ -51,9 +53,23 @@ def evident_layout(sheet: Sheet, options: ReadOptions) -> str:
 
 def choose_columns(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Keep the columns that `variable` gives by name, or by number counting from 1."""
-    sheet = _without_codes(sheet, options.missing_values)
+    sheet = _with_letters_read(_without_codes(sheet, options.missing_values))
     chosen = [sheet.position("variable", name) for name in options.requested(sheet.names)]
     return with_roles(replace(sheet.keep(chosen), whole=sheet) if chosen else sheet, options)
+
+
+def _with_letters_read(sheet: Sheet) -> Sheet:
+    """Read columns of Y and N, or of T and F. Elsewhere, such a letter is a name."""
+    has_words = np.isinf(sheet.values[:_FIRST_ROWS]).any(axis=0)
+    for at in np.flatnonzero(has_words).tolist():
+        first = {cell.upper() for cell in sheet.numbered(at, slice(_FIRST_ROWS))[0]}
+        is_word = np.isinf(sheet.values[:, at])
+        for up, down in ("YN", "TF"):
+            if first & {up, down} and not _may_label(sheet.names[at]):
+                letters = np.char.upper(np.array(sheet.text(at))[is_word])
+                if set(letters) == {up, down}:
+                    sheet.values[is_word, at] = letters == up
+    return sheet
 
 
 def _without_codes(sheet: Sheet, codes: Sequence[Code]) -> Sheet:

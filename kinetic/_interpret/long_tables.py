@@ -49,7 +49,8 @@ def widened(sheet: Sheet, is_real_valued: bool) -> Table | None:
     values[row, column] = whole.values[:, data[0]]
     examples = np.unique(row, return_index=True)[1]
     of_steps = [reordered(label_of(whole, at), examples) for at in labels]
-    return Table(Sheet(values, range(len(spins)), spins), of_steps)
+    clock = next(own for at, own in zip(labels, of_steps, strict=True) if _is_clock(whole, at))
+    return Table(Sheet(values, range(len(spins)), spins, when=clock.place), of_steps)
 
 
 def _steps(sheet: Sheet, labels: list[int], key: int, column: Ints) -> Ints | None:

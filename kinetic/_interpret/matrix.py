@@ -6,7 +6,7 @@ from kinetic._interpret import names
 from kinetic._interpret.columns import KEEPING, Table, index_columns
 from kinetic._interpret.contents import Series, first_non_binary, first_true, require_binary
 from kinetic._interpret.options import ReadOptions
-from kinetic._interpret.rows import divided, recurs, reordered
+from kinetic._interpret.rows import Label, divided, recurs, reordered
 from kinetic._interpret.shapes import traits
 from kinetic._interpret.sheet import Sheet
 from kinetic._warnings import listing, warn
@@ -35,12 +35,22 @@ def from_table(table: Table, options: ReadOptions | None) -> Series:
         values = np.delete(values, constant, axis=1)
     if options:
         _require_spins(spins, options)
+    if len(spins.columns) == 1 and not spins.whole and division.subjects:
+        _doubt_subjects(labels)
     if is_study or constant:
         named = labels[: len(labels) - len(table.unnamed)]
         set_aside = [names.without_role(label.name) for label in named if label.name] + set_aside
     headings = [name or str(at) for at, name in enumerate(spins.names)] if spins.header else None
     trials, whose = division.of(values), (division.subjects, division.conditions)
     return Series(trials if len(trials) > 1 else trials[0], headings, None, *whose, (*set_aside,))
+
+
+def _doubt_subjects(labels: list[Label]) -> None:
+    for name in (label.name for label in labels if names.is_identifier(label.name)):
+        warn(
+            f"each {name} is read as a subject with one spin; if each is a spin, name the "
+            "column item"
+        )
 
 
 def from_turned(sheet: Sheet, options: ReadOptions) -> Series:

@@ -17,7 +17,7 @@ _SUBJECTS = "subject|subj|participant|patient|animal|mouse|rat"
 # These may as well be the units of a table of events, so they count only where they cannot be.
 _PEOPLE = "person|pid|pp|ppn|ppt|ptp|respondent|individual|volunteer|user|sub|sbj|monkey"
 _TRIALS = "trial|sweep|segment|repeat|repetition|rep|presentation|episode|epoch|session|block|run"
-_KEYS = "ticker|symbol|stock|asset|security|permno|isin|item|question|variable|measure"
+_KEYS = "ticker|symbol|stock|asset|security|company|firm|permno|isin|item|question|variable|measure"
 _TRIAL_PREFIX = r"((stim|stimulus|recording|i|k|n|id|idx) ?)?"
 
 AS_SUBJECT, AS_CONDITION = " as subject", " as condition"  # end the name of a column with that role

@@ -22,6 +22,7 @@ from kinetic._interpret.rows import Label, divided, may_name_subjects, recurs
 from kinetic._interpret.seconds import in_seconds, states_unit
 from kinetic._interpret.sheet import Sheet, are_none, sheet_of, with_words_read
 from kinetic._interpret.spikes import joined_subjects, spelling
+from kinetic._interpret.verdicts import cells_among, rejected_regions
 
 
 def to_series(data: Any, time_axis: int | None, options: ReadOptions | None = None) -> Series:
@@ -60,6 +61,11 @@ def _labelled_series(
             f"a tensor of shape {data.shape} has time first, and may be (time, trials, spins) or a "
             "movie; pass time_axis=0 for the first, or else make it a TsdFrame"
         )
+    if hasattr(data, "sampling_intervals") and time_axis in (None, 0):  # Neo's irregular signal
+        ends = pauses(in_seconds(data.times)).found
+        return Series(np.split(data.magnitude, np.flatnonzero(ends) + 1))
+    if hasattr(data, "to_frame") and len(index_levels(data)) > 1:  # a long table
+        data = data.to_frame(data.name or "value")
     if not hasattr(data, "columns") or time_axis not in (None, -2, -1, 0, 1):
         return None
     if hasattr(data, "time_support"):
@@ -136,9 +142,13 @@ def _from_xarray(array: Any) -> Series | None:
         times = [rest.pop()] if rest else []
     if len(times) != 1 or len(units) != 1:
         return None
+    clock, unit = dims[times[0]], dims[units[0]]
+    verdicts = rejected_regions(array.coords.get, array.sizes[unit])
+    if verdicts is not None:
+        array = array.assign_coords({unit: array[unit]})  # their numbers stay
+        array = array.isel({unit: cells_among(verdicts)})
     ordered = array.transpose(*(dims[name] for name in rest + trials + times + units))
     values = as_numbers(ordered.values).reshape(-1, *ordered.shape[-2:])
-    clock, unit = dims[times[0]], dims[units[0]]
     labels = [_label("time", array[clock].values, f"coordinate {clock!r}")]
     pieces = divided(values.shape[1], labels).of(values.swapaxes(0, 1))
     subjects = _subjects_along(ordered, clock, unit)

@@ -14,6 +14,7 @@ from kinetic._interpret.rows import Division, Label, changes, repeats
 _LEAST_LABELS, _LEAST_ROWS_EACH = 3, 3
 _COUNTING_SHARE = 0.6  # of the rows, at which a counter goes up by one
 _LEAST_CHANCES = 20  # that a column had to change within a trial
+_TIMES_OF_DAY = ["morning", "evening", "am", "pm", "night"]
 
 
 def by_shape(column: Label, known: Sequence[Label]) -> Label | None:
@@ -27,12 +28,25 @@ def by_shape(column: Label, known: Sequence[Label]) -> Label | None:
         return None
     if count == runs and _LEAST_ROWS_EACH * runs <= len(values):
         return column._replace(name="trial")
-    is_cycle = 2 * count <= len(values) and np.array_equal(values[count:], values[:-count])
-    if is_cycle and any(names.is_time(own.name) and repeats(own.values) for own in known):
+    if _takes_turns(values, count, [own for own in known if repeats(own.values)]):
         return column._replace(name="trial", takes_turns=True)
     if is_numeric and np.mean(np.diff(values.astype(float)) == 1) >= _COUNTING_SHARE:
         return column._replace(name="step", is_binding=False)
     return None
+
+
+def _takes_turns(values: NDArray[Any], count: int, slow: Sequence[Label]) -> bool:
+    """Test whether each of `count` labels comes once while a clock stands still."""
+    if values.dtype.kind in "biuf":  # those that run through a day are its prompts
+        is_cycle = 2 * count <= len(values) and np.array_equal(values[count:], values[:-count])
+        return is_cycle and any(names.is_time(own.name) for own in slow)
+    index = np.unique(values, return_inverse=True)[1]
+    for clock in (own.values for own in slow if names.is_clock(own.name)):
+        moment = np.append(0, np.cumsum(changes(clock)))
+        is_once = len(np.unique(moment * count + index)) == len(values)
+        if is_once and 2 * len(values) > count * (moment[-1] + 1):
+            return not np.isin(np.char.lower(values), _TIMES_OF_DAY).any()
+    return False
 
 
 def _are_whole(values: NDArray[Any]) -> bool:

@@ -50,6 +50,7 @@ class Sheet:
     words: dict[int, NDArray[np.str_]] = field(default_factory=dict)  # by position, without source
     ticks: dict[int, float] = field(default_factory=dict)  # seconds, of columns that state a unit
     whole: "Sheet | None" = None  # of which the caller has chosen these columns
+    when: Callable[[int], str] | None = None  # where a row's time stands, if the table was long
 
     @cached_property
     def names(self) -> list[str]:
@@ -128,6 +129,8 @@ class Sheet:
         return absent
 
     def place(self, row: int, column: int) -> str:
+        if self.when is not None:
+            return f"{self.names[column]} at the time in {self.when(row)}"
         name = f" ({self.names[column]})" if self.names[column] else ""
         if self.source is None:
             return f"row {row}, column {self.columns[column]}{name}"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from kinetic._interpret import names, spike_libraries
+from kinetic._interpret.contents import first_non_binary
 from kinetic._interpret.epochs import checked, closed, observed_together
 from kinetic._interpret.events import from_events, is_named_events
 from kinetic._interpret.long_tables import widened
@@ -20,7 +21,7 @@ from kinetic._interpret.sheet import sheet_of
 from kinetic._interpret.spike_libraries import is_aligned, is_neo_group, on_support
 from kinetic._interpret.spikes import Spikes, Train, as_trials, from_flat, side_by_side, spelling
 from kinetic._interpret.trains import from_trains, trains_axis
-from kinetic._interpret.verdicts import Lookup, kept_units, labels_in
+from kinetic._interpret.verdicts import judged, kept_units, labels_in
 from kinetic._warnings import listing, warn
 
 _MOST_COLUMNS, _LEAST_EVENTS = 4, 8  # of a table of events without headings
@@ -44,7 +45,7 @@ def is_spike_object(data: Any) -> bool:
             return False
         return not _has_steps(data)
     is_signal = hasattr(data, "sampling_period") and np.ndim(data) == 2
-    marks = ("spiketrains", "segments", "t_stop", "get_unit_spike_train")
+    marks = ("spiketrains", "segments", "t_stop", "get_unit_spike_train", "sorting")
     return not is_signal and any(hasattr(data, mark) for mark in marks)
 
 
@@ -65,11 +66,21 @@ def holds_times(data: Any) -> bool:
     if is_spike_object(data) or hasattr(data, "time_support") or sparse.issparse(data):
         return False  # since those are told apart anyway
     if hasattr(data, "columns"):
-        columns = [own for _, own in frame_columns(data)]
-        is_table = len(columns) <= _MOST_COLUMNS and _event_columns(data) is not None
-        return not _has_steps(data) if is_table else all(map(holds_times, columns))
+        return _frame_holds_times(data)
     values = np.asarray(data)
     return bool(values.dtype.names) or states_unit(values) or _has_fractions(values)
+
+
+def _frame_holds_times(frame: Any) -> bool:
+    if len(frame.columns) <= _MOST_COLUMNS:
+        sheet = sheet_of(frame_columns(frame))
+        if is_named_events(sheet.names):
+            return not _has_steps(frame)
+        if sheet.may_hold_spins():
+            return False
+        if _event_columns(frame) is not None:
+            return True
+    return all(holds_times(own) for _, own in frame_columns(frame)) and len(frame.columns) > 0
 
 
 def to_spikes(
@@ -92,8 +103,9 @@ def _from_object(data: Any, options: ReadOptions | None = None) -> Spikes:
         return on_support(from_events(sheet_of(columns), "error").scaled(), data)
     if hasattr(data, "columns"):
         return from_trains(sheet_of(frame_columns(data)), "error").scaled()
+    data = getattr(data, "sorting", data)  # of SpikeInterface's analyzer
     if hasattr(data, "get_unit_spike_train"):
-        return _judged(spike_libraries.from_sorting(data), data.get_property, options)
+        return judged(spike_libraries.from_sorting(data), data.get_property, options)
     if hasattr(data, "sparse_matrix"):
         return spike_libraries.from_binned(data)
     if isinstance(data, Mapping):
@@ -101,12 +113,6 @@ def _from_object(data: Any, options: ReadOptions | None = None) -> Spikes:
     if isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "iuf":
         data = data.T if trains_axis(np.asarray(data)) == 0 else data
     return _from_sequence(data, options)
-
-
-def _judged(spikes: Spikes, lookup: Lookup, options: ReadOptions | None) -> Spikes:
-    """Keep the units that their labels allow."""
-    ids = spikes.names or [str(unit) for unit in range(len(spikes.trains))]
-    return spikes.of_units(kept_units(labels_in(lookup, len(ids)), ids, options))
 
 
 def _from_sequence(data: Any, options: ReadOptions | None) -> Spikes:
@@ -127,7 +133,7 @@ def _from_sequence(data: Any, options: ReadOptions | None) -> Spikes:
     is_named = None not in labels and len(set(labels)) == len(labels)
     spikes = spike_libraries.from_trains(items, labels if is_named else None)
     notes = [getattr(train, "annotations", {}) for train in items]
-    return _judged(spikes, lambda name: [own.get(name) for own in notes], options)
+    return judged(spikes, lambda name: [own.get(name) for own in notes], options)
 
 
 def _column_of_trains(frame: Any) -> str | None:
@@ -179,8 +185,14 @@ def _from_mapping(group: Any, options: ReadOptions | None) -> Spikes:
         is_together = _are_simultaneous(items, list(parts.values()))
         return side_by_side(parts) if is_together else _in_turn(list(parts.values()))
     spikes = on_support(spike_libraries.from_trains(list(items.values()), list(items)), group)
+    if spikes.trains and all(map(_are_spins, spikes.trains)):
+        raise ValueError("this mapping holds spins, and no spike times; make it a DataFrame")
     known = getattr(group, "metadata_columns", ())
-    return _judged(spikes, lambda name: group.get_info(name) if name in known else None, options)
+    return judged(spikes, lambda name: group.get_info(name) if name in known else None, options)
+
+
+def _are_spins(train: Train) -> bool:
+    return len(train) >= _LEAST_EVENTS and first_non_binary(train) is None
 
 
 def _are_simultaneous(items: Mapping[Any, Any], parts: list[Spikes]) -> bool:

@@ -17,6 +17,8 @@ _SAMPLE = 1000  # rows and columns enough to tell trains from real-valued series
 def is_trains(sheet: Sheet) -> bool:
     """Test for columns that all rise."""
     times = sheet.values[:_SAMPLE, :_SAMPLE]
+    if np.isin(times, (-1, 0, 1)).all():
+        return False
     steps = np.diff(np.where(_spiking(times) & np.isfinite(times), times, np.nan), axis=0)
     return rising(steps[~np.isnan(steps)])
 
@@ -28,8 +30,8 @@ def trains_axis(array: NDArray[Any]) -> int | None:
 
 
 def without_padding(train: NDArray[Any]) -> NDArray[Any]:
-    """Drop the NaN or zeros at the end of a train. One zero may be a spike, if it fits there."""
-    if len(train) == 0 or (train[-1] != 0 and train[-1] == train[-1]):
+    """Drop the padding at the end of a train. One zero may be a spike, if it fits there."""
+    if len(train) == 0 or train[-1] > 0:
         return train
     kept = train[_spiking(train)]
     is_a_spike = len(kept) == len(train) - 1 and train[-1] == 0
@@ -59,6 +61,10 @@ def from_trains(sheet: Sheet, missing: str) -> Spikes:
 
 
 def _spiking(values: NDArray[Any]) -> Bools:
-    """Mark each column down to its last spike; below that, blanks or zeros are padding."""
-    filled = ~np.isnan(values) & (values != 0)
+    """Mark each column down to its last spike; below that, blanks or zeros are padding.
+
+    So is -1, where no other time is negative.
+    """
+    has_negative_times = ((values < 0) & (values != -1)).any(axis=0)
+    filled = ~np.isnan(values) & (values != 0) & ((values != -1) | has_negative_times)
     return np.logical_or.accumulate(filled[::-1], axis=0)[::-1]

@@ -10,13 +10,19 @@ from numpy.typing import NDArray
 from kinetic._checks import Bools, Ints
 from kinetic._interpret.contents import Series
 from kinetic._interpret.options import ReadOptions
+from kinetic._interpret.spikes import Spikes
 from kinetic._warnings import counted, listing, warn
 
 # Returns what a source has under a name, or None.
 Lookup = Callable[[str], Any]
 
-NOISE = "noise"
-LABEL_NAMES = ("quality", "group", "KSLabel")  # curation first, then what the sorter wrote
+NOISE = {"noise", "artifact", "artefact", "reject", "rejected", "bad"}
+# In order of authority: a person's curation, a program's, and what the sorter itself wrote.
+LABEL_NAMES = (
+    *("quality", "group"),
+    *("bombcell_label", "unitrefine_label", "decoder_label"),
+    *("KSLabel", "label"),
+)
 _ACCEPTING, _REJECTING = ("iscell", "keep"), ("Rejected", "rejected")
 
 
@@ -44,7 +50,7 @@ def kept_units(labels: list[str], ids: Sequence[str], options: ReadOptions | Non
     labels = [_word(label) or "unsorted" for label in labels]
     counts = Counter(labels)
     asked = {label.lower() for label in options.requested([])} if options else set()
-    wanted = asked or set(counts) - {NOISE}
+    wanted = asked or set(counts) - NOISE
     found = listing([f"{count} {label}" for label, count in sorted(counts.items())])
     if wanted - {"good", "mua", "unsorted", *counts} or (counts and not wanted & set(counts)):
         raise ValueError(f'the units are {found}; choose among these labels with variable="a,b"')
@@ -54,8 +60,14 @@ def kept_units(labels: list[str], ids: Sequence[str], options: ReadOptions | Non
             f'good, and variable="{",".join(sorted(wanted))}" silences this warning'
         )
     elif not asked:
-        say_left_out([unit for unit, label in zip(ids, labels, strict=True) if label == NOISE])
+        say_left_out([unit for unit, label in zip(ids, labels, strict=True) if label in NOISE])
     return [unit for unit, label in enumerate(labels) if label in wanted]
+
+
+def judged(spikes: Spikes, lookup: Lookup, options: ReadOptions | None) -> Spikes:
+    """Keep the units that their labels allow."""
+    ids = spikes.names or [str(unit) for unit in range(len(spikes.trains))]
+    return spikes.of_units(kept_units(labels_in(lookup, len(ids)), ids, options))
 
 
 def say_left_out(noise: Sequence[object]) -> None:

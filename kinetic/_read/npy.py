@@ -64,12 +64,24 @@ def npz_variables(path: Path) -> Variables:
     }
 
 
+def load_plain(path: Path, *names: str) -> list[NDArray[Any]]:
+    """Return members of a .npz file as vectors, be they of numbers or of words."""
+    arrays = [_raw_member(path, f"{name}.npy") for name in names]
+    if any(array is _PICKLED for array in arrays):
+        raise ValueError(f"the file {_PICKLED.reason}")
+    return [np.ravel(np.asarray(array)) for array in arrays]
+
+
 def _load_member(path: Path, member: str) -> Value:
+    return numeric(_raw_member(path, member))
+
+
+def _raw_member(path: Path, member: str) -> Value:
     with parsing("a .npz file"), zipfile.ZipFile(path) as archive, archive.open(member) as file:
         entry = archive.getinfo(member)
         ratio = 1 if entry.compress_type == zipfile.ZIP_STORED else DEFLATE_RATIO
         check_claim(member, entry.file_size, ratio * path.stat().st_size)
-        return numeric(_load(file, member, entry.file_size))
+        return _load(file, member, entry.file_size)
 
 
 def _load_sparse(path: Path, members: list[str]) -> Value:

@@ -1,9 +1,12 @@
 """`read`: tell a file's format and hand it to the module that knows it."""
 
+import io
 import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from kinetic._data.accept import file_conditions, file_recording
 from kinetic._data.recording import Recording
@@ -25,6 +28,7 @@ from kinetic._read.mat import mat_variables
 from kinetic._read.npy import npy_variables, npz_variables
 from kinetic._read.nwb import is_nwb, read_nwb
 from kinetic._read.phy import phy_folder, read_phy
+from kinetic._read.saved_objects import is_sorting_folder, read_sorting_folder, saved_spikes
 from kinetic._read.suite2p import read_suite2p, suite2p_traces
 from kinetic._read.text import Text, open_text
 from kinetic._read.train_lines import trains_in_files, trains_in_lines
@@ -66,8 +70,8 @@ def read(
     ----------
     path : str, path-like or a library's object
         A text table (CSV, TSV, NEST, NeuroExplorer; gzipped or not); an .xlsx, Parquet, .npy, .npz,
-        .mat, HDF5 or NWB file; or a folder of phy, Kilosort or suite2p, or with a file per unit.
-        A DataFrame, or an object of a library such as PyNWB, is read as its file would be.
+        .mat, HDF5 or NWB file; or a folder of phy, Kilosort, SpikeInterface or suite2p, or with a
+        file per unit. A DataFrame, or a library's object, is read as its file would be.
     variable : str, optional
         What to read, with commas between several: a variable (``"data.spikes"`` for a field),
         spike times and their units (``"times,ids"``), columns of a text table by name or by
@@ -169,6 +173,10 @@ def _labelled_contents(path: Path, options: ReadOptions) -> Contents:
 
 
 def _object_contents(data: Any, options: ReadOptions) -> Contents:
+    if data is None or np.isscalar(data) or isinstance(data, Recording | io.IOBase):
+        raise TypeError(
+            f"path must be a file's name, a table or an array, not of type {type(data).__name__}"
+        )
     options.refuse("encoding", "decimal", because="this is not a text file")
     is_table = hasattr(data, "columns") and not hasattr(data, "neurodata_type")
     has_times = options.binarize is None and (is_spike_object(data) or holds_times(data))
@@ -182,7 +190,8 @@ def _object_contents(data: Any, options: ReadOptions) -> Contents:
         data, reading = naming_column(data, options.subjects), replace(options, subjects=None)
     series = to_series(data, options.time_axis, reading)
     trials = [*split_into_trials(series.values, series.time_axis)]
-    return replace(series, values=blanked(trials, options.missing_values), time_axis=0)
+    time_axis = None if series.time_axis is None else 0
+    return replace(series, values=blanked(trials, options.missing_values), time_axis=time_axis)
 
 
 def _contents(path: Path, options: ReadOptions) -> Contents:
@@ -190,6 +199,8 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
         return read_phy(folder, options)
     if traces := suite2p_traces(path):
         return read_suite2p(traces, options)
+    if is_sorting_folder(path):
+        return read_sorting_folder(path, options)
     if path.is_dir():
         return trains_in_files(path, options)
     kind = _format(path)
@@ -202,7 +213,10 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
         return _workbook_contents(path, options)
     options.refuse("subjects", "by", because="the file holds arrays, and no named columns")
     if kind in _VARIABLES:
-        return choose(_VARIABLES[kind](path), options)
+        variables = _VARIABLES[kind](path)
+        may_be_saved = kind == "npz" and options.variable is None
+        spikes = saved_spikes(path, set(variables)) if may_be_saved else None
+        return spikes or choose(variables, options)
     with open_hdf5(path) as file:
         if is_nwb(file):
             return read_nwb(file, options)

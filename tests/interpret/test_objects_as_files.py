@@ -202,6 +202,58 @@ def test_units_labelled_noise_are_left_out(library):
     assert_holds(recording, RASTER[:, CELLS])
 
 
+@pytest.mark.parametrize(("name", "label"), [("bombcell_label", "noise"), ("quality", "Reject")])
+def test_other_verdicts_on_units(name, label):
+    sorting = sorting_of(TRAINS)
+    sorting.set_property(name, np.where(CELLS, "mua", label))
+    with says_noise():
+        assert_holds(bin_spikes(sorting, bin_size=SIZE), RASTER[:, CELLS])
+
+
+def test_the_verdicts_beside_an_xarray():
+    xarray = pytest.importorskip("xarray")
+    array = xarray.DataArray(RASTER, dims=["time", "cell"], coords={"iscell": ("cell", CELLS)})
+    with says_no_cell():
+        recording = read(array)
+    assert recording.names == ("0", "2", "3")
+    assert_holds(recording, RASTER[:, CELLS])
+
+
+# ---- What pynapple and SpikeInterface save ------------------------------------------------------
+
+
+def test_a_saved_group_keeps_its_silent_units_and_its_support(tmp_path):
+    nap = pytest.importorskip("pynapple")
+    units = {3 * at: nap.Ts(train) for at, train in enumerate([*TRAINS, np.array([1.5, 1.6])])}
+    group = nap.TsGroup(units, nap.IntervalSet([0, 2], [0.999, 3.999]))
+    group.save(tmp_path / "group.npz")
+    recording = read(tmp_path / "group.npz", bin_size=SIZE)
+    assert (recording.names, recording.n_transitions) == (("0", "3", "6", "9", "12"), 298)
+    assert_same(recording, read(group, bin_size=SIZE))
+
+
+@pytest.mark.filterwarnings("ignore:The extractor is not serializable")
+def test_a_saved_sorting(tmp_path):
+    si = pytest.importorskip("spikeinterface.core")
+    samples = [np.round(1000 * train).astype(int) for train in TRAINS]
+    segment = dict(zip("dcba", samples, strict=True))
+    sorting = si.NumpySorting.from_unit_dict([segment, segment], 1000.0)
+    si.NpzSortingExtractor.write_sorting(sorting, tmp_path / "sorting.npz")
+    recording = read(tmp_path / "sorting.npz", bin_size=SIZE)
+    assert_holds(recording, np.stack([RASTER, RASTER]))
+    assert_same(recording, read(sorting, bin_size=SIZE))
+
+    sorting.set_property("quality", LABELS)
+    sorting.save(folder=tmp_path / "sorting")
+    with says_noise():
+        recording = read(tmp_path / "sorting", bin_size=SIZE)
+    assert recording.names == ("d", "b", "a")
+    assert_same(recording, read(sorting, variable="good", bin_size=SIZE))
+    (tmp_path / "sorting" / "numpysorting_info.json").write_text("{}")
+    with pytest.raises(ValueError, match="a sorting saved by SpikeInterface"):
+        read(tmp_path / "sorting")
+
+
 # ---- Clocks and containers ----------------------------------------------------------------------
 
 
@@ -276,6 +328,32 @@ def test_padding_is_no_spike(tmp_path, padding):
     for form in (padded, padded.T, list(padded), dict(enumerate(padded)), pd.DataFrame(padded.T)):
         assert_holds(bin_spikes(form, bin_size=SIZE))
         assert_holds(read(form, bin_size=SIZE))
+
+
+def test_minus_one_is_padding_unless_times_are_negative():
+    padded = [np.pad(train, (0, 150 - len(train)), constant_values=-1) for train in TRAINS]
+    assert_holds(bin_spikes(padded, bin_size=SIZE))
+    assert bin_spikes([[-2.5, -1.0]], bin_size=0.5).to_array().ravel().tolist() == [1, -1, -1, 1]
+
+
+def test_an_irregular_signal_pauses():
+    neo = pytest.importorskip("neo")
+    times = np.arange(400) + 1000.0 * (np.arange(400) >= 100)
+    signal = neo.IrregularlySampledSignal(times, RASTER - 0.5, "mV", time_units="ms")
+    assert read(signal, binarize="sign").lengths == (100, 300)
+
+
+@pytest.mark.parametrize(
+    ("data", "error", "message"),
+    [
+        (None, TypeError, "not of type NoneType"),
+        (dict(enumerate(RASTER.T * 1)), ValueError, "holds spins"),
+        (RASTER.T.reshape(4, 2, 200), ValueError, "which axis"),
+    ],
+)
+def test_objects_that_are_refused(data, error, message):
+    with pytest.raises(error, match=message):
+        read(data)
 
 
 def test_a_last_spike_at_time_zero_is_kept():

@@ -37,7 +37,7 @@ def load(request, tmp_path):
 # ---- Codes for missing values -------------------------------------------------------------------
 
 
-@pytest.mark.parametrize("code", [9999, 99, 9, -99, -1])
+@pytest.mark.parametrize("code", [9999, 255, 9, -99, -1])
 def test_a_code_is_doubted_until_it_is_named(load, code):
     table = RATINGS.copy()
     table.loc[[3, 40, 41], "sad"] = code
@@ -151,6 +151,27 @@ def test_what_a_long_table_leaves_open(load):
         load(pd.concat([LONG, LONG[:1]], ignore_index=True), binarize="sign")
     gappy = load(LONG.drop(4).reset_index(drop=True), binarize="sign", missing="infer")
     assert np.argwhere(gappy.to_array() == 0).tolist() == [[1, 1]]
+
+
+def test_long_tables_under_headings_that_leave_doubt(load):
+    table = LONG.rename(columns={"ticker": "Name"}).assign(volume=LONG["change"] ** 2).drop(4)
+    with pytest.warns(KineticWarning, match="names the spins of a long table"):
+        assert sorted(load(table, binarize="sign").lengths) == [119, 120, 120]
+    with pytest.raises(ValueError, match=r"ID at the time in .* \(date\) has no value"):
+        load(table, variable="change", binarize="sign")
+    with pytest.warns(KineticWarning, match="each id is read as a subject"):
+        load(LONG.rename(columns={"ticker": "id"}), binarize="sign")
+
+
+def test_a_long_table_of_spins(load):
+    assert_array_equal(load(LONG.assign(change=1 * (LONG["change"] > 0))).to_array(), SPINS)
+    assert_array_equal(read(CHANGES.stack(), binarize="sign").to_array(), SPINS)
+
+
+@pytest.mark.parametrize("letters", ["NY", "ft"])
+def test_answers_in_letters(load, letters):
+    table = pd.DataFrame(np.take([*letters], SPINS > 0), columns=RATINGS.columns)
+    assert_array_equal(load(table.assign(ID=PERSON)).to_array(), SPINS.reshape(6, 20, 3))
 
 
 def test_a_long_diary_and_a_long_raster(load):
