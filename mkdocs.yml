@@ -32,6 +32,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - Start: [index.md, installing.md, tutorial.md]
-  - Guides: [methods.md, posterior.md, validation.md, recordings.md, same_step.md, subjects.md, conditions.md, imperfect.md, files.md, clusters.md, embedding.md]
-  - Reference: [interface.md, reference.md]
-  - Background: [mathematics.md, synapses.md, paper.md, performance.md, architecture.md]
+  - Examples: [stimulus.md, synapses.md, conditions.md, subjects.md, markets.md, embedding.md]
+  - From data to a result: [methods.md, validation.md, reporting.md]
+  - Reference: [files.md, interface.md, clusters.md, reference.md]
+  - Background: [mathematics.md, accuracy.md, performance.md, paper.md, architecture.md]

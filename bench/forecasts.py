@@ -1,4 +1,4 @@
-"""Rewrite the tables of forecasts and posteriors in docs/imperfect.md."""
+"""Rewrite the tables of forecasts and posteriors in docs/accuracy.md."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -95,4 +95,4 @@ if __name__ == "__main__":
         jobs = list(product(WEAK, WEAK_STEPS, GRAPHS, SEEDS))
         posteriors = dict(zip(jobs, pool.map(listed, jobs), strict=True))
     tables = {"forecasts": score_table(forecasts), "posteriors": posterior_table(posteriors)}
-    fill_in(DOCS / "imperfect.md", tables)
+    fill_in(DOCS / "accuracy.md", tables)

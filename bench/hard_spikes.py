@@ -1,4 +1,4 @@
-"""Measure `infer_spikes` on reciprocal synapses and rhythms, and fill in docs/synapses.md.
+"""Measure `infer_spikes` on reciprocal synapses and rhythms, and fill in docs/accuracy.md.
 
 python bench/hard_spikes.py    # about three minutes
 """
@@ -101,7 +101,7 @@ def main():
     }
     lines = ["| Case | Result |", "|---|---|"]
     lines += [f"| {case} | {result} |" for case, result in rows.items()]
-    fill_in(DOCS / "synapses.md", {"hard": "\n".join(lines)})
+    fill_in(DOCS / "accuracy.md", {"hard": "\n".join(lines)})
 
 
 if __name__ == "__main__":

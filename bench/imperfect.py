@@ -1,4 +1,4 @@
-"""Rewrite the tables and the picture of docs/imperfect.md: python bench/imperfect.py [TABLE...].
+"""Rewrite the tables and the picture of docs/accuracy.md: python bench/imperfect.py [TABLE...].
 
 The tables are imperfect, longer, foreign and sound.
 """
@@ -221,4 +221,4 @@ TABLES = {
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         for name in sys.argv[1:] or TABLES:
-            fill_in(DOCS / "imperfect.md", {name: TABLES[name](pool)})
+            fill_in(DOCS / "accuracy.md", {name: TABLES[name](pool)})

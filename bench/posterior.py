@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/posterior.md: KINETIC_DATA=folder python bench/posterior.py."""
+"""Rewrite the tables of docs/accuracy.md: KINETIC_DATA=folder python bench/posterior.py."""
 
 import os
 import time
@@ -141,4 +141,4 @@ def large(n=10_000):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kinetic.KineticWarning)
     others = [weak(), retina(os.environ["KINETIC_DATA"]), large()]
-    fill_in(DOCS / "posterior.md", tables() | {"others": "\n".join(others)})
+    fill_in(DOCS / "accuracy.md", tables() | {"others": "\n".join(others)})

@@ -26,6 +26,13 @@ ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 RELEASE = "4b2a055"
 
+# Work that another table of the page has already.
+REPEATED = (
+    "N = 1000, directed, with `edges()`",
+    "N = 10,000, directed",
+    "directed, N = 1,000, M = 5,000",
+)
+
 
 def environment(variable, name, *requirements):
     """Make a rival's environment, unless `variable` names its Python already."""
@@ -48,7 +55,11 @@ def run_benchmarks():
 
 def rows_of(run):
     info = run["extra_info"]
-    shared = {"case": info["case"], "share": 1}  # a rival does all of the work
+    shared = {
+        "case": info["case"],
+        "share": 1,
+        "race": run["fullname"],
+    }
     shared["section"] = re.search(r"test_(\w+)\.py", run["fullname"])[1]
     own = info | {"seconds": run["stats"]["median"] / info["share"]}
     return [shared | row for row in (own, *info["rivals"])]
@@ -63,22 +74,39 @@ def duration(seconds):
     return f"{rounded(seconds / size)} {unit}"
 
 
+def notes_of(run):
+    notes = [run["accuracy"]] if run.get("accuracy") else []
+    notes += [f"{run['memory'] / 1e6:,.0f} MB"] if "memory" in run else []
+    notes += [f"timed on {run['share']:.0%} of the rows"] if run["share"] < 1 else []
+    return "; ".join(notes)
+
+
+def is_ours(run):
+    return run["who"].startswith("kinetic") and run["threads"] == 1
+
+
 def table(runs):
-    """Give each run a row, with its time as a multiple of kinetic's fastest at equal threads."""
-    lines = ["| Work | Threads | Who | Time | × kinetic | Result |", "|---|--:|---|--:|--:|---|"]
-    cases = list(dict.fromkeys(run["case"] for run in runs))
-    runs = sorted(runs, key=lambda run: (cases.index(run["case"]), run["threads"]))
-    for (case, threads), group in groupby(runs, lambda run: (run["case"], run["threads"])):
-        group = list(group)
-        ours = min(run["seconds"] for run in group if run["who"].startswith("kinetic"))
-        for index, run in enumerate(group):
-            notes = [run["accuracy"]] if "accuracy" in run else []
-            notes += [f"{run['memory'] / 1e6:,.0f} MB"] if "memory" in run else []
-            notes += [f"timed on {run['share']:.0%} of the rows"] if run["share"] < 1 else []
-            label = ["", ""] if index else [case, str(threads)]
-            ratio = rounded(run["seconds"] / ours) if run["seconds"] != ours else ""
-            cells = [*label, run["who"], duration(run["seconds"]), ratio, "; ".join(notes)]
-            lines.append(f"| {' | '.join(cells)} |")
+    """Give each piece of work a row. A ratio is to our own time in the same race, if any."""
+    by_work = {}
+    for run in runs:
+        by_work.setdefault(run["case"].partition(", beside ")[0], []).append(run)
+    lines = ["| Work | Time | Two threads | Result | Others |", "|---|--:|--:|---|---|"]
+    for work, group in by_work.items():
+        fastest = {}
+        for run in sorted(filter(is_ours, group), key=lambda run: run["seconds"]):
+            fastest.setdefault(run["race"], run)
+        ours = sorted(fastest.values(), key=lambda run: run["seconds"])[len(fastest) // 2]
+        speed_up, others = "", []
+        for run in group:
+            ratio = run["seconds"] / fastest.get(run["race"], ours)["seconds"]
+            if run["threads"] > 1 and run["who"] == ours["who"]:
+                speed_up = f"{1 / ratio:.2f}×"
+            elif run["threads"] == 1 and run["who"] != ours["who"]:
+                notes = notes_of(run)
+                others.append(f"{run['who']}: {rounded(ratio)}×" + f" ({notes})" * bool(notes))
+        label = work + ours["who"].removeprefix("kinetic")
+        cells = [label, duration(ours["seconds"]), speed_up, notes_of(ours), "; ".join(others)]
+        lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
@@ -143,7 +171,8 @@ def main(files):
     sections, against_release = {}, {}
     for name, group in by_section.items():
         todays = [run for run in group if run["who"] != "the release"]
-        sections[name] = (flaw_table if name == "flaws" else table)(todays)
+        shown = [run for run in todays if run["case"] not in REPEATED]
+        sections[name] = (flaw_table if name == "flaws" else table)(shown)
         if raced := {run["case"] for run in group if run not in todays}:
             against_release[name] = table([run for run in group if run["case"] in raced])
     sections.pop("no_slower", None)

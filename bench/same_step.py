@@ -1,4 +1,4 @@
-"""Rewrite the table of accuracy in docs/same_step.md. The retina's row needs KINETIC_DATA."""
+"""Rewrite the table of accuracy in docs/accuracy.md. The retina's row needs KINETIC_DATA."""
 
 import os
 from pathlib import Path
@@ -93,10 +93,10 @@ def main():
         "|---|--:|--:|--:|--:|",
         *(row(name, [case(seed) for seed in SEEDS]) for name, case in CASES.items()),
     ]
-    sections = {"accuracy": "\n".join(lines)}
+    sections = {"same_step": "\n".join(lines)}
     if "KINETIC_DATA" in os.environ:
-        sections["retina"] = retina(Path(os.environ["KINETIC_DATA"]) / "retina.mat")
-    fill_in(DOCS / "same_step.md", sections)
+        sections["noise_correlations"] = retina(Path(os.environ["KINETIC_DATA"]) / "retina.mat")
+    fill_in(DOCS / "accuracy.md", sections)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Rewrite the tables of accuracy in docs/subjects.md and docs/conditions.md.
+"""Rewrite the tables of accuracy in docs/accuracy.md.
 
 The diary and the retina need KINETIC_DATA.
 """
@@ -140,12 +140,11 @@ def retina(path):
 
 
 def main():
-    subjects, conditions = {"accuracy": group_table()}, {"changes": changes(), "null": null_table()}
+    subjects, conditions = {"subjects": group_table()}, {"changes": changes(), "null": null_table()}
     if folder := os.environ.get("KINETIC_DATA"):
         subjects["diary"] = diary(Path(folder) / "mood_diary.txt")
-        conditions["retina"] = retina(Path(folder) / "retina.mat")
-    fill_in(DOCS / "subjects.md", subjects)
-    fill_in(DOCS / "conditions.md", conditions)
+        conditions["repeats"] = retina(Path(folder) / "retina.mat")
+    fill_in(DOCS / "accuracy.md", subjects | conditions)
 
 
 if __name__ == "__main__":

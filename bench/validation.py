@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/validation.md.
+"""Rewrite the tables of docs/accuracy.md.
 
     KINETIC_DATA=folder python bench/validation.py
 
@@ -146,5 +146,5 @@ def weak_table():
 if __name__ == "__main__":
     tables = {"simulations": simulation_table(), "weak": weak_table()}
     if "KINETIC_DATA" in os.environ:
-        tables["retina"] = retina_table(Path(os.environ["KINETIC_DATA"]) / "retina.mat")
-    fill_in(DOCS / "validation.md", tables)
+        tables["validated_retina"] = retina_table(Path(os.environ["KINETIC_DATA"]) / "retina.mat")
+    fill_in(DOCS / "accuracy.md", tables)
