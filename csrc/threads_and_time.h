@@ -4,9 +4,15 @@
 
 #include <time.h>
 
+/* Good to some milliseconds. It is read before every task, and a finer clock costs as much as a
+ * small one. */
 static inline double kt_seconds(void) {
     struct timespec now;
+#ifdef CLOCK_MONOTONIC_COARSE
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+#else
     timespec_get(&now, TIME_UTC);
+#endif
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 

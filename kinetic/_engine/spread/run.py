@@ -22,7 +22,7 @@ from kinetic._engine.spread.workers import Spread, Task, own_threads, workers
 from kinetic._machine import thread_count
 from kinetic._progress import progress_bar
 
-_BATCH_WORK = 2e10  # transitions × inputs × rows in a batch: a fraction of a second
+_BATCH_WORK = 4e10  # transitions × inputs × rows in a batch: a fraction of a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
 _MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
 _MOST_MASKED_ROWS = 1024  # whose tables stay in the cache; no screen of all inputs asks for more
