@@ -66,10 +66,10 @@ def _likeliest_spread(ups: Ints, trials: Ints) -> float:
     _, examples, repeats = np.unique(
         ups * (trials.max() + 1) + trials, return_index=True, return_counts=True
     )
-    up, down = ups[examples, None, None], (trials - ups)[examples, None, None]
-    log_p = up * log_chance_up(fields) + down * log_chance_up(-fields)
+    counts = np.column_stack([ups, trials - ups])[examples].astype(float)
+    log_p = counts @ log_chance_up(np.stack([fields, -fields], axis=1))  # (spreads, counts, grid)
     peak = log_p.max(axis=2)
     log_p -= peak[..., None]
     chances = np.exp(np.maximum(log_p, _NEGLIGIBLE, out=log_p), out=log_p)
-    marginal = repeats @ (peak + np.log(chances @ mass))
+    marginal = (peak + np.log(chances @ mass)) @ repeats
     return float(_SPREADS[np.argmax(marginal)])

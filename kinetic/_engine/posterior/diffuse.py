@@ -32,30 +32,34 @@ class Shared(NamedTuple):
 class Diffuse(NamedTuple):
     """Everything is over the constant and then all inputs."""
 
-    moments: Floats
+    shared: Shared
     weights: Floats  # (rows, regressors)
     products: Floats  # (rows, regressors, 2): the Hessian times the constant, and the weights
     holds: Bools  # for which rows the approximation does
 
     def hessians(self, batch: Model) -> Floats:
         """Return the negative Hessians of some rows, end to end."""
-        columns = np.split(_columns(batch), batch.starts[1:-1])
-        ends = np.cumsum(batch.sizes**2)
-        hessians = np.empty(ends[-1])
-        for row, own, block in zip(batch.rows, columns, np.split(hessians, ends[:-1]), strict=True):
-            self._fill(row, own, block)
-        return hessians
+        (inputs, moments), exact = self.shared, self.products[batch.rows]
+        directions = np.zeros_like(exact)
+        directions[:, 0, 0], directions[:, :, 1] = 1, self.weights[batch.rows]
+        scales = exact[:, :1, :1] / moments[0, 0]
+        shared = scales * np.einsum("ij,rjk->rik", moments, directions, optimize=True)
+        across = directions.swapaxes(1, 2)
+        added, taken = (part @ np.linalg.pinv(across @ part) for part in (exact, shared))
+        left, right = np.dstack([added, -taken]) / scales, np.dstack([exact, shared])
 
-    def _fill(self, row: int, own: Ints, block: Floats) -> None:
-        moments, exact = self.moments, self.products[row]
-        directions = np.c_[np.arange(len(moments)) == 0, self.weights[row]]
-        scale = exact[0, 0] / moments[0, 0]
-        shared = scale * (moments @ directions)
-        added, taken = (part[own] @ np.linalg.pinv(directions.T @ part) for part in (exact, shared))
-        H = block.reshape(len(own), len(own))
-        np.matmul(np.c_[added, -taken] / scale, np.c_[exact, shared][own].T, out=H)
-        H += moments if len(own) == len(moments) else moments[own][:, own]
-        H *= scale  # last, so that no step needs a second matrix
+        columns, ends = np.split(_columns(batch), batch.starts[1:-1]), np.cumsum(batch.sizes**2)
+        hessians = np.empty(ends[-1])
+        blocks = np.split(hessians, ends[:-1])
+
+        def fill(at: int) -> None:
+            own = columns[at]
+            H = np.matmul(left[at, own], right[at, own].T, out=blocks[at].reshape(len(own), -1))
+            H += moments if len(own) == len(moments) else moments[own][:, own]
+            H *= scales[at]  # last, so that no step needs a second matrix
+
+        list(inputs.each(fill, range(len(blocks))))
+        return hessians
 
 
 def has_wide_rows(problem: Problem, model: Model) -> bool:
@@ -103,7 +107,7 @@ def diffuse_rows(shared: Shared, model: Model) -> Diffuse:
     totals, squares = products[:, 0, 0], weights[:, 1:] ** 2
     holds = model.degrees * (unevenness - totals**2 / design.transitions) < _MOST_ERROR * totals**2
     holds &= squares.max(axis=1) <= _LARGEST_TERM * squares.sum(axis=1)
-    return Diffuse(moments, weights, products, holds)
+    return Diffuse(shared, weights, products, holds)
 
 
 def _columns(model: Model) -> Ints:

@@ -47,11 +47,7 @@ class Noise(Part):
     def redraw(self, rounds: Rounds, stage: Stage) -> None:
         if self.is_fixed or stage == Stage.HOLD:
             return
-        recorded, up = rounds.sample.recorded, rounds.sample.spins > 0
-        seen_up, seen_down = recorded > 0, recorded < 0
-        right_up, false_down = np.count_nonzero(seen_up & up), np.count_nonzero(seen_down & up)
-        false_up = np.count_nonzero(seen_up) - right_up
-        right_down = np.count_nonzero(seen_down) - false_down
+        (right_down, false_down), (false_up, right_up) = rounds.sample.confusion()
         downs, ups = false_up + right_down + 1, false_down + right_up + 1
         self._set_rates(false_up / downs, false_down / ups)
 

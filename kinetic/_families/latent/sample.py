@@ -9,9 +9,10 @@ import numpy as np
 
 from kinetic._archive import Arrays
 from kinetic._checks import Bools, Floats, Ints, Singles
+from kinetic._core.bits import count_bits
 from kinetic._core.latent import redraw
 from kinetic._core.residuals import AlongTime
-from kinetic._data.packing import Bits, packed, unpack
+from kinetic._data.packing import Bits, all_ones, packed, unpack
 from kinetic._data.recording import Recording, bits_of, runs_of, unknown_of
 from kinetic._engine.check.residuals import ENTRY_BYTES, fitted_to
 from kinetic._engine.design.contexts import Contexts, distinct_rows
@@ -96,6 +97,15 @@ class Sample:
         completed = Recording(packed(self.spins > 0), lengths, None, runs=runs, subjects=subjects)
         self.completed = completed
         self._binary = build_design(completed, self.windows, self.intercept, None, 0, self.threads)
+
+    def confusion(self) -> Ints:
+        """Count the recorded entries by how they were seen and how they are drawn, down first."""
+        seen, unknown = bits_of(self.recording), unknown_of(self.recording)
+        drawn, known = bits_of(self.completed)[: len(seen)], all_ones(self.spins.shape[1])
+        known = known if unknown is None else known & ~unknown
+        return np.array(
+            [[count_bits(a & b & known).sum() for b in (~drawn, drawn)] for a in (~seen, seen)]
+        )
 
     def set_signals(self, signals: Floats) -> None:
         self.signals, values = signals, np.hstack([self.covariates, signals])
