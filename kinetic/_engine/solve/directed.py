@@ -47,16 +47,18 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
 def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
     if not exact and problem.roughly.takes_lanes(model):  # whose Hessians are good to five digits
         problem = problem.roughly
-    return np.concatenate([_inverses(problem, batch)[1] for batch in problem.batches(model)])
+    batches = problem.batches(model)
+    return np.concatenate([_inverses(problem, own, problem.tables(own))[1] for own in batches])
 
 
-def response(problem: Problem, model: Model, slope: Floats) -> Floats:
-    moves, first = [], 0
+def debiasing_step(problem: Problem, model: Model) -> Floats:
+    moves = []
     for batch in problem.batches(model):
-        inverses = np.split(_inverses(problem, batch)[0], np.cumsum(batch.sizes**2)[:-1])
-        for inverse, size in zip(inverses, batch.sizes, strict=True):
-            moves.append(inverse.reshape(size, size) @ slope[first : first + size])
-            first += size
+        tables = problem.tables(batch)
+        slopes = np.split(tables.debiasing_slope(batch.weights), batch.starts[1:-1])
+        inverses = np.split(_inverses(problem, batch, tables)[0], np.cumsum(batch.sizes**2)[:-1])
+        for inverse, slope in zip(inverses, slopes, strict=True):
+            moves.append(inverse.reshape(len(slope), len(slope)) @ slope)
     return np.concatenate(moves)
 
 
@@ -68,8 +70,7 @@ def worths(problem: Problem, model: Model) -> Floats:
     return np.concatenate(found)
 
 
-def _inverses(problem: Problem, model: Model) -> tuple[Floats, Floats]:
+def _inverses(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
     """Return the rows' inverse Hessians, and their diagonals."""
-    tables = problem.tables(model)
     hessians = tables.hessians(model.weights)
     return hessians, tables.invert(hessians, problem.precision(model.keys))

@@ -19,9 +19,7 @@ def debiased(problem: Problem, model: Model) -> Model:
     """
     if not problem.design.fits_offsets:
         return model
-    batches = problem.batches(model)
-    slope = np.concatenate([problem.tables(b).debiasing_slope(b.weights) for b in batches])
-    weights = model.weights + sharing(problem).response(problem, model, slope)
+    weights = model.weights + sharing(problem).debiasing_step(problem, model)
     return with_refitted_reals(predictive(problem), replace(model, weights=weights))
 
 

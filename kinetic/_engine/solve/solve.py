@@ -38,8 +38,8 @@ class Sharing(Protocol):
     def variances(self, problem: Problem, model: Model, exact: bool = False) -> Floats:
         """Return each entry's variance. Unless `exact`, a large model may get an estimate."""
 
-    def response(self, problem: Problem, model: Model, slope: Floats) -> Floats:
-        """Return how far each entry's optimum moves when `slope` is added to the gradient."""
+    def debiasing_step(self, problem: Problem, model: Model) -> Floats:
+        """Return how far each entry's optimum moves once the bias of fitted offsets is removed."""
 
     def worths(self, problem: Problem, model: Model) -> Floats:
         """Return the log-likelihood lost by removing each coupling alone and refitting the rest."""

@@ -53,8 +53,9 @@ def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
     return _cavity(problem, model, problem.tables(model))[1]
 
 
-def response(problem: Problem, model: Model, slope: Floats) -> Floats:
+def debiasing_step(problem: Problem, model: Model) -> Floats:
     objective = JointObjective(problem, model)
+    slope = objective.tables.debiasing_slope(model.weights)
     hessians, _ = objective.curvature(objective.start)
     step, _ = objective.newton_step(hessians, objective.start, objective.total(slope))
     return step[objective.parameter]

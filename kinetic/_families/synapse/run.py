@@ -21,6 +21,7 @@ from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import progress_bar
 
 _BATCH_PAIRS = 2048  # whose correlograms are screened together, within the second-level cache
+_WORTH_THREADS = 200_000  # spikes; with fewer, threads mostly wait for the GIL
 
 
 def search_synapses(
@@ -31,7 +32,7 @@ def search_synapses(
     threads: int | None,
 ) -> Outcome:
     # Python's own threads will do, since the kernels and NumPy release the GIL.
-    count = thread_count(threads)
+    count = thread_count(threads) if problem.events.counts.sum() >= _WORTH_THREADS else 1
     chosen = ThreadPoolExecutor(count) if executor is None and count > 1 else nullcontext(executor)
     may_parcel = executor is not None and problem.counted is not None
     with serial_blas(), chosen as pool:

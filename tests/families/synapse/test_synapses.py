@@ -117,6 +117,7 @@ def test_a_saved_fit_comes_back_whole(circuit, tmp_path):
 
 def test_threads_executors_and_checkpoints_change_nothing(circuit, tmp_path, monkeypatch):
     trains, fit = circuit
+    monkeypatch.setattr("kinetic._families.synapse.run._WORTH_THREADS", 0)
     for threads in (1, 3):
         assert_array_equal(kinetic.infer_spikes(trains, threads=threads).edges(), fit.edges())
     with ThreadPoolExecutor(2) as pool:
