@@ -17,6 +17,7 @@ import kinetic
 
 # The variable that names a peer's Python, by the first word of its function in peers.py.
 PYTHONS = {"release": "KINETIC_RELEASE", "graph": "KINETIC_GRAPH_TOOL"}
+ISOLATED = os.environ | {"PYTHONPATH": ""}  # or the release could import the checkout
 
 
 def pytest_report_header():
@@ -88,7 +89,7 @@ def peer(tmp_path):
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env=ISOLATED | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         ) as process:
 
             def work():
@@ -137,6 +138,6 @@ before = resident("VmRSS")
 {work}
 print(resident("VmHWM") - before)
 """
-        return int(subprocess.check_output([python, "-c", program], cwd=tmp_path))
+        return int(subprocess.check_output([python, "-c", program], cwd=tmp_path, env=ISOLATED))
 
     return run

@@ -59,6 +59,7 @@ def rows_of(run):
         "case": info["case"],
         "share": 1,
         "race": run["fullname"],
+        "cpu": run["cpu"],
     }
     shared["section"] = re.search(r"test_(\w+)\.py", run["fullname"])[1]
     own = info | {"seconds": run["stats"]["median"] / info["share"]}
@@ -90,15 +91,16 @@ def table(runs):
     by_work = {}
     for run in runs:
         by_work.setdefault(run["case"].partition(", beside ")[0], []).append(run)
-    lines = ["| Work | Time | Two threads | Result | Others |", "|---|--:|--:|---|---|"]
+    heading = f"| Work | Time on {runs[0]['cpu']} | Two threads | Result | Others |"
+    lines = [heading, "|---|--:|--:|---|---|"]
     for work, group in by_work.items():
-        fastest = {}
-        for run in sorted(filter(is_ours, group), key=lambda run: run["seconds"]):
-            fastest.setdefault(run["race"], run)
-        ours = sorted(fastest.values(), key=lambda run: run["seconds"])[len(fastest) // 2]
+        by_race = {}
+        for run in filter(is_ours, group):
+            by_race.setdefault(run["race"], run)
+        ours = sorted(by_race.values(), key=lambda run: run["seconds"])[len(by_race) // 2]
         speed_up, others = "", []
         for run in group:
-            ratio = run["seconds"] / fastest.get(run["race"], ours)["seconds"]
+            ratio = run["seconds"] / by_race.get(run["race"], ours)["seconds"]
             if run["threads"] > 1 and run["who"] == ours["who"]:
                 speed_up = f"{1 / ratio:.2f}×"
             elif run["threads"] == 1 and run["who"] != ours["who"]:
@@ -118,7 +120,7 @@ def flaw_table(runs):
         cost = f"{duration(matched)}, {rounded(matched / clean)}× | {rounded(robust / clean)}×"
         cells.setdefault(case.rpartition(", ")[0], []).append(cost)
     lines = [
-        "| Data | Directed, with its keyword | `robust=True` | Lattice | `robust=True` |",
+        f"| Data | Directed, with its keyword, on {runs[0]['cpu']} | `robust=True` | Lattice | `robust=True` |",
         "|---|--:|--:|--:|--:|",
     ]
     return "\n".join(lines + [f"| {' | '.join([case, *row])} |" for case, row in cells.items()])
@@ -165,7 +167,10 @@ def fill_in(page, sections):
 
 def main(files):
     reports = [json.loads(Path(file).read_text()) for file in files or [run_benchmarks()]]
-    latest = {run["fullname"]: run for report in reports for run in report["benchmarks"]}
+    latest = {}
+    for report in reports:
+        cpu = re.sub(r"\(\w+\)| Processor", "", report["machine_info"]["cpu"]["brand_raw"])
+        latest |= {run["fullname"]: run | {"cpu": cpu} for run in report["benchmarks"]}
     runs = [row for run in latest.values() for row in rows_of(run)]
     by_section = {name: list(group) for name, group in groupby(runs, lambda run: run["section"])}
     sections, against_release = {}, {}
@@ -177,8 +182,6 @@ def main(files):
             against_release[name] = table([run for run in group if run["case"] in raced])
     sections.pop("no_slower", None)
     fill_in(ROOT / "bench" / "release.md", against_release)
-    cpu = reports[0]["machine_info"]["cpu"]
-    sections["machine"] = f"Measured on {cpu['count']} cores of an {cpu['brand_raw']}."
     fill_in(DOCS / "performance.md", sections)
     if "infer" in sections:
         plot_scaling(runs)

@@ -1,7 +1,8 @@
 """Draw the manual's pictures from the very examples that they stand beside."""
 
 import re
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from kinetic import plot
 
 FIGURES = Path(__file__).resolve().parent
+DOCS = FIGURES.parent
 
 
 def run_examples(page: Path) -> dict[str, Any]:
@@ -23,47 +25,45 @@ def run_examples(page: Path) -> dict[str, Any]:
     return names
 
 
-readme = run_examples(FIGURES.parents[1] / "README.md")
-figure = Figure(figsize=(11, 3.6), layout="constrained")
-left, middle, right = figure.subplots(1, 3)
-plot.raster(readme["spins"][0], stop=120, ax=left).set_title("What it sees")
-plot.network(readme["fit"], ax=middle).set_title("What it finds")
-plot.compare(readme["J"], readme["fit"], ax=right).set_title("How close that is")
-figure.savefig(FIGURES / "readme.png", dpi=90)
+@contextmanager
+def panels(name: str, count: int, size: tuple[float, float]) -> Iterator[Any]:
+    """Yield a row of axes, and save their figure."""
+    figure = Figure(figsize=size, layout="constrained")
+    yield figure.subplots(1, count)
+    figure.savefig(FIGURES / f"{name}.png", dpi=90)
 
-synapses = run_examples(FIGURES.parent / "synapses.md")
-plot.report(synapses["fit"], synapses["trains"]).savefig(FIGURES / "spikes.png", dpi=80)
 
-repeats = run_examples(FIGURES.parent / "stimulus.md")
-figure = Figure(figsize=(11, 3.4), layout="constrained")
-panels = {"True": "J", "Plain fit": "plain", "With time fields": "fit"}
-for ax, (title, name) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-    plot.couplings(repeats[name], ax=ax).set_title(title)
-figure.savefig(FIGURES / "stimulus.png", dpi=90)
+readme = run_examples(DOCS.parent / "README.md")
+with panels("readme", 3, (11, 3.6)) as (left, middle, right):
+    plot.raster(readme["spins"][0], stop=120, ax=left).set_title("What it sees")
+    plot.network(readme["fit"], ax=middle).set_title("What it finds")
+    plot.compare(readme["J"], readme["fit"], ax=right).set_title("How close that is")
 
-diary = run_examples(FIGURES.parent / "subjects.md")
-figure = Figure(figsize=(9, 4), layout="constrained")
-left, right = figure.subplots(1, 2)
-plot.network(diary["pooled"], ax=left).set_title("Pooled")
-plot.network(diary["fit"], ax=right).set_title("With subjects")
-figure.savefig(FIGURES / "diary.png", dpi=90)
-
-figure = Figure(figsize=(6, 4.5), layout="constrained")
-plot.network(run_examples(FIGURES.parent / "markets.md")["fit"], ax=figure.subplots())
-figure.savefig(FIGURES / "markets.png", dpi=90)
-
-host = run_examples(FIGURES.parent / "embedding.md")
-figure = Figure(figsize=(9, 4), layout="constrained")
-left, right = figure.subplots(1, 2)
-left.imshow(host["simulator"].state.reshape(host["side"], -1), cmap="Greys")
-left.set_title("The last state")
-plot.compare(host["J"], host["fit"], ax=right).set_title("The couplings, inferred back")
-figure.savefig(FIGURES / "lattice.png", dpi=90)
-
-tutorial = run_examples(FIGURES.parent / "tutorial.md")
+tutorial = run_examples(DOCS / "tutorial.md")
 plot.report(tutorial["fit"], tutorial["earlier"]).savefig(FIGURES / "tutorial.png", dpi=80)
 
-changed = run_examples(FIGURES.parent / "conditions.md")
-figure = Figure(figsize=(7, 5), layout="constrained")
-plot.comparison(changed["comparison"], ax=figure.subplots())
-figure.savefig(FIGURES / "comparison.png", dpi=90)
+synapses = run_examples(DOCS / "synapses.md")
+plot.report(synapses["fit"], synapses["trains"]).savefig(FIGURES / "spikes.png", dpi=80)
+
+repeats = run_examples(DOCS / "stimulus.md")
+with panels("stimulus", 3, (11, 3)) as (left, middle, right):
+    plot.couplings(repeats["J"], ax=left).set_title("True")
+    plot.couplings(repeats["plain"], ax=middle).set_title("Plain fit")
+    plot.couplings(repeats["fit"], ax=right).set_title("With time fields")
+
+with panels("comparison", 1, (7, 5)) as ax:
+    plot.comparison(run_examples(DOCS / "conditions.md")["comparison"], ax=ax)
+
+diary = run_examples(DOCS / "subjects.md")
+with panels("diary", 2, (9, 4)) as (left, right):
+    plot.network(diary["pooled"], ax=left).set_title("Pooled")
+    plot.network(diary["fit"], ax=right).set_title("With subjects")
+
+with panels("markets", 1, (6, 3.5)) as ax:
+    plot.network(run_examples(DOCS / "markets.md")["fit"], ax=ax)
+
+host = run_examples(DOCS / "embedding.md")
+with panels("lattice", 2, (9, 4)) as (left, right):
+    left.imshow(host["simulator"].state.reshape(host["side"], -1), cmap="Greys")
+    left.set_title("The last state")
+    plot.compare(host["J"], host["fit"], ax=right).set_title("The couplings, inferred back")
