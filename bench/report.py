@@ -120,7 +120,8 @@ def flaw_table(runs):
         cost = f"{duration(matched)}, {rounded(matched / clean)}× | {rounded(robust / clean)}×"
         cells.setdefault(case.rpartition(", ")[0], []).append(cost)
     lines = [
-        f"| Data | Directed, with its keyword, on {runs[0]['cpu']} | `robust=True` | Lattice | `robust=True` |",
+        f"| Data | Directed, with its keyword, on {runs[0]['cpu']} | `robust=True` | Lattice "
+        "| `robust=True` |",
         "|---|--:|--:|--:|--:|",
     ]
     return "\n".join(lines + [f"| {' | '.join([case, *row])} |" for case, row in cells.items()])
