@@ -2,11 +2,11 @@
 
 import copy
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from reference import peak_memory
 
 import kinetic
 from kinetic._data.accept import as_recording
@@ -14,14 +14,6 @@ from kinetic._data.accept import as_recording
 
 def random_spins(*shape):
     return 2 * np.random.default_rng(0).integers(2, size=shape, dtype=np.int8) - 1
-
-
-def peak_memory(work):
-    tracemalloc.start()
-    try:
-        return work(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("n", [1, 37, 2100])

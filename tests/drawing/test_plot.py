@@ -1,11 +1,11 @@
 import io
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import peak_memory
 from scipy import sparse
 
 import kinetic
@@ -50,14 +50,6 @@ def image(ax):
 def panels(figure):
     figure.savefig(io.BytesIO(), format="png", dpi=40)  # text is parsed only when it is drawn
     return {ax.get_title(): ax for ax in figure.axes if ax.get_title()}
-
-
-def peak_memory(function):
-    tracemalloc.start()
-    try:
-        return function(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_only_the_pictures_are_public():

@@ -1,22 +1,14 @@
 """What reading costs in memory and in passes, and where it stops."""
 
 import gzip
-import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from reference import peak_memory
 
 from kinetic import bin_spikes, read
 from kinetic._read import text, train_lines
-
-
-def peak_of(work):
-    tracemalloc.start()
-    try:
-        return work(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("name", ["spikes.csv", "spikes.csv.gz"])
@@ -31,7 +23,7 @@ def test_a_spike_table_takes_three_times_its_numbers(tmp_path, name, prefix, ord
     ]
     with (gzip.open if name.endswith("gz") else open)(tmp_path / name, "wt") as file:
         file.writelines(["time,unit\n", *lines])
-    recording, peak = peak_of(lambda: read(tmp_path / name, bin_size=0.1))
+    recording, peak = peak_memory(lambda: read(tmp_path / name, bin_size=0.1))
     assert peak < 48 * count
     assert_array_equal(recording.to_array(), bin_spikes(times, units, 0.1).to_array())
 
@@ -52,4 +44,4 @@ def test_a_packed_file_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
         with pytest.raises(MemoryError, match=r"big\.csv\.gz expands .* limit of 20 MB"):
             read(tmp_path / "big.csv.gz")
 
-    assert peak_of(refused)[1] < 10e6
+    assert peak_memory(refused)[1] < 10e6
