@@ -73,7 +73,7 @@ class Model:
     def sizes(self) -> Ints:
         return self.starts[1:] - self.starts[:-1]
 
-    @property
+    @cached_property
     def degrees(self) -> Ints:
         return self.sizes - self.space.n_reals
 
@@ -126,6 +126,8 @@ class Model:
 
     def batches(self, size: int) -> list[Self]:
         """Split into models of `size` consecutive rows."""
+        if 0 < len(self.rows) <= size:
+            return [self]
         starts, count = self.starts, len(self.rows)
         bounds = [(first, min(first + size, count)) for first in range(0, count, size)]
         return [self._part(slice(a, b), slice(starts[a], starts[b])) for a, b in bounds]

@@ -239,13 +239,13 @@ class Problem:
         """Mark the rows that are served faster side by side than by their tables."""
         is_wide = degrees >= _LEAST_FOR_LANES
         is_alone = self.mask is None and not self.space.is_joint
-        if self.care == Care.ROUGH and is_alone and is_wide.any() and self.design.lists:
-            return is_wide
-        return np.zeros_like(is_wide)
+        if is_wide.any() and not (self.care == Care.ROUGH and is_alone and self.design.lists):
+            return np.zeros_like(is_wide)
+        return is_wide
 
     def takes_lanes(self, model: Model, more: int = 0) -> bool:
         """Tell whether most rows suit them, or would with so many more inputs."""
-        return bool(2 * self.suits_lanes(model.degrees + more).sum() > len(model.rows))
+        return bool(2 * np.count_nonzero(self.suits_lanes(model.degrees + more)) > len(model.rows))
 
     def solves_in_lanes(self, model: Model) -> bool:
         """Rows with offsets are only evaluated there."""

@@ -40,7 +40,7 @@ def diverging(problem: Problem, model: Model, variances: Floats | None = None) -
         is_loose &= ~_is_near_maximum(problem, model, variances).repeat(model.sizes)
     is_strong = model.row_sums(np.abs(model.weights)) > _LEAST_REACH
     suspect = is_strong & (model.row_sums(is_loose.astype(float)) > 0)
-    suspect[suspect] = may_diverge(AnyWidth(problem, "newton"), model.take(suspect))
+    suspect[suspect] = may_diverge(AnyWidth(problem, "lbfgs"), model.take(suspect))
     suspect = sharing(problem).affected(suspect)
     if not suspect.any():
         return grows

@@ -25,6 +25,7 @@ from kinetic._progress import Advance
 # A table costs a row's inputs squared, and the dense kernel all inputs. So a row is wide from this
 # many inputs on, and from this multiple of the root of all.
 _LEAST_INPUTS, _LEAST_ROOTS = 24, 4.5
+_LEAST_JOINT_NEWTON = 56  # inputs, below which a few Newton steps beat a long climb of all rows
 _BLOCK_WEIGHTS, _BLOCK_ROWS = 16_384, 8  # that one L-BFGS-B drives; its rows are a multiple
 _LEAST_ROWS = 32  # of a block, or its scaling would wait for memory
 _SLACK = 1e3  # tolerances that a row may leave, since no Newton step ends the climb
@@ -48,6 +49,7 @@ class AnyWidth:
         if not self.inputs.suits(self.problem.design) or (space.is_joint and not is_square):
             return np.zeros(len(model.rows), bool)
         if space.symmetric:
+            least = max(least, _LEAST_JOINT_NEWTON) if self.solver == "newton" else least
             return np.full(len(model.rows), model.degrees.sum() >= least * len(model.rows))
         return (model.degrees >= least) & (self.problem.rare_counts[model.rows] > 1)
 
