@@ -12,7 +12,7 @@ from kinetic._interpret.dates import moments
 from kinetic._interpret.observed import extent_of
 from kinetic._interpret.roles import labels_at
 from kinetic._interpret.sheet import EVERY_ROW, Rows, Sheet
-from kinetic._interpret.spikes import Spikes, grouped, numbered, order_of
+from kinetic._interpret.spikes import Spikes, compact, grouped, numbered, order_of
 from kinetic._interpret.verdicts import LABEL_NAMES, NOISE, say_left_out
 from kinetic._warnings import warn
 
@@ -55,6 +55,7 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     trials = [at for at in sheet.named(names.is_trial_or_day) if at not in columns]
     known = _usable_rows(sheet, [time, unit, *trials], missing)
     times, (ids, units) = clock[known], sheet.numbered(unit, known)
+    units = compact(units)
     has_fractions = any("." in name for name in ids) and np.isfinite(sheet.values[0, unit])
     if has_fractions and not (times % 1).any():
         raise ValueError("units are fractional and times are whole; pass times first")
@@ -74,7 +75,7 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
     dividing = sorted({*rest.named(names.is_trial_or_day), *subjects[:1]})
     labels = [by_appearance(rest.labels(at)[known]) for at in conditions]
     labels += [rest.labels(at)[known] for at in dividing]
-    trial = combined(labels) if labels else None
+    trial = compact(combined(labels)) if labels else None
     if not (_are_in_order(times, trial) or _are_in_order(times, units)):
         unnamed = _unnamed_trials(rest, known, times, combined([units, *parts, *labels]))
         trial = combined([*labels, *unnamed]) if unnamed else trial
@@ -86,10 +87,8 @@ def from_events(sheet: Sheet, missing: str) -> Spikes:
             subjects=_of_trials(rest, subjects, known, firsts),
             conditions=_of_trials(rest, conditions, known, firsts),
         )
-    elif (
-        trial is not None and not trials and extent_of(spikes).is_one_clock
-    ):  # the caller left them out
-        spikes = grouped(times, ids, units, None, populations)[0]
+    elif trial is not None and not trials and extent_of(spikes).is_one_clock:
+        spikes = replace(spikes, epochs=spikes.epochs[:1], trials=None)  # the caller left them out
     return replace(spikes, tick=tick)
 
 

@@ -28,11 +28,17 @@ def from_units(column: Lookup, invalid: Lookup, options: ReadOptions | None) -> 
     kept = kept_units(labels_in(column, len(ids)), ids, options)
     trains, stated = (_ragged(column, name, len(ids)) for name in ("spike_times", "obs_intervals"))
     trains, valid = [trains[unit] for unit in kept], _valid_time(invalid)
-    by_unit = [epochs.checked("obs_intervals", stated[unit]) for unit in kept if len(stated[unit])]
-    if not by_unit:  # then the time before an invalid interval may lie beyond the recording
+    stated = [stated[unit] for unit in kept]
+    if not any(map(len, stated)):  # then the time before an invalid interval may lie past the end
         valid[valid > max((train.max() for train in trains if len(train)), default=0)] = np.inf
-    observed = epochs.intersection(epochs.closed(epochs.observed_together(by_unit)), valid)
+    observed = epochs.intersection(observed_by(stated), valid)
     return Spikes(trains, [ids[unit] for unit in kept], 1.0, [observed])
+
+
+def observed_by(stated: list[Any]) -> Floats:
+    """Return the time that these units' `obs_intervals` share. A unit may state none."""
+    by_unit = [epochs.checked("obs_intervals", own) for own in stated if len(own)]
+    return epochs.closed(epochs.observed_together(by_unit))
 
 
 def from_series(field: Lookup, regions: Lookup, invalid: Lookup, options: ReadOptions) -> Series:

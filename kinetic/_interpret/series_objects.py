@@ -76,8 +76,18 @@ def _labelled_series(
     return _from_frame(data.T if time_axis in (1, -1) else data, options)
 
 
+def frame_headings(frame: Any) -> list[str]:
+    return _spelled(frame.column_names if _is_arrow(frame) else frame.columns)
+
+
 def frame_column(frame: Any, at: int) -> Any:
+    if _is_arrow(frame):
+        return np.asarray(frame.column(at))
     return frame.iloc[:, at] if hasattr(frame, "iloc") else frame[frame.columns[at]]
+
+
+def _is_arrow(frame: Any) -> bool:
+    return hasattr(type(frame), "column_names")  # of the type, since pandas offers its columns so
 
 
 def index_levels(frame: Any) -> list[tuple[str, Any]]:
@@ -87,7 +97,7 @@ def index_levels(frame: Any) -> list[tuple[str, Any]]:
 
 
 def frame_columns(frame: Any) -> list[tuple[str, Any]]:
-    return [(spelling(name), frame_column(frame, at)) for at, name in enumerate(frame.columns)]
+    return [(name, frame_column(frame, at)) for at, name in enumerate(frame_headings(frame))]
 
 
 def _from_frame(frame: Any, options: ReadOptions | None) -> Series:
@@ -107,7 +117,7 @@ def _from_frame(frame: Any, options: ReadOptions | None) -> Series:
 def _sheet(frame: Any) -> Sheet:
     dtypes = set(getattr(frame, "dtypes", [None]))
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
-        headings = _spelled(frame.columns)
+        headings = frame_headings(frame)
         return Sheet(as_numbers(frame), range(len(headings)), headings)  # without a copy
     return with_words_read(sheet_of(frame_columns(frame)))
 

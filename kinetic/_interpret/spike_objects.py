@@ -9,14 +9,18 @@ from scipy import sparse
 
 from kinetic._interpret import names, spike_libraries
 from kinetic._interpret.contents import first_non_binary
-from kinetic._interpret.epochs import checked, closed, observed_together
 from kinetic._interpret.events import from_events, is_named_events
 from kinetic._interpret.long_tables import widened
 from kinetic._interpret.matrix import is_panel
-from kinetic._interpret.nwb import from_units_object, has_nwb_units
+from kinetic._interpret.nwb import from_units_object, has_nwb_units, observed_by
 from kinetic._interpret.options import ReadOptions
 from kinetic._interpret.seconds import states_unit
-from kinetic._interpret.series_objects import frame_column, frame_columns, index_levels
+from kinetic._interpret.series_objects import (
+    frame_column,
+    frame_columns,
+    frame_headings,
+    index_levels,
+)
 from kinetic._interpret.sheet import sheet_of
 from kinetic._interpret.spike_libraries import is_aligned, is_neo_group, on_support
 from kinetic._interpret.spikes import Spikes, Train, as_trials, from_flat, side_by_side, spelling
@@ -38,7 +42,7 @@ def is_spike_object(data: Any) -> bool:
     if has_nwb_units(data) or _column_of_trains(data) is not None:
         return True
     if hasattr(data, "columns"):
-        headings = [spelling(name) for name in data.columns]
+        headings = frame_headings(data)
         units = [at for at, name in enumerate(headings) if names.is_unit(name)]
         # A spin may be named "cell" too.
         if not is_named_events(headings) or set(frame_column(data, units[0])) <= {-1, 0, 1}:
@@ -73,10 +77,9 @@ def holds_times(data: Any) -> bool:
 
 def _frame_holds_times(frame: Any) -> bool:
     if len(frame.columns) <= _MOST_COLUMNS:
-        sheet = sheet_of(frame_columns(frame))
-        if is_named_events(sheet.names):
+        if is_named_events(frame_headings(frame)):
             return not _has_steps(frame)
-        if sheet.may_hold_spins():
+        if sheet_of(frame_columns(frame)).may_hold_spins():
             return False
         if _event_columns(frame) is not None:
             return True
@@ -156,8 +159,7 @@ def _from_table_of_trains(frame: Any, heading: str, options: ReadOptions | None)
     spikes = spike_libraries.from_trains(list(columns[heading]), name and list(columns[name]))
     kept = kept_units(labels_in(columns.get, len(frame)), spikes.names or frame.index, options)
     stated = list(columns.get("obs_intervals", [()] * len(frame)))
-    by_unit = [closed(checked("obs_intervals", stated[unit])) for unit in kept if len(stated[unit])]
-    spikes = replace(spikes.of_units(kept), epochs=[observed_together(by_unit)])
+    spikes = replace(spikes.of_units(kept), epochs=[observed_by([stated[unit] for unit in kept])])
     return spikes.scaled(names.stated_tick(heading))
 
 

@@ -25,7 +25,9 @@ class Spikes:
     names: list[str] | None = None
     tick: float | None = None  # seconds per unit of time, where the source states that
     epochs: list[Floats] = field(default_factory=lambda: [ALWAYS])  # observed, in each trial
-    trials: list[Ints] | None = None  # of each spike, like `trains`, counted from 0
+    trials: list[Ints] | None = (
+        None  # of each spike, like `trains`; from 0, and may be `compact`
+    )
     bin_size: float = 0.0  # seconds, if the source has binned them already
     subjects: list[Any] | None = None  # a label for each trial, where the source has any
     conditions: list[Any] | None = None  # likewise
@@ -53,9 +55,11 @@ class Spikes:
 
     def in_trials(self, labels: NDArray[Any]) -> Self:
         """Give the spikes of all trains, end to end, these trials."""
-        trial = _numbered_trials(labels, np.concatenate(self.trains))
+        return self.in_numbered_trials(_numbered_trials(labels, np.concatenate(self.trains)))
+
+    def in_numbered_trials(self, trial: Ints) -> Self:
         ends = np.cumsum([len(train) for train in self.trains])
-        epochs = self.epochs * (trial.max(initial=0) + 1)
+        epochs = self.epochs * (int(trial.max(initial=0)) + 1)
         return replace(self, epochs=epochs, trials=np.split(trial, ends)[:-1])
 
 
@@ -75,37 +79,45 @@ def grouped(
     """Also return where each spike of the trains, end to end, stood among the `times`."""
     if populations is not None:
         names, unit = _within_populations(names, unit, *numbered(populations))
+    trial = None
+    if trials is not None and len(times):
+        trial = _numbered_trials(_matching("trials", trials, times), times)
     ends, order = np.cumsum(np.bincount(unit)), order_of(unit)
     spikes = Spikes(np.split(times[order], ends)[:-1], names)
-    if trials is None or len(times) == 0:
-        return spikes, order
-    return spikes.in_trials(_matching("trials", trials, times)[order]), order
+    return (spikes if trial is None else spikes.in_numbered_trials(trial[order])), order
+
+
+def compact(numbers: Ints) -> Ints:
+    """Store counting numbers in the smallest type. Arithmetic on that could overflow."""
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)), copy=False)
 
 
 def order_of(numbers: Ints) -> Ints:
     """Sort stably. NumPy does that in linear time for the smallest types."""
-    return np.argsort(numbers.astype(np.min_scalar_type(numbers.max(initial=0))), kind="stable")
+    return np.argsort(compact(numbers), kind="stable")
 
 
 def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
     """Count trials from 0. On one clock, a label that comes back later marks another trial."""
-    distinct, trial = numbered(labels)
-    if len(distinct) < 2:
+    trial = compact(numbered(labels)[1])
+    sizes = np.bincount(trial)
+    if len(sizes) < 2:
         return trial
-    if_overlaid = len(trial) - np.sum(np.bincount(trial) ** 2) / len(trial)
+    if_overlaid = len(trial) - np.sum(sizes**2) / len(trial)
     # Trials on top of each other show early, and then most times need no sorting.
     is_early = times <= np.quantile(times[:: 1 + len(times) // _SAMPLE], 2 * _APART)
-    if _changes_in_time(trial[is_early], times[is_early])[1].sum() >= _APART * if_overlaid:
+    if _changes(trial[is_early][times[is_early].argsort()]).sum() >= _APART * if_overlaid:
         return trial
-    order, changes = _changes_in_time(trial, times)
-    if len(distinct) <= changes.sum() < _APART * if_overlaid:
-        trial[order] = np.cumsum(changes)
+    order = np.argsort(times, kind="stable")
+    changes = _changes(trial[order])
+    if len(sizes) <= changes.sum() < _APART * if_overlaid:
+        trial = np.empty(len(trial), np.min_scalar_type(changes.sum()))
+        trial[order] = np.cumsum(changes, dtype=trial.dtype)
     return trial
 
 
-def _changes_in_time(trial: Ints, times: Train) -> tuple[Ints, Bools]:
-    order = np.argsort(times, kind="stable")
-    return order, np.diff(trial[order], prepend=trial[order[:1]]) != 0
+def _changes(trial: Ints) -> Bools:
+    return np.diff(trial, prepend=trial[:1]) != 0
 
 
 def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
@@ -114,7 +126,8 @@ def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:
         with np.errstate(invalid="ignore"):
             whole = labels.astype(np.int64)
         labels = whole if (whole == labels).all() else labels
-    if labels.dtype == np.int64 and len(labels) and 0 <= labels.min() <= labels.max() < len(labels):
+    is_whole = labels.dtype.kind in "iu" and np.can_cast(labels.dtype, np.int64)
+    if is_whole and len(labels) and 0 <= labels.min() <= labels.max() < len(labels):
         is_used = np.bincount(labels) > 0  # which needs no sorting
         return list(map(str, np.flatnonzero(is_used))), (is_used.cumsum() - 1)[labels]
     distinct, index = np.unique(labels, return_inverse=True)
@@ -143,7 +156,7 @@ def as_trials(parts: Sequence[Spikes]) -> Spikes:
         for unit, train in enumerate(part.trains):
             at = places[part.names[unit]] if names and part.names else unit
             trains[at].append(train)
-            trials[at].append(part.trials_of(unit) + len(epochs))
+            trials[at].append(part.trials_of(unit).astype(np.int64) + len(epochs))
         epochs += part.epochs
     return replace(
         parts[0],

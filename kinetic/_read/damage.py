@@ -15,11 +15,11 @@ class RefusalError(ValueError):
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Report a library's failure on a damaged file as ValueError, whatever it raises."""
+def parsing(kind: str, *expected: type[Exception]) -> Iterator[None]:
+    """Report a library's failure on a damaged file as ValueError, unless it is `expected`."""
     try:
         yield
-    except (RefusalError, MemoryError):
+    except (RefusalError, MemoryError, *expected):
         raise
     except Exception as error:
         raise RefusalError(f"damaged or not {kind} ({error or type(error).__name__})") from error

@@ -158,11 +158,11 @@ def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str]
     return None
 
 
-class _Codes(dict[str, int]):
-    """Numbers a column's cells as they appear."""
+class _Codes(dict[str, float]):
+    """Numbers a column's cells as they appear, with floats that NumPy need not convert."""
 
-    def __missing__(self, cell: str) -> int:
-        return self.setdefault(_unless_comment(cell), len(self))
+    def __missing__(self, cell: str) -> float:
+        return self.setdefault(_unless_comment(cell), float(len(self)))
 
 
 def _unless_comment(cell: str) -> str:

@@ -1,6 +1,7 @@
 """The folder that Kilosort writes and phy curates, and the labels that they give to units."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,12 +48,12 @@ def read_phy(folder: Path, options: ReadOptions) -> Spikes:
         )
     tick = options.tick or 1 / _sample_rate(folder / "params.py", options)
     spikes = from_flat(samples, clusters)
-    trains, ids = spikes.trains, spikes.names or []
+    ids = spikes.names or []
     labels: dict[str, str] = {}
     for name in reversed(_LABEL_FILES):  # as in phy, the sorter's label stands until it is curated
         labels |= _labels(folder / name, options) if (folder / name).is_file() else {}
     kept = kept_units([labels.get(cluster, "") for cluster in ids], ids, options)
-    return Spikes([trains[unit] for unit in kept], [ids[unit] for unit in kept], tick)
+    return replace(spikes.of_units(kept), tick=tick)
 
 
 def _first(folder: Path, names: tuple[str, ...]) -> Path | None:

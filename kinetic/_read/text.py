@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -54,8 +55,9 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
     with path.open("rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
     raw: Callable[[], Any] = partial(gzip.open if is_packed else open, path, "rb")
-    _check_size(raw, path, is_packed)
-    with raw() as file:
+    _check_size(path, 0 if is_packed else path.stat().st_size, "holds")
+    unpacking = partial(parsing, "a gzip file", UnicodeError) if is_packed else nullcontext
+    with unpacking(), raw() as file:
         head = file.read(_HEAD)
     stated = encoding or _evident_encoding(head)
     encoding, errors = stated or "utf-8", "strict"
@@ -68,10 +70,15 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
     def stream() -> IO[str]:
         return io.TextIOWrapper(raw(), encoding, errors)
 
+    def survey() -> frozenset[str]:
+        with unpacking():
+            return _marks_of(stream, path)
+
     try:
-        marks = _marks_of(stream)
+        marks = survey()
     except UnicodeError:
         errors = "replace"
+        marks = survey()  # first, since a line of a file that is too large may have no end
         line = next(at for at, own in enumerate(Text(stream, frozenset()), 1) if "\ufffd" in own)
         if stated is not None:
             raise ValueError(
@@ -84,31 +91,29 @@ def open_text(path: Path, encoding: str | None = None) -> Text:
             'encoding="cp1252" (Western European); name another if names look wrong'
         )
         encoding = "cp1252"
-        marks = _marks_of(stream)
     is_plain = errors == "strict" and marks.isdisjoint(_STRAYS)
     # NumPy takes a file's ending for its compression.
     is_as_named = path.suffix == ".gz" if is_packed else path.suffix not in _PACKED_SUFFIXES
     return Text(stream, marks, (path, encoding) if is_plain and is_as_named else None)
 
 
-def _check_size(raw: Callable[[], IO[bytes]], path: Path, is_packed: bool) -> None:
-    limit, size = _TEXT_PER_MEMORY * memory_limit(), path.stat().st_size
-    if is_packed:
-        size = 0
-        with parsing("a gzip file"), raw() as file:
-            while size <= limit and (chunk := file.read(_CHUNK)):
-                size += len(chunk)
-    if size > limit:
+def _check_size(path: Path, size: int, verb: str) -> None:
+    if size > (limit := _TEXT_PER_MEMORY * memory_limit()):
         raise MemoryError(
-            f"{path.name} {'expands to' if is_packed else 'holds'} more text than the limit of "
-            f"{limit / 1e6:,.0f} MB, which is a twelfth of the memory here; save a smaller part "
-            "in a file of its own, or save it as .npy"
+            f"{path.name} {verb} more text than the limit of {limit / 1e6:,.0f} MB, which is a "
+            "twelfth of the memory here; save a smaller part in a file of its own, or save it as "
+            ".npy"
         )
 
 
-def _marks_of(stream: Callable[[], IO[str]]) -> frozenset[str]:
+def _marks_of(stream: Callable[[], IO[str]], path: Path) -> frozenset[str]:
+    marks: frozenset[str] = frozenset()
+    size = 0
     with stream() as file:
-        return frozenset().union(*map(_marks_in, iter(partial(file.read, _CHUNK), "")))
+        while chunk := file.read(_CHUNK):
+            marks, size = marks | _marks_in(chunk), size + len(chunk)
+            _check_size(path, size, "expands to")
+    return marks
 
 
 def _marks_in(text: str) -> frozenset[str]:

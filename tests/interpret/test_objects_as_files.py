@@ -387,3 +387,16 @@ def test_the_report_draws_whatever_spikes_the_fit_took(form):
     fit = kinetic.infer_spikes(spikes)
     figure = kinetic.plot.report(fit, spikes)
     assert "time (s)" in [ax.get_xlabel() for ax in figure.axes]
+
+
+@pytest.mark.parametrize("kind", ["spins", "spikes"])
+def test_an_arrow_table_reads_as_its_parquet_file(tmp_path, kind):
+    arrow, parquet = map(pytest.importorskip, ["pyarrow", "pyarrow.parquet"])
+    table, options = arrow.table(dict(zip("abcd", RASTER.T, strict=True))), {}
+    if kind == "spikes":
+        units = arrow.array(np.repeat(list("abcd"), RASTER.sum(axis=0))).dictionary_encode()
+        table = arrow.table({"time": np.concatenate(TRAINS), "unit": units})
+        options = {"bin_size": SIZE}
+    parquet.write_table(table, tmp_path / "a.parquet")
+    assert_holds(read(table, **options))
+    assert_same(read(table, **options), read(tmp_path / "a.parquet", **options))

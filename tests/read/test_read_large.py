@@ -28,6 +28,20 @@ def test_a_spike_table_takes_three_times_its_numbers(tmp_path, name, prefix, ord
     assert_array_equal(recording.to_array(), bin_spikes(times, units, 0.1).to_array())
 
 
+@pytest.mark.parametrize("restarts", [True, False])
+def test_so_does_one_with_more_trials_than_a_byte_holds(tmp_path, restarts):
+    rng, count = np.random.default_rng(0), 200_000
+    clock, units = np.sort(rng.integers(0, 600_000, count)), rng.integers(0, 20, count)
+    trials, times = clock // 2000, (clock % 2000 if restarts else clock) / 1000
+    rows = np.column_stack([trials, times, units])
+    np.savetxt(tmp_path / "s.csv", rows, "%d,%.3f,%d", header="trial,time,unit", comments="")
+    recording, peak = peak_memory(lambda: read(tmp_path / "s.csv", bin_size=0.1))
+    assert peak < 48 * count
+    expected = np.zeros((6000, 20), bool)
+    expected[clock // 100, units] = True
+    assert_array_equal(np.reshape(recording.to_array(), (-1, 20)) > 0, expected)
+
+
 def test_silent_first_rows_are_not_taken_for_trains(tmp_path, monkeypatch):
     raster = np.random.default_rng(0).random((500, 30)) < 0.02
     raster[:300] = False
@@ -36,8 +50,9 @@ def test_silent_first_rows_are_not_taken_for_trains(tmp_path, monkeypatch):
     assert_array_equal(read(tmp_path / "raster.csv").to_array() > 0, raster)
 
 
-def test_a_packed_file_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
-    (tmp_path / "big.csv.gz").write_bytes(gzip.compress(b"0,1\n" * 10_000_000, 1))
+@pytest.mark.parametrize("piece", [b"0,1\n", b"0,1\xb5"])
+def test_a_packed_file_is_refused_before_it_is_expanded(tmp_path, monkeypatch, piece):
+    (tmp_path / "big.csv.gz").write_bytes(gzip.compress(piece * 10_000_000, 1))
     monkeypatch.setattr(text, "memory_limit", lambda: 240e6)
 
     def refused():
