@@ -7,6 +7,8 @@ import pytest
 import kinetic
 from kinetic._core.team import instruction_set
 
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # pynapple would compile for longer than it runs
+
 
 @pytest.fixture(scope="session")
 def shared_data():
