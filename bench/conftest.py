@@ -18,6 +18,7 @@ import kinetic
 # The variable that names a peer's Python, by the first word of its function in peers.py.
 PYTHONS = {"release": "KINETIC_RELEASE", "graph": "KINETIC_GRAPH_TOOL"}
 ISOLATED = os.environ | {"PYTHONPATH": ""}  # or the release could import the checkout
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 def pytest_report_header():
@@ -38,6 +39,20 @@ def shared_data():
     return Path(os.environ["KINETIC_DATA"])
 
 
+@contextlib.contextmanager
+def on_cores(count, process=0):
+    """Keep to the first few cores. Those of a shared machine can differ in speed for minutes."""
+    if not CORES:
+        yield
+        return
+    before = os.sched_getaffinity(process)
+    os.sched_setaffinity(process, CORES[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(process, before)
+
+
 @pytest.fixture
 def measure(benchmark):
     """Time `work` as one row of a table in the report; `note` adds to that row.
@@ -51,7 +66,7 @@ def measure(benchmark):
 
         def run_rivals():
             for seconds, (_, threads, rival) in zip(times, rivals, strict=True):
-                with blas.limit(limits=threads):
+                with blas.limit(limits=threads), on_cores(threads):
                     start = time.perf_counter()
                     rival()
                     seconds.append(time.perf_counter() - start)
@@ -59,7 +74,7 @@ def measure(benchmark):
                     time.sleep(0.2)  # until its idle threads stop spinning
 
         blas = ThreadpoolController().select(user_api="blas")
-        with blas.limit(limits=1):
+        with blas.limit(limits=1), on_cores(1):
             result = benchmark.pedantic(work, setup=run_rivals, rounds=rounds)
         rows = [
             {"who": name, "threads": threads, "seconds": float(np.median(seconds))}
@@ -97,7 +112,8 @@ def peer(tmp_path):
                 assert process.stdout.readline() == "done\n"
 
             assert process.stdout.readline() == "ready\n"
-            timer(work)
+            with on_cores(1, process.pid):
+                timer(work)
         return np.load(files[1])
 
     return run
