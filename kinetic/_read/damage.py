@@ -19,9 +19,9 @@ def parsing(kind: str, *expected: type[Exception]) -> Iterator[None]:
     """Report a library's failure on a damaged file as ValueError, unless it is `expected`."""
     try:
         yield
-    except (RefusalError, MemoryError, *expected):
-        raise
     except Exception as error:
+        if isinstance(error, (RefusalError, MemoryError, *expected)):
+            raise
         raise RefusalError(f"damaged or not {kind} ({error or type(error).__name__})") from error
 
 

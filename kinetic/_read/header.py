@@ -31,7 +31,7 @@ def first_data_row(rows: list[Cells]) -> int:
             return at + 1 if _is_numbered_header(cells, below, is_label) else at
         if len(cells) >= width > 1 and _has_data_label(cells, below, is_label):
             return at
-    raise ValueError("found no rows of numbers; spins are 1 and 0, 1 and -1, or yes and no")
+    raise ValueError("found no rows of numbers; write each value as a number, or as yes or no")
 
 
 def find_header(above: list[Row], data: list[Cells], width: int, delimiter: str) -> Cells | None:

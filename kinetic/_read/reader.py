@@ -33,7 +33,7 @@ from kinetic._read.suite2p import read_suite2p, suite2p_traces
 from kinetic._read.text import Text, open_text
 from kinetic._read.train_lines import trains_in_files, trains_in_lines
 from kinetic._read.variables import choose
-from kinetic._read.workbooks import is_workbook, parquet_sheet, workbook_texts
+from kinetic._read.workbooks import has_numbers, is_workbook, parquet_sheet, workbook_texts
 from kinetic._warnings import listing
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -225,13 +225,13 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
 
 
 def _workbook_contents(path: Path, options: ReadOptions) -> Contents:
-    """Read the only worksheet, or the one that `variable` names before any columns."""
+    """Read the only worksheet of numbers, or the one that `variable` names before any columns."""
     pages = workbook_texts(path)
     title, *columns = options.requested(list(pages)) or [""]
     if title in pages:
         options = replace(options, variable=",".join(columns) or None)
-    elif len(pages) == 1:
-        [title] = pages
+    elif len(tables := [name for name in pages if has_numbers(pages[name])] or list(pages)) == 1:
+        [title] = tables
     else:
         choices = listing([f'variable="{name}"' for name in pages])
         raise ValueError(f"choose a worksheet with one of {choices}" if pages else "it is empty")

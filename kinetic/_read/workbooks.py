@@ -9,6 +9,7 @@ from typing import Any
 
 from kinetic._extras import optional
 from kinetic._interpret.sheet import Sheet, sheet_of, with_words_read
+from kinetic._read.cells import is_number
 from kinetic._read.damage import check_memory, parsing
 from kinetic._read.text import Text
 
@@ -30,6 +31,11 @@ def workbook_texts(path: Path) -> dict[str, Text]:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {page.title: _text(page) for page in book.worksheets}
     return {title: Text.of(text) for title, text in sheets.items() if text.strip()}
+
+
+def has_numbers(page: Text) -> bool:
+    """Tell a table from a worksheet of notes."""
+    return any(is_number(cell) for line in page for cell in line.split("\t"))
 
 
 def _text(page: Any) -> str:

@@ -119,6 +119,14 @@ def test_a_workbook_with_several_sheets(tmp_path):
     assert read(tmp_path / "a.xlsx", variable="before,C").names == ("C",)
 
 
+def test_a_worksheet_of_notes_is_passed_over(tmp_path):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.Series(["Recorded in 2020"], name="Notes").to_excel(book, sheet_name="me", index=False)
+        ROWS.to_excel(book, sheet_name="data", index=False)
+    assert_array_equal(read(tmp_path / "a.xlsx").to_array(), ROWS)
+
+
 def test_suite2p_drops_what_is_no_cell(tmp_path):
     np.save(tmp_path / "spks.npy", 3.5 * (ROWS.to_numpy().T > 0))
     np.save(tmp_path / "iscell.npy", [[1, 0.9], [0, 0.2], [1, 0.4]])
