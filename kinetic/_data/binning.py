@@ -49,7 +49,7 @@ def bin_trains(spikes: Spikes, bin_size: float | None, epochs: Floats | None = N
     if spikes.trials is not None and len(runs) > 1:
         pairs = zip(trains, spikes.trials, strict=True)
         first_bin, trains = 0, [moved(train, size, shifts[trial]) for train, trial in pairs]
-    trains = [np.sort(train, kind="stable") for train in trains]  # fastest, if sorted already
+    trains = [np.sort(train) for train in trains]
 
     _doubt_seconds(trains, size)
     if epochs is None:

@@ -174,7 +174,7 @@ def _evident_tick(trains: list[Train]) -> float:
     every = 1 + sum(map(len, trains)) // _JUDGED_SPIKES
     samples, steps, is_whole = [np.empty(0)], [np.empty(0)], True
     for train in trains:
-        own = np.sort(train[np.isfinite(train)], kind="stable").astype(np.float64, copy=False)
+        own = np.sort(train[np.isfinite(train)]).astype(np.float64, copy=False)
         samples.append(np.append(own[::every], own[-1:]))
         steps.append(np.diff(own)[::every].copy())
         is_whole = is_whole and not (own % 1).any()

@@ -25,9 +25,7 @@ class Spikes:
     names: list[str] | None = None
     tick: float | None = None  # seconds per unit of time, where the source states that
     epochs: list[Floats] = field(default_factory=lambda: [ALWAYS])  # observed, in each trial
-    trials: list[Ints] | None = (
-        None  # of each spike, like `trains`; from 0, and may be `compact`
-    )
+    trials: list[Ints] | None = None  # of each spike, like `trains`; from 0, and may be `compact`
     bin_size: float = 0.0  # seconds, if the source has binned them already
     subjects: list[Any] | None = None  # a label for each trial, where the source has any
     conditions: list[Any] | None = None  # likewise
@@ -55,7 +53,8 @@ class Spikes:
 
     def in_trials(self, labels: NDArray[Any]) -> Self:
         """Give the spikes of all trains, end to end, these trials."""
-        return self.in_numbered_trials(_numbered_trials(labels, np.concatenate(self.trains)))
+        trial = _told_apart(numbered(labels)[1], np.concatenate(self.trains))
+        return self.in_numbered_trials(trial)
 
     def in_numbered_trials(self, trial: Ints) -> Self:
         ends = np.cumsum([len(train) for train in self.trains])
@@ -70,18 +69,17 @@ def from_flat(
     ids = _matching("units", units, times)
     if ids.dtype.kind == "f" and (ids % 1).any() and not (times % 1).any():
         raise ValueError("units are fractional and times are whole; pass times first")
-    return grouped(times, *numbered(ids), trials, populations)[0]
+    trial = None if trials is None else numbered(_matching("trials", trials, times))[1]
+    return grouped(times, *numbered(ids), trial, populations)[0]
 
 
 def grouped(
-    times: Train, names: list[str], unit: Ints, trials: ArrayLike | None, populations: Any
+    times: Train, names: list[str], unit: Ints, trial: Ints | None, populations: Any
 ) -> tuple[Spikes, Ints]:
     """Also return where each spike of the trains, end to end, stood among the `times`."""
     if populations is not None:
         names, unit = _within_populations(names, unit, *numbered(populations))
-    trial = None
-    if trials is not None and len(times):
-        trial = _numbered_trials(_matching("trials", trials, times), times)
+    trial = None if trial is None or len(times) == 0 else _told_apart(trial, times)
     ends, order = np.cumsum(np.bincount(unit)), order_of(unit)
     spikes = Spikes(np.split(times[order], ends)[:-1], names)
     return (spikes if trial is None else spikes.in_numbered_trials(trial[order])), order
@@ -97,9 +95,8 @@ def order_of(numbers: Ints) -> Ints:
     return np.argsort(compact(numbers), kind="stable")
 
 
-def _numbered_trials(labels: NDArray[Any], times: Train) -> Ints:
-    """Count trials from 0. On one clock, a label that comes back later marks another trial."""
-    trial = compact(numbered(labels)[1])
+def _told_apart(trial: Ints, times: Train) -> Ints:
+    """On one clock, a trial's number that comes back later marks another trial."""
     sizes = np.bincount(trial)
     if len(sizes) < 2:
         return trial
