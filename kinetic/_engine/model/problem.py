@@ -239,9 +239,9 @@ class Problem:
         """Mark the rows that are served faster side by side than by their tables."""
         is_wide = degrees >= _LEAST_FOR_LANES
         is_alone = self.mask is None and not self.space.is_joint
-        if is_wide.any() and not (self.care == Care.ROUGH and is_alone and self.design.lists):
-            return np.zeros_like(is_wide)
-        return is_wide
+        if self.care == Care.ROUGH and is_alone and is_wide.any() and self.design.lists:
+            return is_wide
+        return np.zeros_like(is_wide)
 
     def takes_lanes(self, model: Model, more: int = 0) -> bool:
         """Tell whether most rows suit them, or would with so many more inputs."""
