@@ -7,6 +7,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import peers
@@ -18,6 +19,7 @@ import kinetic
 # The variable that names a peer's Python, by the first word of its function in peers.py.
 PYTHONS = {"release": "KINETIC_RELEASE", "graph": "KINETIC_GRAPH_TOOL"}
 ISOLATED = os.environ | {"PYTHONPATH": ""}  # or the release could import the checkout
+RACE_SECONDS, LEAST_ROUNDS, MOST_ROUNDS = 10, 3, 41
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
@@ -53,6 +55,13 @@ def on_cores(count, process=0):
         os.sched_setaffinity(process, before)
 
 
+def keep_busy(seconds):
+    """Wait without sleeping, after which the next piece of work would start slowly."""
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        pass
+
+
 @pytest.fixture
 def measure(benchmark):
     """Time `work` as one row of a table in the report; `note` adds to that row.
@@ -71,7 +80,7 @@ def measure(benchmark):
                     rival()
                     seconds.append(time.perf_counter() - start)
                 if threads > 1:
-                    time.sleep(0.2)  # until its idle threads stop spinning
+                    keep_busy(0.2)  # until its idle threads stop spinning
 
         blas = ThreadpoolController().select(user_api="blas")
         with blas.limit(limits=1), on_cores(1):
@@ -121,15 +130,23 @@ def peer(tmp_path):
 
 @pytest.fixture
 def race(measure, peer):
-    """Time a function of peers.py here and in the release. Return both results, ours first."""
+    """Time a function of peers.py here and in the release. Return both results, ours first.
 
-    def run(case, name, data, options, rounds, two_threads=True):
+    Without `rounds`, both are warmed up, and then take turns for about `RACE_SECONDS`.
+    """
+
+    def run(case, name, data, options, rounds=None, two_threads=True):
         ours, found = partial(getattr(peers, name), **data, **options), []
 
+        def fitting_rounds(release):
+            seconds = timeit(ours(), number=1) + timeit(release, number=1)
+            return int(np.clip(RACE_SECONDS / seconds, LEAST_ROUNDS, MOST_ROUNDS))
+
         def timer(release):
+            count = rounds or fitting_rounds(release)
             rivals = [("the release", 1, release)]
             rivals += [("kinetic", 2, ours(threads=2))] if two_threads else []
-            found.append(measure(case, "kinetic", ours(), rivals=rivals, rounds=rounds))
+            found.append(measure(case, "kinetic", ours(), rivals=rivals, rounds=count))
 
         theirs = peer(name, data, options, timer)
         return found[0], theirs
