@@ -137,11 +137,7 @@ class Sample:
         self, steps: Ints | slice, model: Model, base_odds: Singles, channel: Channel
     ) -> None:
         """Redraw some whole trials, and leave them to be packed."""
-        J, space = model.matrix(np.float32).tocoo(), model.space
-        sources, windows = np.divmod(J.col.astype(np.int64), space.n_windows)
-        order = np.argsort(sources, kind="stable")
-        starts = np.searchsorted(sources[order], np.arange(space.n_spins + 1))
-        by_source = starts, J.row[order].astype(np.int64), windows[order], odds_up(J.data[order])
+        by_source = _by_source(model)
         spins, recorded = (
             np.ascontiguousarray(own[:, steps]) for own in (self.spins, self.recorded)
         )
@@ -210,6 +206,15 @@ class Sample:
             raise ValueError("its draws do not match the data")
         self.pack_spins()
         self.set_signals(arrays["signals"])
+
+
+def _by_source(model: Model) -> tuple[Ints, Ints, Ints, Singles]:
+    """Return where each source's couplings start, and their targets, windows and odds."""
+    targets, inputs = model.space.split(model.keys)
+    sources, windows = np.divmod(inputs, model.space.n_windows)  # negative for the reals
+    order = np.argsort(sources, kind="stable")[np.count_nonzero(inputs < 0) :]
+    starts = np.searchsorted(sources[order], np.arange(model.space.n_spins + 1))
+    return starts, targets[order], windows[order], odds_up(model.weights[order].astype(np.float32))
 
 
 def _padding(name: str) -> Any:
