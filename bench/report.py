@@ -97,10 +97,12 @@ def table(runs):
         by_race = {}
         for run in filter(is_ours, group):
             by_race.setdefault(run["race"], run)
-        ours = sorted(by_race.values(), key=lambda run: run["seconds"])[len(by_race) // 2]
-        speed_up, others = "", []
+        first = next(iter(by_race.values()))
+        repeats = [run for run in by_race.values() if run["who"] == first["who"]]
+        ours = sorted(repeats, key=lambda run: run["seconds"])[len(repeats) // 2]
+        beside, speed_up, others = {run["race"]: run for run in repeats}, "", []
         for run in group:
-            ratio = run["seconds"] / by_race.get(run["race"], ours)["seconds"]
+            ratio = run["seconds"] / beside.get(run["race"], ours)["seconds"]
             if run["threads"] > 1 and run["who"] == ours["who"]:
                 speed_up = f"{1 / ratio:.2f}×"
             elif run["threads"] == 1 and run["who"] != ours["who"]:
