@@ -1,11 +1,13 @@
 /* A rough ranking of all inputs, by their products with a row's rounded residuals. */
 #include <math.h>
 
+#include "../kernels/amx.h"
 #include "design.h"
 
 /* Residuals are rounded to integers within +-LEVELS, and of about TYPICAL in size. The sum of those
  * in KT_SCREEN_BYTES then fits a byte, even while a spin is frozen. */
 enum { LEVELS = 15, TYPICAL = 2, FRACTION_BITS = 16 };
+enum { AMX_INPUTS = 512 }; /* with fewer, the screen is too small a part of the search to matter */
 static const double LEAST_RESIDUAL = 1e-9; /* keeps the scale finite if all are zero */
 
 /* fixed[2 * pattern + up] = that outcome's residual, in fixed point, scaled to fill the levels. */
@@ -35,37 +37,56 @@ static void scale_residuals(kt_work *work, const kt_shortlist *list, int32_t *fi
     work->taken = mark;
 }
 
-/* Round the next `count` residuals, at most four, and list the sums of all their subsets, eight
- * at a time in the bytes of a word. Each rounding error is carried on in `running`; otherwise the
- * many small residuals of a rare event would all round to zero. */
-KT_INLINE void fill_lookup(int64_t count, const uint32_t *trace, const int32_t *fixed,
-                           int64_t *running, uint8_t lookup[16]) {
+/* A row's residuals, as they are rounded in the order of time. Each rounding error is carried on in
+ * `running`; otherwise the many small residuals of a rare event would all round to zero. */
+typedef struct {
+    const uint32_t *trace;
+    const int32_t *fixed;
+    int64_t transitions, running;
+} rounding;
+
+KT_INLINE int64_t next_level(rounding *row, int64_t t, bool is_real) {
+    const int64_t before = row->running >> FRACTION_BITS;
+    if (is_real) row->running += row->fixed[row->trace[t]];
+    return (row->running >> FRACTION_BITS) - before;
+}
+
+/* Round `count` residuals from t on, at most four, and list the sums of all their subsets, eight
+ * at a time in the bytes of a word. */
+KT_INLINE void fill_lookup(rounding *row, int64_t t, int64_t count, uint8_t lookup[16]) {
     static const uint64_t subsets_with[4] = {0x0100010001000100u, 0x0101000001010000u,
                                              0x0101010100000000u, 0x0101010101010101u};
     const uint64_t top_bits = 0x8080808080808080u; /* keep a negative sum from borrowing */
     uint64_t sums = top_bits;
     KT_UNROLL for (int k = 0; k < 4; k++) {
         if (k == 3) kt_store64(lookup, sums ^ top_bits);
-        int64_t before = *running >> FRACTION_BITS;
-        if (k < count) *running += fixed[trace[k]];
-        sums += (uint64_t)((*running >> FRACTION_BITS) - before) * subsets_with[k];
+        sums += (uint64_t)next_level(row, t + k, k < count) * subsets_with[k];
     }
     kt_store64(lookup + 8, sums ^ top_bits);
 }
 
 typedef uint8_t byte_lookups[KT_SCREEN_ROWS][2][16];
 
-/* Fill one row's lookups for `bytes` screened bytes from `first` on. */
-static int64_t fill_lookups(int64_t transitions, int64_t every, int64_t first, int64_t bytes,
-                            const uint32_t *trace, const int32_t *fixed, int64_t running, int row,
-                            byte_lookups *lookups) {
+/* Fill row r's lookups for `bytes` screened bytes from `first` on. */
+static rounding fill_lookups(rounding row, int64_t every, int64_t first, int64_t bytes, int r,
+                             byte_lookups *lookups) {
     for (int64_t b = 0; b < bytes; b++) KT_UNROLL for (int half = 0; half < 2; half++) {
         const int64_t t = 8 * every * (first + b) + 4 * half;
-        uint8_t *lookup = lookups[b][row][half];
-        if (t + 4 <= transitions) fill_lookup(4, trace + t, fixed, &running, lookup);
-        else fill_lookup(transitions - t, trace + kt_min(t, transitions), fixed, &running, lookup);
+        if (t + 4 <= row.transitions) fill_lookup(&row, t, 4, lookups[b][r][half]);
+        else fill_lookup(&row, t, row.transitions - t, lookups[b][r][half]);
     }
-    return running;
+    return row;
+}
+
+/* The same for the matrix unit, which takes the levels as they are. */
+static rounding fill_levels(rounding row, int64_t every, int64_t first, int64_t bytes, int r,
+                            kt_levels *levels) {
+    for (int64_t b = 0; b < bytes; b++) KT_UNROLL for (int bit = 0; bit < 8; bit++) {
+        const int64_t t = 8 * every * (first + b) + bit;
+        levels[b / KT_AMX_BYTES][r][kt_level_place(b, bit)] =
+            (int8_t)next_level(&row, t, t < row.transitions);
+    }
+    return row;
 }
 
 /* The inputs that a batch of rows is screened against, each in a column of their sums. */
@@ -98,6 +119,44 @@ static void make_tile(const kt_kernels *kernels, const kt_glance *seen, const co
     for (int64_t r = 0; r < count; r++)
         memcpy(gathered + r * bytes, bits + all->inputs[j + r] * seen->stride, (size_t)bytes);
     kernels->make_tile(gathered, bytes, count, bytes, tile);
+}
+
+/* Both add to sums[row][column] the row's rounded residuals at the column's set bits. */
+static void sum_by_lookups(kt_work *work, const kt_glance *seen, const columns *all, int rows,
+                           rounding *residuals, int32_t *sums) {
+    const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS), width = all->width;
+    byte_lookups(*lookups)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *lookups);
+    if (!lookups) return;
+    memset(lookups[groups - 1], 0, sizeof *lookups);
+    for (int64_t first = 0; first < seen->stride && !kt_halted(work); first += KT_SCREEN_SPAN) {
+        const int64_t bytes = kt_min(KT_SCREEN_SPAN, seen->stride - first);
+        for (int r = 0; r < rows; r++)
+            residuals[r] = fill_lookups(residuals[r], seen->every, first, bytes, r % KT_SCREEN_ROWS,
+                                        lookups[r / KT_SCREEN_ROWS]);
+        for (int64_t j = 0; j < width; j += KT_TILE) {
+            _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
+            make_tile(work->kernels, seen, all, j, first, bytes, tile);
+            for (int64_t g = 0; g < groups; g++)
+                work->kernels->screen(tile, bytes, (const uint8_t *)lookups[g],
+                                      sums + g * KT_SCREEN_ROWS * width + j, width);
+        }
+    }
+}
+
+static void sum_by_products(kt_work *work, const kt_glance *seen, const columns *all, int rows,
+                            rounding *residuals, int32_t *sums) {
+    const int64_t groups = kt_ceil_div(rows, KT_AMX_ROWS);
+    kt_levels(*levels)[KT_SCREEN_SPAN / KT_AMX_BYTES] = kt_take(work, groups, sizeof *levels);
+    if (!levels) return;
+    memset(levels[groups - 1], 0, sizeof *levels);
+    for (int64_t first = 0; first < seen->stride && !kt_halted(work); first += KT_SCREEN_SPAN) {
+        const int64_t bytes = kt_min(KT_SCREEN_SPAN, seen->stride - first);
+        for (int r = 0; r < rows; r++)
+            residuals[r] = fill_levels(residuals[r], seen->every, first, bytes, r % KT_AMX_ROWS,
+                                       levels[r / KT_AMX_ROWS]);
+        kt_add_products(seen->bits + first, seen->stride, all->count, bytes, groups, levels, sums,
+                        all->width);
+    }
 }
 
 /* Put an input in its place on the list, whose last rank it beats. */
@@ -143,44 +202,32 @@ static void weigh_inputs(const kt_design *design, const columns *all, float *cen
 void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists) {
     const columns all = columns_for(design, rows, lists);
-    const int64_t stride = seen->stride, width = all.width;
-    const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS);
+    const bool by_products = lists->n_allowed < 0 && all.count >= AMX_INPUTS && kt_claim_amx();
+    const int64_t group = by_products ? KT_AMX_ROWS : KT_SCREEN_ROWS;
+    const int64_t width = all.width, n_sums = kt_ceil_div(rows, group) * group * width;
     const int mark = work->taken;
-    int32_t *sums = KT_TAKE(work, int32_t, groups * KT_SCREEN_ROWS * width);
+    int32_t *sums = KT_TAKE(work, int32_t, n_sums);
     float *rank = KT_TAKE(work, float, 4 * width);
-    byte_lookups(*lookups)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *lookups);
-    int64_t running[KT_SCREEN_BATCH], starts[KT_SCREEN_BATCH + 1] = {0};
+    int64_t starts[KT_SCREEN_BATCH + 1] = {0};
     for (int r = 0; r < rows; r++) starts[r + 1] = starts[r] + 2 * lists[r].table->patterns;
     int32_t *fixed = KT_TAKE(work, int32_t, starts[rows]);
+    rounding residuals[KT_SCREEN_BATCH];
     for (int r = 0; r < rows && !work->out_of_memory; r++) {
-        running[r] = 1 << (FRACTION_BITS - 1);
         scale_residuals(work, lists + r, fixed + starts[r]);
+        residuals[r] = (rounding){lists[r].row->trace, fixed + starts[r], design->transitions,
+                                  1 << (FRACTION_BITS - 1)};
     }
     if (work->out_of_memory) return;
 
-    memset(sums, 0, (size_t)(groups * KT_SCREEN_ROWS * width) * sizeof *sums);
-    memset(lookups[groups - 1], 0, sizeof *lookups);
-    for (int64_t first = 0; first < stride; first += KT_SCREEN_SPAN) {
-        if (kt_halted(work)) return;
-        const int64_t bytes = kt_min(KT_SCREEN_SPAN, stride - first);
-        for (int r = 0; r < rows; r++)
-            running[r] = fill_lookups(design->transitions, seen->every, first, bytes,
-                                      lists[r].row->trace, fixed + starts[r], running[r],
-                                      r % KT_SCREEN_ROWS, lookups[r / KT_SCREEN_ROWS]);
-        for (int64_t j = 0; j < width; j += KT_TILE) {
-            _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
-            make_tile(work->kernels, seen, &all, j, first, bytes, tile);
-            for (int64_t g = 0; g < groups; g++)
-                work->kernels->screen(tile, bytes, (const uint8_t *)lookups[g],
-                                      sums + g * KT_SCREEN_ROWS * width + j, width);
-        }
-    }
+    memset(sums, 0, (size_t)n_sums * sizeof *sums);
+    (by_products ? sum_by_products : sum_by_lookups)(work, seen, &all, rows, residuals, sums);
+    if (kt_halted(work)) return;
 
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
     weigh_inputs(design, &all, centers, scales);
     memset(rank, 0, (size_t)width * sizeof *rank);
     for (int r = 0; r < rows; r++) {
-        const float total = (float)(running[r] >> FRACTION_BITS);
+        const float total = (float)(residuals[r].running >> FRACTION_BITS);
         for (int64_t j = 0; j < all.count; j++) {
             float sum = (float)sums[r * width + j] - centers[j] * total;
             rank[j] = (sum * sum + 1) * scales[j];
