@@ -144,9 +144,9 @@ static void sum_by_lookups(kt_work *work, const kt_glance *seen, const columns *
 }
 
 static void sum_by_products(kt_work *work, const kt_glance *seen, const columns *all, int rows,
-                            rounding *residuals, int32_t *sums) {
+                            rounding *residuals, int32_t *sums, kt_add_products *add_products) {
     const int64_t groups = kt_ceil_div(rows, KT_AMX_ROWS);
-    kt_levels(*levels)[KT_SCREEN_SPAN / KT_AMX_BYTES] = kt_take(work, groups, sizeof *levels);
+    kt_level_span *levels = KT_TAKE(work, kt_level_span, groups);
     if (!levels) return;
     memset(levels[groups - 1], 0, sizeof *levels);
     for (int64_t first = 0; first < seen->stride && !kt_halted(work); first += KT_SCREEN_SPAN) {
@@ -154,8 +154,8 @@ static void sum_by_products(kt_work *work, const kt_glance *seen, const columns 
         for (int r = 0; r < rows; r++)
             residuals[r] = fill_levels(residuals[r], seen->every, first, bytes, r % KT_AMX_ROWS,
                                        levels[r / KT_AMX_ROWS]);
-        kt_add_products(seen->bits + first, seen->stride, all->count, bytes, groups, levels, sums,
-                        all->width);
+        add_products(seen->bits + first, seen->stride, all->count, bytes, groups, levels, sums,
+                     all->width);
     }
 }
 
@@ -202,8 +202,8 @@ static void weigh_inputs(const kt_design *design, const columns *all, float *cen
 void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, int rows,
                const kt_shortlist *lists) {
     const columns all = columns_for(design, rows, lists);
-    const bool by_products = lists->n_allowed < 0 && all.count >= AMX_INPUTS && kt_claim_amx();
-    const int64_t group = by_products ? KT_AMX_ROWS : KT_SCREEN_ROWS;
+    kt_add_products *amx = lists->n_allowed < 0 && all.count >= AMX_INPUTS ? kt_claim_amx() : NULL;
+    const int64_t group = amx ? KT_AMX_ROWS : KT_SCREEN_ROWS;
     const int64_t width = all.width, n_sums = kt_ceil_div(rows, group) * group * width;
     const int mark = work->taken;
     int32_t *sums = KT_TAKE(work, int32_t, n_sums);
@@ -220,7 +220,8 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
     if (work->out_of_memory) return;
 
     memset(sums, 0, (size_t)n_sums * sizeof *sums);
-    (by_products ? sum_by_products : sum_by_lookups)(work, seen, &all, rows, residuals, sums);
+    if (amx) sum_by_products(work, seen, &all, rows, residuals, sums, amx);
+    else sum_by_lookups(work, seen, &all, rows, residuals, sums);
     if (kt_halted(work)) return;
 
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;

@@ -1,4 +1,7 @@
+/* The matrix unit's kernel, for Linux and the compilers that know it. */
+#ifndef _DEFAULT_SOURCE
 #define _DEFAULT_SOURCE /* for syscall */
+#endif
 #include "amx.h"
 
 #if KT_X86 && defined(__linux__) && (__GNUC__ >= 11 || __clang_major__ >= 12)
@@ -12,13 +15,6 @@
 
 enum { REGISTERS = 8, SIDE = 16, LINE = 64 }; /* a register has SIDE lines of bytes */
 typedef __m512i spread_bits[2][SIDE];         /* a block of twice SIDE inputs */
-
-bool kt_claim_amx(void) {
-    enum { REQUEST_PERMISSION = 0x1023, TILE_DATA = 18 };
-    const char *cap = getenv("KINETIC_ISA");
-    return !(cap && *cap) && kt_cpu_has_avx512() &&
-           syscall(SYS_arch_prctl, REQUEST_PERMISSION, TILE_DATA) == 0;
-}
 
 static FEATURES void configure(void) {
     struct {
@@ -79,9 +75,9 @@ static FEATURES void multiply(int64_t blocks, kt_levels *levels, spread_bits *in
     FLUSH;
 }
 
-FEATURES void kt_add_products(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
-                              int64_t groups, kt_levels (*levels)[KT_SCREEN_SPAN / KT_AMX_BYTES],
-                              int32_t *sums, int64_t width) {
+static FEATURES void add_products(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
+                                  int64_t groups, kt_level_span *levels, int32_t *sums,
+                                  int64_t width) {
     spread_bits inputs[KT_SCREEN_SPAN / KT_AMX_BYTES];
     configure();
     for (int64_t j = 0; j < count; j += 2 * SIDE) {
@@ -93,6 +89,13 @@ FEATURES void kt_add_products(const uint8_t *bits, int64_t stride, int64_t count
     _tile_release();
 }
 
+kt_add_products *kt_claim_amx(void) {
+    enum { REQUEST_PERMISSION = 0x1023, TILE_DATA = 18 };
+    const char *cap = getenv("KINETIC_ISA");
+    if ((cap && *cap) || !kt_cpu_has_avx512()) return NULL;
+    return syscall(SYS_arch_prctl, REQUEST_PERMISSION, TILE_DATA) == 0 ? add_products : NULL;
+}
+
 #else
-bool kt_claim_amx(void) { return false; }
+kt_add_products *kt_claim_amx(void) { return NULL; }
 #endif
