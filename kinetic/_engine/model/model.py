@@ -54,8 +54,18 @@ class Model:
 
     @cached_property
     def twins(self) -> Ints:
-        """The entry that shares each entry's weight; itself, unless in a symmetric pair."""
-        return self.space.twin_places(self.keys)
+        """The entry that shares each entry's weight; itself, if none here does."""
+        if len(self.rows) == self.space.n_spins:
+            return self.space.twin_places(self.keys)
+        places = self.keys.searchsorted(self.space.twin(self.keys))
+        return np.where(self.rim, np.arange(len(self.keys)), places)
+
+    @property
+    def rim(self) -> Bools:
+        """Mark the entries whose weight is shared with a row that is not here."""
+        if len(self.rows) == self.space.n_spins:
+            return np.zeros(len(self.keys), bool)
+        return ~among(self.space.twin(self.keys), self.keys)
 
     @property
     def parameters(self) -> tuple[Bools, Ints]:

@@ -1,4 +1,4 @@
-"""The search where rows share weights. All are fitted jointly, but only changed ones look on."""
+"""The search where rows share weights. Only those near a change are refitted, and look on."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -18,7 +18,7 @@ from kinetic._engine.solve.joint_newton import newton_joint
 from kinetic._engine.solve.symmetric import pair_worths
 
 
-class Pruned(NamedTuple):
+class _Weighed(NamedTuple):
     model: Model
     worths: Floats
     precision: Floats  # of each entry, from outside its row
@@ -42,24 +42,25 @@ def search_pairs(
     """
     problem, space = problem.roughly, problem.space
     first = symmetrised(problem, start)
-    model, worths, precision, tables = _fit_and_prune(problem, first, None)
-    yield model
+    best = _fit_and_prune(problem, first, None)
+    yield best.model
     all_look = runners_up is None or space.n_inputs <= tuning.TALLY_ALL
-    looking = _changed_rows(start, model) | _moved_rows(first, model, precision) | all_look
+    looking = _changed_rows(start, best.model) | _moved_rows(first, best) | all_look
     keys = np.empty(0, np.int64) if runners_up is None else runners_up
     while True:
+        model = best.model
         if looking.any():
             keys = np.append(keys, screen(model.take(looking)))
-        picks, keys = _picks(problem, model, worths, precision, keys), np.empty(0, np.int64)
+        picks, keys = _picks(problem, best, keys), np.empty(0, np.int64)
         if len(picks) == 0:
             return
-        trial, worths, precision, tables = _fit_and_prune(problem, model.adding(picks), tables)
-        cost = problem.penalty * (trial.charges - model.charges)
-        if trial.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
-            yield model.after(trial.endings)
+        best = _fit_and_prune(problem, model.adding(picks), best)
+        cost = problem.penalty * (best.model.charges - model.charges)
+        if best.model.log_likelihood - model.log_likelihood - cost <= tuning.BETTER:
+            yield model.after(best.model.endings)
             return
-        looking = _changed_rows(model, trial) | _moved_rows(model, trial, precision)
-        yield (model := trial)
+        looking = _changed_rows(model, best.model) | _moved_rows(model, best)
+        yield best.model
 
 
 def attainable(problem: Problem, tolerance: float) -> float:
@@ -69,8 +70,9 @@ def attainable(problem: Problem, tolerance: float) -> float:
     return max(tolerance, tuning.BLUR_PER_ROW * problem.space.n_spins)
 
 
-def _picks(problem: Problem, model: Model, worths: Floats, precision: Floats, keys: Ints) -> Ints:
+def _picks(problem: Problem, weighed: _Weighed, keys: Ints) -> Ints:
     """Choose the pairs to try among these, of which one half may be given."""
+    model, worths, precision, _ = weighed
     keys = problem.space.with_twins(keys)
     keys = keys[~among(keys, model.keys)]
     slopes = derivatives(problem, model, keys, precision)
@@ -83,21 +85,44 @@ def _changed_rows(before: Model, after: Model) -> Bools:
     return np.diff(after.starts_in(changes)) > 0
 
 
-def _moved_rows(before: Model, after: Model, precision: Floats) -> Bools:
+def _moved_rows(before: Model, after: _Weighed) -> Bools:
     """Mark the rows whose residuals have changed through the weights that they share."""
-    moves = after.weights - before.on_support(after.couplings).weights
-    return after.row_sums(precision * moves**2) > tuning.MOVED
+    moves = after.model.weights - before.on_support(after.model.couplings).weights
+    return after.model.row_sums(after.precision * moves**2) > tuning.MOVED
 
 
-def _fit_and_prune(problem: Problem, model: Model, tables: BitTables | None) -> Pruned:
+def _fit_and_prune(problem: Problem, model: Model, last: _Weighed | None) -> _Weighed:
     """Fit, and cut the pairs that are worth less than their price, until none is."""
-    price, tolerance = problem.penalty, attainable(problem, tuning.ROUGH)
+    price = problem.penalty
     while True:
-        objective = JointObjective(problem, model, tables)
-        model = newton_joint(objective, tolerance, problem.settings.max_iter).after(model.endings)
-        tables = objective.tables
-        worths, precision = pair_worths(problem, model, tables, price, price)
-        if (worths >= price).all():
-            return Pruned(model, worths, precision, tables)
-        clear = worths < tuning.CLEAR_SHARE * price
-        model = model.keeping(~clear if clear.any() else worths >= price)
+        last = _refit(problem, model, last)
+        if (last.worths >= price).all():
+            return last
+        clear = last.worths < tuning.CLEAR_SHARE * price
+        model = last.model.keeping(~clear if clear.any() else last.worths >= price)
+
+
+def _refit(problem: Problem, model: Model, last: _Weighed | None) -> _Weighed:
+    """Fit the rows that have changed and their partners, or all rows if that is little more."""
+    prior = problem.precision(model.keys)
+    if last is None or len(model.rows) < tuning.LOCAL_ROWS:
+        return _fit_rows(problem, model, prior, last)
+    near = _changed_rows(last.model, model)
+    near |= model.row_sums(near.repeat(model.sizes)[model.twins].astype(float)) > 0
+    if near.mean() > tuning.LOCAL_SHARE:
+        return _fit_rows(problem, model, prior, last)
+
+    part, entries = model.take(near), np.flatnonzero(near.repeat(model.sizes))
+    worths, precision = last.model.looked_up(model.keys, np.stack([last.worths, last.precision]))
+    local = _fit_rows(problem, part, np.where(part.rim, precision[entries], prior[entries]), None)
+    worths[entries] = np.where(part.rim, worths[entries], local.worths)
+    precision[entries] = local.precision
+    return _Weighed(model.updating(near, local.model), worths, precision, last.tables)
+
+
+def _fit_rows(problem: Problem, model: Model, prior: Floats, last: _Weighed | None) -> _Weighed:
+    objective = JointObjective(problem, model, last and last.tables)
+    tolerance, price = attainable(problem, tuning.ROUGH), problem.penalty
+    model = newton_joint(objective, tolerance, problem.settings.max_iter).after(model.endings)
+    worths, precision = pair_worths(problem, model, objective.tables, prior, price, price)
+    return _Weighed(model, worths, precision, objective.tables)

@@ -79,6 +79,10 @@ BETTER = 5 * ROUGH
 # Pairs below this share of the price go first; closer calls wait until those are gone.
 CLEAR_SHARE = 0.75
 
+# A joint model is refitted only near a change, if that is at most this share of its rows. With
+# fewer rows than these, finding out costs as much as it saves.
+LOCAL_SHARE, LOCAL_ROWS = 0.5, 500
+
 # A prior so firm that it holds a pruned coupling at zero while its table is still in use.
 HELD_AT_ZERO = 1e30
 

@@ -10,9 +10,14 @@ from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem, hessian_bytes
 from kinetic._machine import require_memory
 
+_RIGID = 1e30  # a curvature against which no Newton step moves a weight
+
 
 class JointObjective:
-    """The log-likelihood with its prior. A symmetric pair is two entries and one parameter."""
+    """The log-likelihood with its prior. A symmetric pair is two entries and one parameter.
+
+    If the model has only some rows, its `rim` stays where it is.
+    """
 
     def __init__(self, problem: Problem, model: Model, earlier: BitTables | None = None) -> None:
         require_memory(
@@ -41,7 +46,8 @@ class JointObjective:
     def curvature(self, point: Floats) -> tuple[Floats, Floats]:
         """Return the rows' Hessians with their reals eliminated, and the diagonals of those."""
         hessians = self.tables.hessians(point[self.parameter])
-        return hessians, self.tables.invert(hessians, self.precision, reals_only=True)
+        stiffness = np.where(self.model.rim, _RIGID, self.precision)
+        return hessians, self.tables.invert(hessians, stiffness, reals_only=True)
 
     def newton_step(
         self,

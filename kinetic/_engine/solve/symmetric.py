@@ -34,7 +34,7 @@ def affected(changed: Bools) -> Bools:
 
 
 def outside_precision(problem: Problem, model: Model) -> Floats:
-    return _cavity(problem, model, problem.tables(model))[0]
+    return _cavity(problem, model)[0]
 
 
 def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
@@ -50,7 +50,7 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
 def variances(problem: Problem, model: Model, exact: bool = False) -> Floats:
     if exact or len(model.couplings) <= _MOST_DENSE:
         return _exact_variances(JointObjective(problem, model))
-    return _cavity(problem, model, problem.tables(model))[1]
+    return _cavity(problem, model)[1]
 
 
 def debiasing_step(problem: Problem, model: Model) -> Floats:
@@ -62,17 +62,18 @@ def debiasing_step(problem: Problem, model: Model) -> Floats:
 
 
 def worths(problem: Problem, model: Model) -> Floats:
-    return pair_worths(problem, model, problem.tables(model), -np.inf, np.inf)[0]
+    prior = problem.precision(model.keys)
+    return pair_worths(problem, model, problem.tables(model), prior, -np.inf, np.inf)[0]
 
 
 def pair_worths(
-    problem: Problem, model: Model, tables: Tables, limit: float, exact_below: float
+    problem: Problem, model: Model, tables: Tables, prior: Floats, limit: float, exact_below: float
 ) -> tuple[Floats, Floats]:
     """Return each entry's worth, given that weaker ones below `limit` go; see `kt_prune`.
 
     Also return its `outside_precision`.
     """
-    precision, variance = _cavity(problem, model, tables)
+    precision, variance = propagated(model, tables, tables.hessians(model.weights), prior)
     ridge = problem.settings.ridge / 2  # each half's share
     multiplicity = problem.space.multiplicity(model.keys)
     exact_below *= multiplicity.max(initial=1)
@@ -85,7 +86,8 @@ def pair_worths(
     return whole / multiplicity, precision
 
 
-def _cavity(problem: Problem, model: Model, tables: Tables) -> tuple[Floats, Floats]:
+def _cavity(problem: Problem, model: Model) -> tuple[Floats, Floats]:
+    tables = problem.tables(model)
     return propagated(model, tables, tables.hessians(model.weights), problem.precision(model.keys))
 
 

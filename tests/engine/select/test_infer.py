@@ -9,6 +9,7 @@ from scipy import sparse
 
 import kinetic
 from kinetic import metrics, networks
+from kinetic._engine.select import pair_search, tuning
 from kinetic._engine.solve import symmetric as symmetric_solver
 
 
@@ -152,3 +153,23 @@ def test_couplings_that_a_glance_cannot_see_are_found(symmetric):
     pairs = zip(idle, kinetic.simulate(J, 56, trials=80, seed=0), strict=True)
     fit = kinetic.infer([trial for pair in pairs for trial in pair], symmetric=symmetric)
     assert kinetic.metrics.confusion(J, fit.J).false_negatives == 0
+
+
+@pytest.mark.parametrize("shared", ["symmetric", "same_step"])
+def test_refitting_near_a_change_finds_what_refitting_all_does(shared, monkeypatch):
+    J = kinetic.networks.erdos_renyi(600, couplings="gaussian", seed=0)
+    spins = kinetic.simulate(J, 1500, beta=0.7, seed=0)
+    sizes, fit_rows = [], pair_search._fit_rows
+
+    def watched(problem, model, *rest):
+        fitted = fit_rows(problem, model, *rest)
+        sizes.append(len(model.rows))
+        assert_allclose(fitted.model.weights[model.rim], model.weights[model.rim], atol=1e-20)
+        return fitted
+
+    monkeypatch.setattr(pair_search, "_fit_rows", watched)
+    local = kinetic.infer(spins, **{shared: True})
+    assert min(sizes) < 300
+    monkeypatch.setattr(tuning, "LOCAL_SHARE", 0)
+    whole = kinetic.infer(spins, **{shared: True})
+    assert ((local.J != 0) != (whole.J != 0)).nnz <= 0.005 * whole.J.nnz
