@@ -37,8 +37,8 @@ class Diffuse(NamedTuple):
     products: Floats  # (rows, regressors, 2): the Hessian times the constant, and the weights
     holds: Bools  # for which rows the approximation does
 
-    def hessians(self, batch: Model) -> Floats:
-        """Return the negative Hessians of some rows, end to end."""
+    def hessians(self, batch: Model, room: Floats) -> Floats:
+        """Return the negative Hessians of some rows, end to end at the start of `room`."""
         (inputs, moments), exact = self.shared, self.products[batch.rows]
         directions = np.zeros_like(exact)
         directions[:, 0, 0], directions[:, :, 1] = 1, self.weights[batch.rows]
@@ -49,7 +49,7 @@ class Diffuse(NamedTuple):
         left, right = np.dstack([added, -taken]) / scales, np.dstack([exact, shared])
 
         columns, ends = np.split(_columns(batch), batch.starts[1:-1]), np.cumsum(batch.sizes**2)
-        hessians = np.empty(ends[-1])
+        hessians = room[: ends[-1]]
         blocks = np.split(hessians, ends[:-1])
 
         def fill(at: int) -> None:

@@ -108,17 +108,22 @@ class Complete:
         return shortlist(self.problem, fitted, spare)
 
     def expansions(
-        self, model: Model, with_hessians: bool = True
+        self, model: Model, room: Floats | None
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
-        """Yield each batch of rows' tables, gradient and negative Hessians."""
-        is_diffuse = with_hessians and has_wide_rows(self.problem, model)
+        """Yield each batch of rows' tables, gradient and, if there is `room`, negative Hessians.
+
+        Those may be written straight to their place in it.
+        """
+        filled, is_diffuse = 0, room is not None and has_wide_rows(self.problem, model)
         diffuse = diffuse_rows(self._shared, model) if is_diffuse and self._shared else None
         for batch in self.problem.roughly.batches(model):
             tables = self.problem.roughly.tables(batch)
-            if diffuse is not None and diffuse.holds[batch.rows].all():
-                gradient, hessians = tables.evaluate(batch.weights)[1], diffuse.hessians(batch)
+            if room is not None and diffuse is not None and diffuse.holds[batch.rows].all():
+                gradient = tables.evaluate(batch.weights)[1]
+                hessians = diffuse.hessians(batch, room[filled:])
             else:
-                _, gradient, hessians = tables.evaluate(batch.weights, hessian=with_hessians)
+                _, gradient, hessians = tables.evaluate(batch.weights, hessian=room is not None)
+            filled += len(hessians)
             if self.problem.design.fits_offsets:
                 gradient += tables.debiasing_slope(batch.weights)
             yield tables, gradient, hessians
@@ -381,14 +386,14 @@ def _expand(data: Complete, model: Model, tether: _Tether, room: Floats) -> tupl
     is_pair, size = model.space.is_same_step(model.keys), (model.sizes**2).sum()
     hessians = room if len(room) == size else np.empty(size)
     first = filled = 0
-    for tables, slopes, own in data.expansions(model):
+    for tables, slopes, own in data.expansions(model, hessians):
         entries = slice(first, first + len(slopes))
         if model.space.same_step:
             starts = model.starts[(model.starts >= first) & (model.starts <= entries.stop)] - first
             _count_pairs_once(starts, is_pair[entries], slopes, own)
         tables.invert(own, precision[entries], reals_only=True)
         gradient[entries] += slopes
-        hessians[filled : filled + len(own)] = own
+        hessians[filled : filled + len(own)] = own  # free, if they are there already
         first, filled = entries.stop, filled + len(own)
     return gradient, hessians
 

@@ -42,13 +42,13 @@ class Incomplete(Complete):
         return keys[rank_in_row(rows, found[0] ** 2 / (found[1] + _TINY)) < lengths[rows]]
 
     def expansions(
-        self, model: Model, with_hessians: bool = True
+        self, model: Model, room: Floats | None
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
         slopes = [_gradient(last := draw, model) for draw in self._draws(model, _POOLED)]
         gradients = np.array(slopes)
         by_row = np.split(gradients, model.starts[1:-1], axis=1)
         rows = [_Row(own, model.space.n_reals) for own in by_row]
-        hessians = np.concatenate([own for _, _, own in last.expansions(model)])
+        hessians = np.concatenate([own for _, _, own in last.expansions(model, room)])
         ends = np.cumsum([0, *model.sizes**2])
         blocks = np.split(hessians, ends[1:-1])
         shares = np.concatenate([row.weigh(own) for row, own in zip(rows, blocks, strict=True)])
@@ -91,7 +91,7 @@ class _Row:
 
 
 def _gradient(draw: Complete, model: Model) -> Floats:
-    return np.concatenate([own for _, own, _ in draw.expansions(model, False)])
+    return np.concatenate([own for _, own, _ in draw.expansions(model, None)])
 
 
 def _smoothed(shares: Floats, targets: Ints, sources: Ints) -> Floats:

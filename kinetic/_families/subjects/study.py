@@ -105,7 +105,7 @@ class _Marginal(Complete):
         self._mixed = mixed
 
     def expansions(
-        self, model: Model, with_hessians: bool = True
+        self, model: Model, room: Floats | None
     ) -> Iterator[tuple[Tables, Floats, Floats]]:
         self._mixed.move_to(model)
         seen = self._mixed.integrate()

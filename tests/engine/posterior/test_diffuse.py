@@ -25,7 +25,8 @@ def assert_near_exact(spins, fit, diffuse):
     """Compare the rows for which the approximation is taken to hold."""
     model, J = fit._fitted.model, fit.J.toarray()
     before = reference.transitions(spins)[0]
-    blocks = np.split(diffuse.hessians(model), np.cumsum(model.sizes**2)[:-1])
+    ends = np.cumsum(model.sizes**2)
+    blocks = np.split(diffuse.hessians(model, np.empty(ends[-1])), ends[:-1])
     for row in np.flatnonzero(diffuse.holds):
         X = np.c_[np.ones((len(before), model.space.n_reals)), before[:, J[row] != 0]]
         exact = X.T * np.cosh(before @ J[row] + fit.h[row]) ** -2 @ X
