@@ -92,7 +92,7 @@ def _ranked(
     Those rows are fitted less finely than others, and one wrong cut changes all that follow it.
     """
     importance, counts = rank(model), model.space.counts_once(model.keys)
-    is_wide, count = solver.is_wide(model), len(model.couplings)
+    is_wide, count = solver.climbs(model), len(model.couplings)
     # What a small cut spares by mistake goes in the next.
     if not is_wide.any() or not 0 < size < count - len(model.rows):
         return model, importance

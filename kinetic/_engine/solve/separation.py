@@ -9,9 +9,9 @@ from kinetic._engine.model.model import Ending, Model
 from kinetic._engine.model.problem import Problem
 from kinetic._engine.solve.inputs import SharedInputs
 from kinetic._engine.solve.solve import sharing, solve
-from kinetic._engine.solve.wide import AnyWidth
+from kinetic._engine.solve.wide import wide_rows
 from kinetic._link import LOG_ODDS_PER_FIELD, mean_spin
-from kinetic._machine import serial_blas
+from kinetic._machine import serial_blas, thread_count
 
 _LEAST_REACH = 0.5  # the sum of a row's weights; a weaker row is never sure of an outcome
 # Where only the ridge holds a weight, its variance is about 1 / (4 ridge |weight|), or a share of
@@ -40,7 +40,8 @@ def diverging(problem: Problem, model: Model, variances: Floats | None = None) -
         is_loose &= ~_is_near_maximum(problem, model, variances).repeat(model.sizes)
     is_strong = model.row_sums(np.abs(model.weights)) > _LEAST_REACH
     suspect = is_strong & (model.row_sums(is_loose.astype(float)) > 0)
-    suspect[suspect] = may_diverge(AnyWidth(problem, "lbfgs"), model.take(suspect))
+    inputs = SharedInputs(problem.design, thread_count(problem.threads))
+    suspect[suspect] = may_diverge(problem, inputs, model.take(suspect))
     suspect = sharing(problem).affected(suspect)
     if not suspect.any():
         return grows
@@ -68,9 +69,9 @@ def _is_near_maximum(problem: Problem, model: Model, variances: Floats) -> Bools
     return is_held & (model.endings == Ending.CONVERGED)
 
 
-def may_diverge(solver: AnyWidth, model: Model) -> Bools:
+def may_diverge(problem: Problem, inputs: SharedInputs, model: Model) -> Bools:
     """Mark all rows but the wide ones that are cleared without a refit, which would be costly."""
-    inputs, is_cleared = solver.inputs, solver.is_wide(model)
+    is_cleared = wide_rows(problem, model)
     if is_cleared.any():
         size = int(np.clip(_PROVED_ENTRIES // inputs.design.transitions, 1, _PROVED_ROWS))
         with serial_blas():

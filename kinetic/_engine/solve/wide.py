@@ -36,6 +36,17 @@ _LEAST_PATIENCE, _PATIENCE_PER_INPUT = 30, 0.5  # iterations that cost what a ta
 _LEAST_CURVATURE = 1e-4  # per transition
 
 
+def wide_rows(problem: Problem, model: Model) -> Bools:
+    """Mark the rows that cost less on the dense kernel than on their tables."""
+    space, least = model.space, max(_LEAST_INPUTS, _LEAST_ROOTS * len(problem.design.inputs) ** 0.5)
+    is_square = space.n_windows == 1 and not space.same_step
+    if not SharedInputs.suits(problem.design) or (space.is_joint and not is_square):
+        return np.zeros(len(model.rows), bool)
+    if space.symmetric:
+        return np.full(len(model.rows), model.degrees.sum() >= least * len(model.rows))
+    return (model.degrees >= least) & (problem.rare_counts[model.rows] > 1)
+
+
 class AnyWidth:
     """Solves models of one problem, with each row on the dense kernel or on its table."""
 
@@ -43,21 +54,18 @@ class AnyWidth:
         self.problem, self.solver = problem, solver
         self.inputs = SharedInputs(problem.design, thread_count(problem.threads))
 
-    def is_wide(self, model: Model) -> Bools:
-        space, least = model.space, max(_LEAST_INPUTS, _LEAST_ROOTS * self.inputs.count**0.5)
-        is_square = space.n_windows == 1 and not space.same_step
-        if not self.inputs.suits(self.problem.design) or (space.is_joint and not is_square):
+    def climbs(self, model: Model) -> Bools:
+        """Mark the rows that this solver takes to the dense kernel."""
+        is_joint_newton = model.space.symmetric and self.solver == "newton"
+        if is_joint_newton and model.degrees.sum() < _LEAST_JOINT_NEWTON * len(model.rows):
             return np.zeros(len(model.rows), bool)
-        if space.symmetric:
-            least = max(least, _LEAST_JOINT_NEWTON) if self.solver == "newton" else least
-            return np.full(len(model.rows), model.degrees.sum() >= least * len(model.rows))
-        return (model.degrees >= least) & (self.problem.rare_counts[model.rows] > 1)
+        return wide_rows(self.problem, model)
 
     def solve(
         self, model: Model, tolerance: float = TOLERANCE, advance: Advance = lambda _: None
     ) -> Model:
         """Fit `model`, starting from its weights."""
-        is_left = ~self.is_wide(model)
+        is_left = ~self.climbs(model)
         if not is_left.all():
             wide, most = model.take(~is_left), self.problem.settings.max_iter
             patience = _LEAST_PATIENCE + int(_PATIENCE_PER_INPUT * wide.degrees.mean())

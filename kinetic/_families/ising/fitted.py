@@ -123,7 +123,7 @@ def conclude(
     ending = max(path_ending, model.ending)
     warn_of_ending(problem.settings, ending)
     if origin.refit and (
-        solver is None or problem.settings.ridge or may_diverge(solver, model).any()
+        solver is None or problem.settings.ridge or may_diverge(problem, solver.inputs, model).any()
     ):
         warn_of_separation(problem, model, never_wrong, origin.names)
     measured = Measured(problem, model, origin.refit, place)
