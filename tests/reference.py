@@ -1,7 +1,5 @@
 """The model in plain formulas, which share no code with the library."""
 
-import tracemalloc
-
 import numpy as np
 
 PAPER = {"fields": False, "self_couplings": False}
@@ -65,12 +63,3 @@ def subjects(J, count, steps, seed, *, vary=0.0, shared=0.35, own=0.35):
         means = np.tanh(levels + np.einsum("sij,sj->si", couplings, spins[:, t - 1]))
         spins[:, t] = np.where(rng.uniform(-1, 1, means.shape) < means, 1, -1)
     return couplings, spins[:, warm_up:]
-
-
-def peak_memory(work):
-    """Return the result of `work`, and the most bytes that it held at once."""
-    tracemalloc.start()
-    try:
-        return work(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

@@ -13,7 +13,7 @@ from kinetic._interpret.clocks import on_a_scale, pauses
 from kinetic._interpret.contents import first_non_binary
 from kinetic._interpret.dates import moments
 from kinetic._interpret.roles import labels_at
-from kinetic._interpret.spikes import numbered
+from kinetic._interpret.spikes import changes, numbered
 from kinetic._warnings import counted, warn
 
 _FEW_SLIPS = 0.01  # of the rows, at which a clock may step back a little, as it does in autumn
@@ -198,11 +198,6 @@ def _ends_trials(label: Label, same_subject: Bools | None) -> bool:
 
 def reordered(label: Label, order: Ints) -> Label:
     return label._replace(values=label.values[order], place=lambda row: label.place(order[row]))
-
-
-def changes(values: NDArray[Any]) -> Bools:
-    both_missing = (values[1:] != values[1:]) & (values[:-1] != values[:-1])
-    return np.asarray((values[1:] != values[:-1]) & ~both_missing)
 
 
 def repeats(values: NDArray[Any]) -> bool:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from kinetic._checks import Bools
 from kinetic._interpret import names
 from kinetic._interpret.contents import first_non_binary
-from kinetic._interpret.rows import Division, Label, changes, repeats
+from kinetic._interpret.rows import Division, Label, repeats
+from kinetic._interpret.spikes import changes
 
 _LEAST_LABELS, _LEAST_ROWS_EACH = 3, 3
 _COUNTING_SHARE = 0.6  # of the rows, at which a counter goes up by one

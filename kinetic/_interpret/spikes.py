@@ -103,18 +103,19 @@ def _told_apart(trial: Ints, times: Train) -> Ints:
     if_overlaid = len(trial) - np.sum(sizes**2) / len(trial)
     # Trials on top of each other show early, and then most times need no sorting.
     is_early = times <= np.quantile(times[:: 1 + len(times) // _SAMPLE], 2 * _APART)
-    if _changes(trial[is_early][times[is_early].argsort()]).sum() >= _APART * if_overlaid:
+    if changes(trial[is_early][times[is_early].argsort()]).sum() >= _APART * if_overlaid:
         return trial
     order = np.argsort(times, kind="stable")
-    changes = _changes(trial[order])
-    if len(sizes) <= changes.sum() < _APART * if_overlaid:
-        trial = np.empty(len(trial), np.min_scalar_type(changes.sum()))
-        trial[order] = np.cumsum(changes, dtype=trial.dtype)
+    begins = np.append(False, changes(trial[order]))
+    if len(sizes) <= begins.sum() < _APART * if_overlaid:
+        trial = np.empty(len(trial), np.min_scalar_type(begins.sum()))
+        trial[order] = np.cumsum(begins, dtype=trial.dtype)
     return trial
 
 
-def _changes(trial: Ints) -> Bools:
-    return np.diff(trial, prepend=trial[:1]) != 0
+def changes(values: NDArray[Any]) -> Bools:
+    both_missing = (values[1:] != values[1:]) & (values[:-1] != values[:-1])
+    return np.asarray((values[1:] != values[:-1]) & ~both_missing)
 
 
 def numbered(labels: NDArray[Any]) -> tuple[list[str], Ints]:

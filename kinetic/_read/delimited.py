@@ -2,14 +2,12 @@
 
 import csv
 import math
-import re
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache, lru_cache
+from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kinetic._checks import Floats
 from kinetic._interpret.numerals import number, numbers
@@ -17,9 +15,9 @@ from kinetic._interpret.sheet import Sheet, Source
 from kinetic._read.cells import COMMENT, Row, columns, filled, is_number, is_word
 from kinetic._read.damage import check_memory
 from kinetic._read.header import find_header, first_data_row
+from kinetic._read.regular import convert_regular
 from kinetic._read.text import Text
 
-_PLAIN = re.compile(r"\s*[-+]?\d+(\.\d*)?([eE][-+]?\d+)?\s*")
 _DELIMITERS = "\t;|, "  # in order of preference; the space stands for any run of white space
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 50_000
 _CHUNK_ROWS = 512
@@ -35,12 +33,6 @@ class _Body(NamedTuple):
     def rows(self) -> Iterator[Row]:
         lines = ("" if at < self.preamble else _said(line) for at, line in enumerate(self.text))
         return _split(lines, self.delimiter)
-
-
-class _Converted(NamedTuple):
-    values: Floats
-    empty_rows: list[int]  # these two as in `Source`
-    coded: dict[int, tuple[list[str], NDArray[np.integer]]]
 
 
 def parse_sheet(text: Text, decimal: str | None) -> Sheet:
@@ -59,14 +51,14 @@ def parse_sheet(text: Text, decimal: str | None) -> Sheet:
     header = header or _commented_header(lines[: body.preamble], width, delimiter)
     width = len(header) if header else max(len(data[0]), width)
     decimal = decimal or _decimal_mark(body)
-    converted = _convert_regular(body, data, width, decimal) or _convert(
-        body.rows(), width, decimal
-    )
+    regular = convert_regular(text, body.preamble, delimiter, data, width, decimal)
+    values, empty_rows = (regular[0], []) if regular else _convert(body.rows(), width, decimal)
+    coded = regular[1] if regular else {}
 
     @cache
     def cells(column: int) -> list[str]:
-        if column in converted.coded:
-            distinct, places = converted.coded[column]
+        if column in coded:
+            distinct, places = coded[column]
             return np.array(distinct, object)[places].tolist()
         rows = (row for _, row in body.rows() if filled(row))
         return [row[column].strip() if column < len(row) else "" for row in rows]
@@ -74,8 +66,8 @@ def parse_sheet(text: Text, decimal: str | None) -> Sheet:
     def line_of(row: int) -> int:
         return next(islice((line for line, own in body.rows() if filled(own)), row, None))
 
-    source = Source(line_of, cells, converted.empty_rows, delimiter != " ", converted.coded)
-    return _without_margins(Sheet(converted.values, range(width), header, source))
+    source = Source(line_of, cells, empty_rows, delimiter != " ", coded)
+    return _without_margins(Sheet(values, range(width), header, source))
 
 
 def _said(line: str) -> str:
@@ -158,58 +150,11 @@ def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str]
     return None
 
 
-class _Codes(dict[str, float]):
-    """Numbers a column's cells as they appear, with floats that NumPy need not convert."""
+def _convert(rows: Iterator[Row], width: int, decimal: str) -> tuple[Floats, list[int]]:
+    """Convert any table, a chunk at a time, so that the cells never all exist as strings.
 
-    def __missing__(self, cell: str) -> float:
-        return self.setdefault(_unless_comment(cell), float(len(self)))
-
-
-def _unless_comment(cell: str) -> str:
-    if COMMENT.match(cell):
-        raise ValueError("only the general reader can pass over a comment")
-    return cell
-
-
-def _convert_regular(
-    body: _Body, sample: list[list[str]], width: int, decimal: str
-) -> _Converted | None:
-    """Let NumPy read a table in which every line is one full row; it is ten times as fast."""
-    convert = lru_cache(maxsize=1024)(lambda cell: number(_unless_comment(cell), decimal))
-    converters: dict[Any, Callable[[str], float]] = {}
-    codes: dict[int, _Codes] = {}
-    for column, cells in enumerate(columns(sample)):
-        if all(map(is_word, cells)) and len(set(cells)) < len(cells):
-            converters[column] = codes.setdefault(column, _Codes()).__getitem__
-        elif decimal != "." or not all(map(_PLAIN.fullmatch, cells)):
-            converters[column] = convert
-    file, encoding = body.text.plain or (body.text, None)
-    try:
-        values = np.loadtxt(
-            file,
-            delimiter=None if body.delimiter == " " else body.delimiter,
-            converters=converters,
-            skiprows=body.preamble,
-            comments=None,
-            quotechar='"',
-            ndmin=2,
-            encoding=encoding,
-        )
-    except ValueError:
-        return None
-    coded = {}
-    for column, known in codes.items():
-        places = values[:, column].astype(np.min_scalar_type(len(known)))
-        coded[column] = [cell.strip() for cell in known], places
-        values[:, column] = numbers(list(known), decimal)[places]
-    has_blank_rows = np.isnan(values[:, 0]).any() and np.isnan(values).all(axis=1).any()
-    return (
-        _Converted(values, [], coded) if values.shape[1] == width and not has_blank_rows else None
-    )
-
-
-def _convert(rows: Iterator[Row], width: int, decimal: str) -> _Converted:
-    """Convert any table, a chunk at a time, so that the cells never all exist as strings."""
+    Also return where it has empty rows, as in `Source`.
+    """
     blocks, count, empty_rows = [], 0, []
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         kept = []
@@ -230,7 +175,7 @@ def _convert(rows: Iterator[Row], width: int, decimal: str) -> _Converted:
             column[:] = numbers(cells_down, decimal)
         blocks.append(block)
     inside = [row for row in empty_rows if 0 < row < count]
-    return _Converted(np.concatenate(blocks), inside, {})
+    return np.concatenate(blocks), inside
 
 
 def _without_margins(sheet: Sheet) -> Sheet:

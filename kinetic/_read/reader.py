@@ -33,8 +33,7 @@ from kinetic._read.suite2p import read_suite2p, suite2p_traces
 from kinetic._read.text import Text, open_text
 from kinetic._read.train_lines import trains_in_files, trains_in_lines
 from kinetic._read.variables import choose
-from kinetic._read.workbooks import has_numbers, is_workbook, parquet_sheet, workbook_texts
-from kinetic._warnings import listing
+from kinetic._read.workbooks import is_workbook, only_table, parquet_sheet, workbook_texts
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"MATLAB 5": "mat"}
@@ -230,11 +229,8 @@ def _workbook_contents(path: Path, options: ReadOptions) -> Contents:
     title, *columns = options.requested(list(pages)) or [""]
     if title in pages:
         options = replace(options, variable=",".join(columns) or None)
-    elif len(tables := [name for name in pages if has_numbers(pages[name])] or list(pages)) == 1:
-        [title] = tables
     else:
-        choices = listing([f'variable="{name}"' for name in pages])
-        raise ValueError(f"choose a worksheet with one of {choices}" if pages else "it is empty")
+        title = only_table(pages, path)
     return _text_contents(pages[title], path, options)
 
 

@@ -5,11 +5,11 @@ import gzip
 import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 from kinetic._machine import memory_limit
 from kinetic._read.damage import parsing
@@ -50,51 +50,74 @@ class Text:
                 yield (line.translate(strays) if strays else line).removesuffix("\n")
 
 
+class _File(NamedTuple):
+    path: Path
+    is_packed: bool
+
+    def raw(self) -> Any:
+        return gzip.open(self.path) if self.is_packed else self.path.open("rb")
+
+    def decoded(self, encoding: str, errors: str) -> IO[str]:
+        return io.TextIOWrapper(self.raw(), encoding, errors)
+
+    def unpacking(self) -> AbstractContextManager[Any]:
+        return parsing("a gzip file", UnicodeError) if self.is_packed else nullcontext()
+
+    @property
+    def is_as_named(self) -> bool:
+        """Whether NumPy can read it, which takes a file's ending for its compression."""
+        suffix = self.path.suffix
+        return suffix == ".gz" if self.is_packed else suffix not in _PACKED_SUFFIXES
+
+
 def open_text(path: Path, encoding: str | None = None) -> Text:
     """Go through a file once, to settle its encoding and to refuse one that is too large."""
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    raw: Callable[[], Any] = partial(gzip.open if is_packed else open, path, "rb")
-    _check_size(path, 0 if is_packed else path.stat().st_size, "holds")
-    unpacking = partial(parsing, "a gzip file", UnicodeError) if is_packed else nullcontext
-    with unpacking(), raw() as file:
-        head = file.read(_HEAD)
+    with path.open("rb") as raw:
+        file = _File(path, is_packed=raw.read(2) == b"\x1f\x8b")
+    _check_size(path, 0 if file.is_packed else path.stat().st_size, "holds")
+    with file.unpacking(), file.raw() as raw:
+        head = raw.read(_HEAD)
     stated = encoding or _evident_encoding(head)
-    encoding, errors = stated or "utf-8", "strict"
+    encoding = stated or "utf-8"
     if _CONTROL.search(head.decode(encoding, "replace").rstrip("\x1a")):
         raise ValueError(
             "not a known format; use a text table, .xlsx, Parquet, .npy, .npz, .mat, HDF5 or NWB"
         )
     encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
-
-    def stream() -> IO[str]:
-        return io.TextIOWrapper(raw(), encoding, errors)
-
-    def survey() -> frozenset[str]:
-        with unpacking():
-            return _marks_of(stream, path)
-
     try:
-        marks = survey()
+        text = _surveyed(file, encoding, "strict")
     except UnicodeError:
-        errors = "replace"
-        marks = survey()  # first, since a line of a file that is too large may have no end
-        line = next(at for at, own in enumerate(Text(stream, frozenset()), 1) if "\ufffd" in own)
-        if stated is not None:
-            raise ValueError(
-                f"line {line} is not valid {stated}; the file is cut short or needs another "
-                'encoding, such as encoding="cp1252"'
-            ) from None
-        # Digits are the same in every code page, so a wrong guess can only misspell names.
-        warn(
-            f"{path.name}: line {line} is not UTF-8, so the file was read with "
-            'encoding="cp1252" (Western European); name another if names look wrong'
-        )
-        encoding = "cp1252"
-    is_plain = errors == "strict" and marks.isdisjoint(_STRAYS)
-    # NumPy takes a file's ending for its compression.
-    is_as_named = path.suffix == ".gz" if is_packed else path.suffix not in _PACKED_SUFFIXES
-    return Text(stream, marks, (path, encoding) if is_plain and is_as_named else None)
+        return _in_another_encoding(file, encoding, stated)
+    is_plain = file.is_as_named and text.marks.isdisjoint(_STRAYS)
+    return replace(text, plain=(path, encoding)) if is_plain else text
+
+
+def _in_another_encoding(file: _File, tried: str, stated: str | None) -> Text:
+    # This comes first, since a line of a file that is too large may have no end.
+    text = _surveyed(file, tried, "replace")
+    line = next(at for at, own in enumerate(text, 1) if "\ufffd" in own)
+    if stated is not None:
+        raise ValueError(
+            f"line {line} is not valid {stated}; the file is cut short or needs another "
+            'encoding, such as encoding="cp1252"'
+        ) from None
+    # Digits are the same in every code page, so a wrong guess can only misspell names.
+    warn(
+        f"{file.path.name}: line {line} is not UTF-8, so the file was read with "
+        'encoding="cp1252" (Western European); name another if names look wrong'
+    )
+    return replace(text, stream=partial(file.decoded, "cp1252", "replace"))
+
+
+def _surveyed(file: _File, encoding: str, errors: str) -> Text:
+    stream = partial(file.decoded, encoding, errors)
+    marks: frozenset[str] = frozenset()
+    size = 0
+    with file.unpacking(), stream() as decoded:
+        while chunk := decoded.read(_CHUNK):
+            marks, size = marks | _marks_in(chunk), size + len(chunk)
+            _check_size(file.path, size, "expands to")
+    return Text(stream, marks)
 
 
 def _check_size(path: Path, size: int, verb: str) -> None:
@@ -104,16 +127,6 @@ def _check_size(path: Path, size: int, verb: str) -> None:
             "twelfth of the memory here; save a smaller part in a file of its own, or save it as "
             ".npy"
         )
-
-
-def _marks_of(stream: Callable[[], IO[str]], path: Path) -> frozenset[str]:
-    marks: frozenset[str] = frozenset()
-    size = 0
-    with stream() as file:
-        while chunk := file.read(_CHUNK):
-            marks, size = marks | _marks_in(chunk), size + len(chunk)
-            _check_size(path, size, "expands to")
-    return marks
 
 
 def _marks_in(text: str) -> frozenset[str]:

@@ -12,6 +12,7 @@ from kinetic._interpret.sheet import Sheet, sheet_of, with_words_read
 from kinetic._read.cells import is_number
 from kinetic._read.damage import check_memory, parsing
 from kinetic._read.text import Text
+from kinetic._warnings import listing, warn
 
 _PANDAS_INDEX = "__index_level_"
 
@@ -33,8 +34,21 @@ def workbook_texts(path: Path) -> dict[str, Text]:
     return {title: Text.of(text) for title, text in sheets.items() if text.strip()}
 
 
-def has_numbers(page: Text) -> bool:
-    """Tell a table from a worksheet of notes."""
+def only_table(pages: dict[str, Text], path: Path) -> str:
+    """Return the title of the one worksheet that is more than notes."""
+    tables = [title for title in pages if _has_numbers(pages[title])] or list(pages)
+    if len(tables) != 1:
+        choices = listing([f'variable="{title}"' for title in pages])
+        raise ValueError(f"choose a worksheet with one of {choices}" if pages else "it is empty")
+    if others := [f'"{title}"' for title in pages if title not in tables]:
+        warn(
+            f'{path.name}: read the worksheet "{tables[0]}", and found no numbers in '
+            f"{listing(others)}; pass variable= to choose a worksheet yourself"
+        )
+    return tables[0]
+
+
+def _has_numbers(page: Text) -> bool:
     return any(is_number(cell) for line in page for cell in line.split("\t"))
 
 

@@ -5,8 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
+from memory import peak_memory
 from numpy.testing import assert_array_equal
-from reference import peak_memory
 
 import kinetic
 from kinetic._data.accept import as_recording

@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 import pytest
+from memory import peak_memory
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import peak_memory
 from scipy import sparse
 
 import kinetic

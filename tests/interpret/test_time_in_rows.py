@@ -124,7 +124,8 @@ def test_a_worksheet_of_notes_is_passed_over(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.Series(["Recorded in 2020"], name="Notes").to_excel(book, sheet_name="me", index=False)
         ROWS.to_excel(book, sheet_name="data", index=False)
-    assert_array_equal(read(tmp_path / "a.xlsx").to_array(), ROWS)
+    with pytest.warns(KineticWarning, match='read the worksheet "data", .* no numbers in "me"'):
+        assert_array_equal(read(tmp_path / "a.xlsx").to_array(), ROWS)
 
 
 def test_suite2p_drops_what_is_no_cell(tmp_path):

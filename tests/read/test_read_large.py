@@ -4,8 +4,8 @@ import gzip
 
 import numpy as np
 import pytest
+from memory import peak_memory
 from numpy.testing import assert_array_equal
-from reference import peak_memory
 
 from kinetic import bin_spikes, read
 from kinetic._read import text, train_lines
@@ -26,6 +26,19 @@ def test_a_spike_table_takes_three_times_its_numbers(tmp_path, name, prefix, ord
     recording, peak = peak_memory(lambda: read(tmp_path / name, bin_size=0.1))
     assert peak < 48 * count
     assert_array_equal(recording.to_array(), bin_spikes(times, units, 0.1).to_array())
+
+
+@pytest.mark.parametrize("late", ["é1", "seven 7", "eight 88", "a long name", "α1", "# remark"])
+def test_names_of_units_that_the_first_rows_do_not_foretell(tmp_path, late):
+    units = ["a", "b"] * 200 + [f"u{number}" for number in range(3000)]  # so that hashes collide
+    units += [f"{late}{end}" for end in ("", "", "x", "y")[: 2 if len(late) < 8 else 4]]
+    times = 0.01 * np.arange(len(units)) + 0.005
+    lines = [f"{unit},{time:.3f}\n" for unit, time in zip(units, times, strict=True)]
+    (tmp_path / "s.csv").write_text("".join(["unit,time\n", *lines]), "utf-8")
+    recording = read(tmp_path / "s.csv", bin_size=0.01)
+    spikes = [unit for unit in units if not unit.startswith("#")]
+    fired = np.nonzero(np.reshape(recording.to_array(), (-1, recording.n_spins)) > 0)[1]
+    assert [recording.names[at] for at in fired] == spikes
 
 
 @pytest.mark.parametrize("restarts", [True, False])
