@@ -121,42 +121,52 @@ static void make_tile(const kt_kernels *kernels, const kt_glance *seen, const co
     kernels->make_tile(gathered, bytes, count, bytes, tile);
 }
 
-/* Both add to sums[row][column] the row's rounded residuals at the column's set bits. */
-static void sum_by_lookups(kt_work *work, const kt_glance *seen, const columns *all, int rows,
-                           rounding *residuals, int32_t *sums) {
-    const int64_t groups = kt_ceil_div(rows, KT_SCREEN_ROWS), width = all->width;
-    byte_lookups(*lookups)[KT_SCREEN_SPAN] = kt_take(work, groups, sizeof *lookups);
-    if (!lookups) return;
-    memset(lookups[groups - 1], 0, sizeof *lookups);
-    for (int64_t first = 0; first < seen->stride && !kt_halted(work); first += KT_SCREEN_SPAN) {
-        const int64_t bytes = kt_min(KT_SCREEN_SPAN, seen->stride - first);
-        for (int r = 0; r < rows; r++)
-            residuals[r] = fill_lookups(residuals[r], seen->every, first, bytes, r % KT_SCREEN_ROWS,
-                                        lookups[r / KT_SCREEN_ROWS]);
-        for (int64_t j = 0; j < width; j += KT_TILE) {
-            _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
-            make_tile(work->kernels, seen, all, j, first, bytes, tile);
-            for (int64_t g = 0; g < groups; g++)
-                work->kernels->screen(tile, bytes, (const uint8_t *)lookups[g],
-                                      sums + g * KT_SCREEN_ROWS * width + j, width);
-        }
+typedef byte_lookups lookup_span[KT_SCREEN_SPAN];
+
+/* Both add to sums[row][column] the row's rounded residuals at the column's set bits, over `bytes`
+ * screened bytes from `first` on. */
+static void add_by_lookups(const kt_kernels *kernels, const kt_glance *seen, const columns *all,
+                           int64_t first, int64_t bytes, int rows, rounding *residuals,
+                           lookup_span *lookups, int32_t *sums) {
+    for (int r = 0; r < rows; r++)
+        residuals[r] = fill_lookups(residuals[r], seen->every, first, bytes, r % KT_SCREEN_ROWS,
+                                    lookups[r / KT_SCREEN_ROWS]);
+    for (int64_t j = 0; j < all->width; j += KT_TILE) {
+        _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
+        make_tile(kernels, seen, all, j, first, bytes, tile);
+        for (int r = 0; r < rows; r += KT_SCREEN_ROWS)
+            kernels->screen(tile, bytes, (const uint8_t *)lookups[r / KT_SCREEN_ROWS],
+                            sums + r * all->width + j, all->width);
     }
 }
 
-static void sum_by_products(kt_work *work, const kt_glance *seen, const columns *all, int rows,
-                            rounding *residuals, int32_t *sums, kt_add_products *add_products) {
-    const int64_t groups = kt_ceil_div(rows, KT_AMX_ROWS);
-    kt_level_span *levels = KT_TAKE(work, kt_level_span, groups);
-    if (!levels) return;
-    memset(levels[groups - 1], 0, sizeof *levels);
-    for (int64_t first = 0; first < seen->stride && !kt_halted(work); first += KT_SCREEN_SPAN) {
+static void add_by_products(kt_add_products *amx, const kt_glance *seen, const columns *all,
+                            int64_t first, int64_t bytes, int rows, rounding *residuals,
+                            kt_level_span *levels, int32_t *sums) {
+    for (int r = 0; r < rows; r++)
+        residuals[r] = fill_levels(residuals[r], seen->every, first, bytes, r % KT_AMX_ROWS,
+                                   levels[r / KT_AMX_ROWS]);
+    amx(seen->bits + first, seen->stride, all->count, bytes, kt_ceil_div(rows, KT_AMX_ROWS), levels,
+        sums, all->width);
+}
+
+/* Return those sums over all screened bytes, in a buffer of `work`, unless that is halted. */
+static int32_t *sum_residuals(kt_work *work, const kt_glance *seen, const columns *all,
+                              kt_add_products *amx, int rows, rounding *residuals) {
+    const int64_t group = amx ? KT_AMX_ROWS : KT_SCREEN_ROWS, groups = kt_ceil_div(rows, group);
+    const size_t group_bytes = amx ? sizeof(kt_level_span) : sizeof(lookup_span);
+    int32_t *sums = KT_TAKE(work, int32_t, groups * group * all->width);
+    void *room = kt_take(work, groups, group_bytes);
+    if (work->out_of_memory) return NULL;
+    memset(sums, 0, (size_t)(groups * group * all->width) * sizeof *sums);
+    memset((char *)room + (groups - 1) * group_bytes, 0, group_bytes); /* which may lack rows */
+    for (int64_t first = 0; first < seen->stride; first += KT_SCREEN_SPAN) {
+        if (kt_halted(work)) return NULL;
         const int64_t bytes = kt_min(KT_SCREEN_SPAN, seen->stride - first);
-        for (int r = 0; r < rows; r++)
-            residuals[r] = fill_levels(residuals[r], seen->every, first, bytes, r % KT_AMX_ROWS,
-                                       levels[r / KT_AMX_ROWS]);
-        add_products(seen->bits + first, seen->stride, all->count, bytes, groups, levels, sums,
-                     all->width);
+        if (amx) add_by_products(amx, seen, all, first, bytes, rows, residuals, room, sums);
+        else add_by_lookups(work->kernels, seen, all, first, bytes, rows, residuals, room, sums);
     }
+    return sums;
 }
 
 /* Put an input in its place on the list, whose last rank it beats. */
@@ -203,10 +213,8 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
                const kt_shortlist *lists) {
     const columns all = columns_for(design, rows, lists);
     kt_add_products *amx = lists->n_allowed < 0 && all.count >= AMX_INPUTS ? kt_claim_amx() : NULL;
-    const int64_t group = amx ? KT_AMX_ROWS : KT_SCREEN_ROWS;
-    const int64_t width = all.width, n_sums = kt_ceil_div(rows, group) * group * width;
+    const int64_t width = all.width;
     const int mark = work->taken;
-    int32_t *sums = KT_TAKE(work, int32_t, n_sums);
     float *rank = KT_TAKE(work, float, 4 * width);
     int64_t starts[KT_SCREEN_BATCH + 1] = {0};
     for (int r = 0; r < rows; r++) starts[r + 1] = starts[r] + 2 * lists[r].table->patterns;
@@ -217,12 +225,8 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
         residuals[r] = (rounding){lists[r].row->trace, fixed + starts[r], design->transitions,
                                   1 << (FRACTION_BITS - 1)};
     }
-    if (work->out_of_memory) return;
-
-    memset(sums, 0, (size_t)n_sums * sizeof *sums);
-    if (amx) sum_by_products(work, seen, &all, rows, residuals, sums, amx);
-    else sum_by_lookups(work, seen, &all, rows, residuals, sums);
-    if (kt_halted(work)) return;
+    const int32_t *sums = sum_residuals(work, seen, &all, amx, rows, residuals);
+    if (!sums) return;
 
     float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
     weigh_inputs(design, &all, centers, scales);

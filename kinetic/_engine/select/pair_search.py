@@ -121,7 +121,7 @@ def _refit(problem: Problem, model: Model, last: _Weighed | None) -> _Weighed:
 
 
 def _fit_rows(problem: Problem, model: Model, prior: Floats, last: _Weighed | None) -> _Weighed:
-    objective = JointObjective(problem, model, last and last.tables)
+    objective = JointObjective(problem, model, None if last is None else last.tables)
     tolerance, price = attainable(problem, tuning.ROUGH), problem.penalty
     model = newton_joint(objective, tolerance, problem.settings.max_iter).after(model.endings)
     worths, precision = pair_worths(problem, model, objective.tables, prior, price, price)
