@@ -16,7 +16,7 @@ enum { LEVELS = 16, STAGES = 2 * LEVELS - 1 };  /* routes for four inputs of 10,
 enum { SPINS = 10000, TERMS = 4 };
 enum { KEYS = 1 << 16, SET_BITS = 17 };         /* half of them are new, as on the retina */
 
-static _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
+static _Alignas(64) uint8_t tile[KT_TILE_BYTES];
 static _Alignas(64) uint8_t lookups[KT_SCREEN_SPAN * KT_SCREEN_ROWS * 32];
 static _Alignas(64) uint32_t noise[KT_CHUNK], which[8 * PATTERNS];
 static _Alignas(64) float singles[8 * PATTERNS];
@@ -32,7 +32,7 @@ static uint32_t sources[TERMS * KT_CHUNK / KT_SLICE][KT_SLICE];
 static kt_chunk chunk = {.n_bundles = KT_CHUNK, .terms = terms, .inputs = sources};
 static const kt_kernels *const K = &kt_kernels_avx2;
 
-static void screen(void) { K->screen(tile, KT_SCREEN_SPAN, lookups, products, KT_TILE); }
+static void screen(void) { K->screen(tile, 1, KT_SCREEN_SPAN, lookups, products, KT_TILE); }
 static void draw(void) { K->sweep->draw(&(kt_stream){1, 2, 3}, 0, KT_CHUNK, noise); }
 static void by_bit(void) { K->rough_sums_by_bit(PATTERNS, CODES, lookups, PATTERNS, values, sums); }
 static void pairs(void) {

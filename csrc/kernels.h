@@ -21,6 +21,7 @@ enum {
     KT_SCREEN_SPAN = 128 /* bytes of time per call */
 };
 
+enum { KT_TILE_BYTES = 2 * KT_SCREEN_SPAN * KT_TILE, KT_MOST_TILES = 2 };
 enum { KT_WINDOW_MULTIPLE = 4 * KT_SINGLES };
 
 /* Patterns, each as the rising list of its inputs that are up, counted from 1. The lists of a
@@ -148,10 +149,11 @@ typedef struct kt_kernels {
     void (*make_tile)(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile);
     /* Add to sums[row * stride + input] the entries of the lookups that each input's nibbles
-     * select, for one tile of inputs over `bytes` bytes of time. The sum of each KT_SCREEN_BYTES
-     * may saturate at the limits of a signed byte. */
-    void (*screen)(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
-                   int64_t stride);
+     * select, for `count` tiles of inputs over `bytes` bytes of time. The sum of each
+     * KT_SCREEN_BYTES may saturate at the limits of a signed byte. */
+    void (*screen)(const uint8_t *tiles, int count, int64_t bytes, const uint8_t *lookups,
+                   int32_t *sums, int64_t stride);
+    int screen_tiles; /* the most that it takes, KT_TILE_BYTES apart */
 } kt_kernels;
 
 extern const kt_kernels kt_kernels_portable, kt_kernels_avx2, kt_kernels_avx512;

@@ -131,11 +131,13 @@ static void add_by_lookups(const kt_kernels *kernels, const kt_glance *seen, con
     for (int r = 0; r < rows; r++)
         residuals[r] = fill_lookups(residuals[r], seen->every, first, bytes, r % KT_SCREEN_ROWS,
                                     lookups[r / KT_SCREEN_ROWS]);
-    for (int64_t j = 0; j < all->width; j += KT_TILE) {
-        _Alignas(64) uint8_t tile[2 * KT_SCREEN_SPAN * KT_TILE];
-        make_tile(kernels, seen, all, j, first, bytes, tile);
+    for (int64_t j = 0; j < all->width; j += kernels->screen_tiles * KT_TILE) {
+        _Alignas(64) uint8_t tiles[KT_MOST_TILES * KT_TILE_BYTES];
+        const int count = (int)kt_min(kernels->screen_tiles, (all->width - j) / KT_TILE);
+        for (int k = 0; k < count; k++)
+            make_tile(kernels, seen, all, j + k * KT_TILE, first, bytes, tiles + k * KT_TILE_BYTES);
         for (int r = 0; r < rows; r += KT_SCREEN_ROWS)
-            kernels->screen(tile, bytes, (const uint8_t *)lookups[r / KT_SCREEN_ROWS],
+            kernels->screen(tiles, count, bytes, (const uint8_t *)lookups[r / KT_SCREEN_ROWS],
                             sums + r * all->width + j, all->width);
     }
 }

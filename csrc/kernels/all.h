@@ -73,5 +73,6 @@ const kt_kernels TABLE(NAME) = {
     .multiply = multiply,
     .eliminate = eliminate,
     .make_tile = make_tile,
+    .screen_tiles = SCREEN_TILES,
     .screen = screen,
 };

@@ -1,6 +1,8 @@
 /* Screening in plain C. The rows' lookups are merged into one, with 16 bits
  * for each row, so that one lookup serves all four rows. */
 
+enum { SCREEN_TILES = 1 };
+
 KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_t bytes,
                       uint8_t *tile) {
     for (int r = 0; r < KT_TILE; r++)
@@ -10,8 +12,9 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
         }
 }
 
-KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
-                   int64_t stride) {
+KERNEL void screen(const uint8_t *tile, int count, int64_t bytes, const uint8_t *lookups,
+                   int32_t *sums, int64_t stride) {
+    (void)count; /* always one */
     enum { BIAS = 128 }; /* keeps every part of a word positive; flipping the top bit adds it */
     uint64_t total[KT_TILE] = {0};
     for (int64_t b = 0; b < bytes; b++, tile += 2 * KT_TILE, lookups += 32 * KT_SCREEN_ROWS) {

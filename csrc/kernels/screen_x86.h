@@ -31,33 +31,40 @@ KERNEL void make_tile(const uint8_t *bits, int64_t stride, int64_t count, int64_
     }
 }
 
-enum { TILE_PARTS = KT_TILE / sizeof(ints) };
+/* Two vectors of inputs share each load of a lookup, since loads are scarcer than shuffles. They
+ * make up one tile in AVX2, and two in AVX-512. */
+enum { TILE_PARTS = KT_TILE / sizeof(ints), MOST_PARTS = 2, PART_WORDS = sizeof(ints) / 2 };
+enum { SCREEN_TILES = MOST_PARTS / TILE_PARTS };
 #define EACH_ROW KT_UNROLL for (int row = 0; row < KT_SCREEN_ROWS; row++)
-#define EACH_TILE_PART KT_UNROLL for (int part = 0; part < TILE_PARTS; part++)
+#define EACH_TILE_PART KT_UNROLL for (int part = 0; part < parts; part++)
 
-HELPER void add_nibbles(const ints nibbles[TILE_PARTS], const uint8_t *lookups,
-                        ints sums[KT_SCREEN_ROWS][TILE_PARTS]) {
+HELPER void add_nibbles(int parts, const uint8_t *nibbles, const uint8_t *lookups,
+                        ints sums[KT_SCREEN_ROWS][MOST_PARTS]) {
+    enum { PART_STRIDE = TILE_PARTS == 1 ? KT_TILE_BYTES : sizeof(ints) };
     EACH_ROW {
         const ints lookup = repeat_16_bytes(lookups + 32 * row);
-        EACH_TILE_PART
-            sums[row][part] =
-                OP(adds_epi8)(sums[row][part], OP(shuffle_epi8)(lookup, nibbles[part]));
+        EACH_TILE_PART {
+            const ints own = *(const ints *)(nibbles + part * PART_STRIDE);
+            sums[row][part] = OP(adds_epi8)(sums[row][part], OP(shuffle_epi8)(lookup, own));
+        }
     }
 }
 
-KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, int32_t *sums,
-                   int64_t stride) {
+HELPER void screen_parts(int parts, const uint8_t *tile, int64_t bytes, const uint8_t *lookups,
+                         int32_t *sums, int64_t stride) {
     /* In each 16-bit word, the sum of the even input, and that of the odd one. */
     union {
-        ints vectors[KT_SCREEN_ROWS][TILE_PARTS];
-        int16_t words[KT_SCREEN_ROWS][KT_TILE / 2];
+        ints vectors[KT_SCREEN_ROWS][MOST_PARTS];
+        int16_t words[KT_SCREEN_ROWS][MOST_PARTS * PART_WORDS];
     } even = {0}, odd = {0};
+    EACH_ROW for (int j = 0; j < 2 * parts * PART_WORDS; j += KT_SINGLES)
+        KT_PREFETCH(sums + row * stride + j);
     for (; bytes > 0; bytes -= KT_SCREEN_BYTES) {
-        ints narrow[KT_SCREEN_ROWS][TILE_PARTS];
+        ints narrow[KT_SCREEN_ROWS][MOST_PARTS];
         EACH_ROW EACH_TILE_PART narrow[row][part] = OP(set1_epi8)(0);
         KT_VECTORIZE for (int b = 0; b < KT_SCREEN_BYTES; b++) {
-            add_nibbles((const ints *)tile, lookups, narrow);
-            add_nibbles((const ints *)(tile + KT_TILE), lookups + 16, narrow);
+            add_nibbles(parts, tile, lookups, narrow);
+            add_nibbles(parts, tile + KT_TILE, lookups + 16, narrow);
             tile += 2 * KT_TILE, lookups += 32 * KT_SCREEN_ROWS;
         }
         EACH_ROW EACH_TILE_PART {
@@ -68,6 +75,12 @@ KERNEL void screen(const uint8_t *tile, int64_t bytes, const uint8_t *lookups, i
         }
     }
     for (int row = 0; row < KT_SCREEN_ROWS; row++, sums += stride)
-        for (int j = 0; j < KT_TILE / 2; j++)
+        for (int j = 0; j < parts * PART_WORDS; j++)
             sums[2 * j] += even.words[row][j], sums[2 * j + 1] += odd.words[row][j];
+}
+
+KERNEL void screen(const uint8_t *tiles, int count, int64_t bytes, const uint8_t *lookups,
+                   int32_t *sums, int64_t stride) {
+    if (count * TILE_PARTS == 1) screen_parts(1, tiles, bytes, lookups, sums, stride);
+    else screen_parts(MOST_PARTS, tiles, bytes, lookups, sums, stride);
 }
