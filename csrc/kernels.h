@@ -24,6 +24,20 @@ enum {
 enum { KT_TILE_BYTES = 2 * KT_SCREEN_SPAN * KT_TILE, KT_MOST_TILES = 2 };
 enum { KT_WINDOW_MULTIPLE = 4 * KT_SINGLES };
 
+/* An input ranks by (its sum - center * the sum of all residuals)^2 * scale: the score test, if all
+ * transitions had the same curvature. */
+enum { KT_RUN = 32 }; /* inputs that are ranked together */
+typedef struct {
+    const int32_t *sums;
+    const float *centers, *scales;
+    float total;
+} kt_ranking;
+
+KT_INLINE float kt_rank(const kt_ranking *ranking, int64_t j) {
+    const float sum = (float)ranking->sums[j] - ranking->centers[j] * ranking->total;
+    return (sum * sum + 1) * ranking->scales[j];
+}
+
 /* Patterns, each as the rising list of its inputs that are up, counted from 1. The lists of a
  * quartet of patterns are interleaved, and the shorter ones begin with zeros. So one loop serves
  * them all, and entries are scaled so that addressing needs no shift. */
@@ -154,6 +168,11 @@ typedef struct kt_kernels {
     void (*screen)(const uint8_t *tiles, int count, int64_t bytes, const uint8_t *lookups,
                    int32_t *sums, int64_t stride);
     int screen_tiles; /* the most that it takes, KT_TILE_BYTES apart */
+
+    /* ranks.h: the start of the next run in which inputs rank above `bar`, with a bit for each of
+     * those; or `stop` if there is none. */
+    int64_t (*next_above)(const kt_ranking *ranking, int64_t first, int64_t stop, float bar,
+                          uint32_t *above);
 } kt_kernels;
 
 extern const kt_kernels kt_kernels_portable, kt_kernels_avx2, kt_kernels_avx512;

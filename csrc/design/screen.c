@@ -70,8 +70,10 @@ typedef uint8_t byte_lookups[KT_SCREEN_ROWS][2][16];
 /* Fill row r's lookups for `bytes` screened bytes from `first` on. */
 static rounding fill_lookups(rounding row, int64_t every, int64_t first, int64_t bytes, int r,
                              byte_lookups *lookups) {
+    enum { BYTES_AHEAD = 16 }; /* the traces of a batch lie far beyond the nearer caches */
     for (int64_t b = 0; b < bytes; b++) KT_UNROLL for (int half = 0; half < 2; half++) {
         const int64_t t = 8 * every * (first + b) + 4 * half;
+        if (!half) KT_PREFETCH(row.trace + kt_min(t + 8 * every * BYTES_AHEAD, row.transitions));
         if (t + 4 <= row.transitions) fill_lookup(&row, t, 4, lookups[b][r][half]);
         else fill_lookup(&row, t, row.transitions - t, lookups[b][r][half]);
     }
@@ -171,41 +173,47 @@ static int32_t *sum_residuals(kt_work *work, const kt_glance *seen, const column
     return sums;
 }
 
-/* Put an input in its place on the list, whose last rank it beats. */
+/* Put an input in its place on the list, if it beats the last. */
 static void enter(const kt_shortlist *list, int64_t input, float rank, float *best_ranks) {
     int64_t k = list->length - 1;
+    if (rank <= best_ranks[k]) return;
     for (; k > 0 && best_ranks[k - 1] < rank; k--)
         list->best[k] = list->best[k - 1], best_ranks[k] = best_ranks[k - 1];
     list->best[k] = input, best_ranks[k] = rank;
 }
 
-/* `rank` is by column, and has zeros in the padding. */
-static void choose_best(const kt_shortlist *list, const columns *all, float *rank,
-                        float *best_ranks) {
-    enum { RUN = KT_TILE / 2 }; /* most runs hold nothing for the list, which vector code can see */
+static bool has_input(const kt_bit_row *row, int64_t input) {
+    bool found = false;
+    for (int64_t j = 0; j < row->n_inputs; j++) found |= row->inputs[j] == input;
+    return found;
+}
+
+static void choose_best(const kt_kernels *kernels, const kt_shortlist *list, const columns *all,
+                        const kt_ranking *ranking, float *best_ranks) {
     for (int64_t k = 0; k < list->length; k++) list->best[k] = -1, best_ranks[k] = 0;
-    const float *bar = best_ranks + list->length - 1;
     for (int64_t a = 0; a < list->n_allowed; a++) {
-        const float own = rank[all->inputs ? a : list->allowed[a]];
-        if (own > *bar) enter(list, list->allowed[a], own, best_ranks);
+        const int64_t input = list->allowed[a];
+        enter(list, input, kt_rank(ranking, all->inputs ? a : input), best_ranks);
     }
     if (list->n_allowed >= 0) return;
-    for (int64_t j = 0; j < list->row->n_inputs; j++) rank[list->row->inputs[j]] = 0;
-    for (int64_t first = 0; first < all->width; first += RUN) {
-        int above = 0;
-        KT_VECTORIZE for (int j = 0; j < RUN; j++) above |= rank[first + j] > *bar;
-        for (int64_t j = first; above && j < first + RUN; j++)
-            if (rank[j] > *bar) enter(list, j, rank[j], best_ranks);
+    for (int64_t first = 0; first < all->width; first += KT_RUN) {
+        uint32_t above;
+        const float bar = best_ranks[list->length - 1];
+        first = kernels->next_above(ranking, first, all->width, bar, &above);
+        for (; above; above &= above - 1) {
+            const int64_t input = first + kt_lowest_bit(above);
+            if (!has_input(list->row, input))
+                enter(list, input, kt_rank(ranking, input), best_ranks);
+        }
     }
 }
 
-/* An input ranks by (its sum - center * the sum of all residuals)^2 * scale: the score test, if all
- * transitions had the same curvature. */
+/* Fill the centers and scales of a `kt_ranking`. The padding ranks at zero. */
 static void weigh_inputs(const kt_design *design, const columns *all, float *centers,
                          float *scales) {
     const float per_transition = 1 / (float)design->transitions;
-    for (int64_t j = 0; j < all->count; j++) {
-        const int64_t count = design->input_counts[input_in(all, j)];
+    for (int64_t j = 0; j < all->width; j++) {
+        const int64_t count = j < all->count ? design->input_counts[input_in(all, j)] : 0;
         centers[j] = design->intercept ? (float)count * per_transition : 0.5f;
         scales[j] = count > 1 ? 1 / (centers[j] * (1 - centers[j])) : 0;
     }
@@ -217,7 +225,7 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
     kt_add_products *amx = lists->n_allowed < 0 && all.count >= AMX_INPUTS ? kt_claim_amx() : NULL;
     const int64_t width = all.width;
     const int mark = work->taken;
-    float *rank = KT_TAKE(work, float, 4 * width);
+    float *centers = KT_TAKE(work, float, 3 * width);
     int64_t starts[KT_SCREEN_BATCH + 1] = {0};
     for (int r = 0; r < rows; r++) starts[r + 1] = starts[r] + 2 * lists[r].table->patterns;
     int32_t *fixed = KT_TAKE(work, int32_t, starts[rows]);
@@ -230,16 +238,12 @@ void kt_screen(kt_work *work, const kt_design *design, const kt_glance *seen, in
     const int32_t *sums = sum_residuals(work, seen, &all, amx, rows, residuals);
     if (!sums) return;
 
-    float *centers = rank + width, *scales = rank + 2 * width, *best_ranks = rank + 3 * width;
+    float *scales = centers + width, *best_ranks = centers + 2 * width;
     weigh_inputs(design, &all, centers, scales);
-    memset(rank, 0, (size_t)width * sizeof *rank);
     for (int r = 0; r < rows; r++) {
         const float total = (float)(residuals[r].running >> FRACTION_BITS);
-        for (int64_t j = 0; j < all.count; j++) {
-            float sum = (float)sums[r * width + j] - centers[j] * total;
-            rank[j] = (sum * sum + 1) * scales[j];
-        }
-        choose_best(lists + r, &all, rank, best_ranks);
+        const kt_ranking ranking = {sums + r * width, centers, scales, total};
+        choose_best(work->kernels, lists + r, &all, &ranking, best_ranks);
     }
     work->taken = mark;
 }

@@ -5,6 +5,7 @@
 #include "dense.h"
 #include "latent.h"
 #include "mixture.h"
+#include "ranks.h"
 #include "singles.h"
 #include "transpose.h"
 
@@ -75,4 +76,5 @@ const kt_kernels TABLE(NAME) = {
     .make_tile = make_tile,
     .screen_tiles = SCREEN_TILES,
     .screen = screen,
+    .next_above = next_above,
 };

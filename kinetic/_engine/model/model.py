@@ -60,7 +60,7 @@ class Model:
         places = self.keys.searchsorted(self.space.twin(self.keys))
         return np.where(self.rim, np.arange(len(self.keys)), places)
 
-    @property
+    @cached_property
     def rim(self) -> Bools:
         """Mark the entries whose weight is shared with a row that is not here."""
         if len(self.rows) == self.space.n_spins:
