@@ -16,11 +16,11 @@ static double outcome_sum(const kt_kernels *kernels, const kt_design *design, in
 static bool prefers_popcounts(const kt_kernels *kernels, const kt_design *design,
                               const kt_bit_row *row, int64_t count, const int64_t *candidates) {
     enum { CODES_PER_LANE = 4 }; /* that cost as much as a step at every transition */
-    if (row->n_inputs >= KT_FEW_ROWS) return false;
+    if (count == 0 || row->n_inputs >= KT_FEW_ROWS) return false;
     int64_t bits = 0;
     for (int64_t i = 0; i < count; i++) bits += design->input_counts[candidates[i]];
     const int64_t steps = kt_min(8 * bits / count, design->transitions);
-    return design->transitions << row->n_inputs <= CODES_PER_LANE * kernels->lanes * steps;
+    return (design->transitions << row->n_inputs) <= CODES_PER_LANE * kernels->lanes * steps;
 }
 
 /* Return a row of bits for each code of the row's inputs, set where they spell it. */
@@ -67,9 +67,9 @@ void kt_tally_candidates(kt_tally *tally, const kt_design *design, const kt_bit_
     /* Whether the row's inputs alone tell a transition's pattern. */
     const bool is_plain = !design->contexts.numbers && !design->left_out;
     const bool one_pattern = is_plain && row->n_inputs == 0;
-    const uint8_t *marks = NULL;
-    if (is_plain && !one_pattern && prefers_popcounts(work->kernels, design, row, count, candidates))
-        marks = mark_codes(work, design, row);
+    const bool by_popcounts = is_plain && !one_pattern &&
+                              prefers_popcounts(work->kernels, design, row, count, candidates);
+    const uint8_t *marks = by_popcounts ? mark_codes(work, design, row) : NULL;
     for (int64_t first = 0; first < count && !kt_halted(work); first += 8) {
         const int octet = (int)kt_min(8, count - first);
         const uint8_t *rows[8];

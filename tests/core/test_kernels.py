@@ -52,6 +52,8 @@ def test_a_nearly_certain_model_keeps_its_relative_accuracy():
 
 # These reach each way of building a table: counting, hashing with one word or two, and no merging.
 ROWS = [(0, 0.5), (3, 0.5), (9, 0.8), (13, 0.5), (30, 0.03), (30, 0.5), (70, 0.97)]
+# Candidates are tallied by popcounts beside so few inputs, unless their events are rare.
+ROWS += [(1, 0.5), (4, 0.85), (5, 0.7), (3, 0.01)]
 
 
 @pytest.mark.parametrize(("degree", "up"), ROWS)
