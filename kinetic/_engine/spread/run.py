@@ -25,10 +25,11 @@ from kinetic._progress import progress_bar
 _BATCH_WORK = 4e10  # transitions × inputs × rows in a batch: a fraction of a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
 _MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
-_MOST_MASKED_ROWS = 1024  # whose tables stay in the cache; no screen of all inputs asks for more
+_MASKED_ROWS = 1024  # whose tables stay in the cache; no screen of all inputs asks for more
 _ROWS_PER_THREAD = 16  # at least, so that few threads idle at the end of a batch
 _SHARED_BATCHES = 32  # at least, so that an executor's workers finish together
 _TURNS_PER_THREAD, _WORTH_A_THREAD = 4, 128  # from so many batches and rows, threads take their own
+_MOST_GROWTH = 4  # of a batch, while those turns remain, so that its last rounds have more rows
 _SCREEN_ROWS = 4  # that the screen takes at a time
 
 
@@ -102,6 +103,7 @@ def _batches_and_workers(
         size += -size % _SCREEN_ROWS
         return size, _remote_workers(problem, executor, size)
     threads = thread_count(problem.threads)
+    size = int(np.clip(n // (_TURNS_PER_THREAD * threads), size, _MOST_GROWTH * size))
     if threads > 1 and size >= _WORTH_A_THREAD and n >= _TURNS_PER_THREAD * threads * size:
         return size, own_threads(problem, threads)
     if problem.roughly.suits_lanes(np.full(1, problem.space.n_inputs)).any():
@@ -121,4 +123,4 @@ def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spre
 def _batch_size(problem: Problem) -> int:
     screened = min(problem.census.most_inputs, _MOST_INPUTS)
     size = max(int(_BATCH_WORK / (problem.design.transitions * (screened + _ROW_WORK))), 1)
-    return size if problem.mask is None else min(size, _MOST_MASKED_ROWS)
+    return size if problem.mask is None else min(size, _MASKED_ROWS)
