@@ -43,7 +43,9 @@ static void logistic(void) {
     K->rough_logistic(PATTERNS, values, values, values, residual, curvature);
 }
 static void route(void) { K->sweep->permute_bits(&(kt_benes){LEVELS, swaps}, routed); }
-static void gather(void) { K->sweep->count_abreast(&chunk, abreast, counts[0]); }
+static void gather(void) {
+    K->sweep->count_abreast(&chunk, &(kt_temperature){.size = 1}, abreast, counts[0]);
+}
 static void tally(void) {
     const uint8_t *rows[8];
     for (int i = 0; i < 8; i++) rows[i] = candidates[i];
