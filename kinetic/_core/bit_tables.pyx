@@ -20,6 +20,9 @@ from kinetic._core.team cimport Job, Team
 
 cdef enum:
     COST_ALONE = 16  # of an input to a row that is screened alone, against one in a full batch
+    # The GNU allocator keeps pieces of up to 32 MB for the next tables. It gives larger ones back
+    # to the system, and so it does with many small ones; then each page faults again.
+    PIECE_BYTES = 30 << 20
 
 
 cdef class BitTables(Tables):
@@ -40,15 +43,13 @@ cdef class BitTables(Tables):
         for r in range(count):
             first = starts[r] + n_reals
             self.bit_rows[r] = kt_bit_row(targets[r], starts[r + 1] - first, &inputs[first], NULL)
+        if traced and (design.n_slots or not self.is_lazy):  # or else the lanes do without
+            self.arrays += place_traces(self.bit_rows, count, 8 * self.design.stride)
         offsets, precision = design.first_offsets(targets.base)
         self.prepare(starts.base, n_reals, offsets, precision, INFINITY if traced else most_bytes,
                      threads, earlier)
 
     def __dealloc__(self):
-        cdef int64_t r
-        with nogil:
-            for r in range(self.count if self.bit_rows else 0):
-                kt_free(self.bit_rows[r].trace)
         free(self.bit_rows)
 
     cdef void inherit(self, Tables earlier) noexcept:
@@ -62,11 +63,7 @@ cdef class BitTables(Tables):
                 self.tables[r], old.tables[r] = old.tables[r], self.tables[r]
 
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil:
-        cdef kt_bit_row *row = &self.bit_rows[r]
-        if self.traced:
-            row.trace = <uint32_t *>kt_allocate(8 * self.design.stride, sizeof(uint32_t))
-            work.out_of_memory |= not row.trace
-        kt_tabulate(work, &self.design, row, &self.tables[r])
+        kt_tabulate(work, &self.design, &self.bit_rows[r], &self.tables[r])
 
     def patterns(self, int64_t r):
         """Return the transitions, the codes (code, pattern) and the slots of a row's patterns."""
@@ -153,6 +150,31 @@ cdef class Tally(RowJob):
             kt_tally_candidates(&tally, self.design, &self.bit_rows[r], count,
                                 &self.candidates[start],
                                 <kt_derivatives *>&self.derivatives[start, 0])
+
+
+cdef class Piece:
+    """Memory for the traces of several rows."""
+
+    cdef uint32_t *entries
+
+    def __cinit__(self, int64_t count):
+        self.entries = <uint32_t *>kt_allocate(count, sizeof(uint32_t))
+        if not self.entries:
+            raise MemoryError("a kernel could not allocate its working memory")
+
+    def __dealloc__(self):
+        kt_free(self.entries)
+
+
+cdef tuple place_traces(kt_bit_row *rows, int64_t count, int64_t length):
+    """Give each row room for its trace, and return the pieces that hold them."""
+    cdef int64_t r, per_piece = max(PIECE_BYTES // (sizeof(uint32_t) * max(length, 1)), 1)
+    cdef list pieces = []
+    for r in range(count):
+        if r % per_piece == 0:
+            pieces.append(Piece(min(per_piece, count - r) * length))
+        rows[r].trace = (<Piece>pieces[r // per_piece]).entries + r % per_piece * length
+    return tuple(pieces)
 
 
 cdef kt_design unwrap(design) except *:
