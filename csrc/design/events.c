@@ -94,6 +94,18 @@ void kt_trace_busy(const kt_timeline *line, int32_t *restrict levels, int64_t *r
     }
 }
 
+/* Search from stretch b on, a few at a time, since a branch for each could not be foreseen. */
+static int64_t first_stop_after(const kt_stretches *all, int64_t b, int64_t t) {
+    enum { AT_ONCE = 16 };
+    int64_t passed = AT_ONCE;
+    for (; passed == AT_ONCE && b + AT_ONCE <= all->count; b += passed) {
+        passed = 0;
+        KT_UNROLL for (int k = 0; k < AT_ONCE; k++) passed += all->stops[b + k] <= t;
+    }
+    while (b < all->count && all->stops[b] <= t) b++;
+    return b;
+}
+
 void kt_patterns_at(const kt_timeline *line, const int32_t *trace, int64_t count,
                     const int64_t *steps, int32_t *patterns) {
     const kt_stretches waits = line->waits, busy = line->busy;
@@ -101,7 +113,7 @@ void kt_patterns_at(const kt_timeline *line, const int32_t *trace, int64_t count
         const int64_t t = steps[k];
         if (k > 0 && t < steps[k - 1]) w = b = 0;
         while (w + 1 < waits.count && waits.stops[w] <= t) w++;
-        while (b < busy.count && busy.stops[b] <= t) b++;
+        b = first_stop_after(&busy, b, t);
         const int64_t age = waits.places[w] + t - waits.starts[w];
         patterns[k] = b < busy.count && busy.starts[b] <= t
                           ? trace[busy.places[b] + t - busy.starts[b]]

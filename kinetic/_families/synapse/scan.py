@@ -21,11 +21,14 @@ _RULED_OUT = 30.0  # log-likelihood below all other backgrounds
 _FINALISTS = 3  # backgrounds under which the shapes are compared in full
 
 
-class _Projection(NamedTuple):
-    directions: Singles  # (components, cells), orthonormal
+class _Projections(NamedTuple):
+    """The components of all backgrounds, end to end."""
+
+    directions: Singles  # (components, cells), orthonormal within a background
     variances: Singles  # of each, at one spike per step
     overlaps: Singles  # (components, shapes)
     squares: Singles
+    starts: Ints  # of each background, and then their end
 
 
 class Scan(NamedTuple):
@@ -40,7 +43,7 @@ class Scan(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _projections(step: float, rhythms: Rhythms, spot: int) -> tuple[Singles, list[_Projection]]:
+def _projections(step: float, rhythms: Rhythms, spot: int) -> tuple[Singles, _Projections]:
     lags, shapes, backgrounds, _ = hypotheses(step, rhythms)
     scale = np.sqrt(lags.widths) * seen_cells(lags, spot)
     pulses, found = (shapes.by_cell * scale).T, []
@@ -50,13 +53,17 @@ def _projections(step: float, rhythms: Rhythms, spot: int) -> tuple[Singles, lis
         kept = variances > _LEAST_VARIANCE
         directions = (mixtures[:, kept] / np.sqrt(variances[kept])).T @ basis
         overlaps = directions @ pulses
-        parts = directions, variances[kept], overlaps, overlaps**2
-        found.append(_Projection(*(part.astype(np.float32) for part in parts)))
-    return pulses.astype(np.float32), found
+        found.append((directions, variances[kept], overlaps, overlaps**2))
+    directions, variances, overlaps, squares = (
+        np.concatenate(part, dtype=np.float32) for part in zip(*found, strict=True)
+    )
+    starts = np.cumsum([0, *(len(own[0]) for own in found)])
+    return pulses.astype(np.float32), _Projections(directions, variances, overlaps, squares, starts)
 
 
 def scan(data: Correlograms, step: float, rhythms: Rhythms, spot: int) -> Scan:
     pulses, projections = _projections(step, rhythms, without_reciprocal(spot))
+    directions, variances, overlaps, squares, starts = projections
     lags, _, backgrounds, shares = hypotheses(step, rhythms)
     total = data.observed.sum(axis=1, keepdims=True) + 1
     expected = data.expected * total / (data.expected.sum(axis=1, keepdims=True) + 1)
@@ -66,14 +73,18 @@ def scan(data: Correlograms, step: float, rhythms: Rhythms, spot: int) -> Scan:
     ridge = 1 / (WEIGHT_SPREAD**2 * per_step + _LEAST_PEAK**2)
     plain_slope, plain_curvature = residuals @ pulses, (pulses**2).sum(axis=0) + ridge
 
-    null, best_gain = np.empty((2, len(total), len(projections)))
-    slopes, curvatures = np.empty((2, len(projections), *plain_slope.shape), np.float32)
-    for index, (directions, variances, overlaps, squares) in enumerate(projections):
-        along, signal = residuals @ directions.T, per_step * variances
-        taken = signal / (1 + signal)  # the share of each component that the background takes
-        null[:, index] = (taken * along**2 - np.log(1 + signal)).sum(axis=1) / 2
-        slope = np.subtract(plain_slope, (taken * along) @ overlaps, out=slopes[index])
-        curvature = np.subtract(plain_curvature, taken @ squares, out=curvatures[index])
+    along, signal = residuals @ directions.T, per_step * variances
+    taken = signal / (1 + signal)  # the share of each component that its background takes
+    explained = taken * along
+    terms = explained * along - np.log(1 + signal)
+    null = np.add.reduceat(terms, starts[:-1], axis=1, dtype=float) / 2
+
+    best_gain = np.empty_like(null)
+    slopes, curvatures = np.empty((2, len(backgrounds), *plain_slope.shape), np.float32)
+    for index, (slope, curvature) in enumerate(zip(slopes, curvatures, strict=True)):
+        own = slice(starts[index], starts[index + 1])
+        np.subtract(plain_slope, explained[:, own] @ overlaps[own], out=slope)
+        np.subtract(plain_curvature, taken[:, own] @ squares[own], out=curvature)
         best_gain[:, index] = (slope * slope / curvature).max(axis=1) / 2
 
     if is_reciprocal(spot):
