@@ -104,6 +104,9 @@ class Model:
         values = by_entry.take(self.keys.searchsorted(keys), axis=-1, mode="clip")
         return np.where(among(keys, self.keys), values, np.nan)
 
+    def places_of(self, rows: Ints) -> Ints:
+        return rows if len(self.rows) == self.space.n_spins else self.rows.searchsorted(rows)
+
     def starts_in(self, keys: Ints) -> Ints:
         return np.concatenate([keys.searchsorted(self.rows * self.space.width), [len(keys)]])
 

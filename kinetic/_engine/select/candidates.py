@@ -140,9 +140,7 @@ def rated(problem: Problem, model: Model, worths: Floats, keys: Ints, slopes: Fl
     worth. `worths` are those of the model's entries, and `slopes` the candidates' derivatives.
     """
     by_row = np.minimum.reduceat(np.append(worths, np.inf), model.starts[:-1])
-    ends = (
-        np.searchsorted(model.rows, problem.space.row(own)) for own in problem.space.halves(keys)
-    )
+    ends = (model.places_of(problem.space.row(own)) for own in problem.space.halves(keys))
     weakest = np.min([by_row[end] for end in ends], axis=0)
     *_, overlap = slopes
     r = np.minimum(tuning.OVERLAP_MARGIN * overlap, 1)
@@ -158,7 +156,7 @@ def admitted(
     hopeful = candidates.gain > candidates.least
     keys, gain = candidates.keys[hopeful], candidates.gain[hopeful]
     rows = problem.space.row(keys)
-    most = np.maximum(tuning.ADMITTED, growth * model.degrees)[np.searchsorted(model.rows, rows)]
+    most = np.maximum(tuning.ADMITTED, growth * model.degrees)[model.places_of(rows)]
     room = np.where(gain > tuning.LIKELY_SHARE * problem.penalty, most, long_shots)
     ranks = rank_in_row(rows, gain) - room
     chosen = ranks < 0

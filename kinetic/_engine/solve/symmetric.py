@@ -41,7 +41,7 @@ def pooled(problem: Problem, keys: Ints, derivatives: Floats) -> Floats:
     twin = problem.space.twin_places(keys)
     slope, curvature, skew, overlap = derivatives
     sums = np.array([slope, curvature, skew * curvature])
-    sums += sums[:, twin] * (twin != np.arange(len(keys)))
+    sums += sums.take(twin, axis=1) * (twin != np.arange(len(keys)))
     sums[2] /= sums[1]
     sums[:2] /= problem.space.multiplicity(keys)
     return np.vstack([sums, np.maximum(overlap, overlap[twin])])
