@@ -20,9 +20,9 @@ from kinetic._core.team cimport Job, Team
 
 cdef enum:
     COST_ALONE = 16  # of an input to a row that is screened alone, against one in a full batch
-    # The GNU allocator keeps pieces of up to 32 MB for the next tables. It gives larger ones back
-    # to the system, and so it does with many small ones; then each page faults again.
-    PIECE_BYTES = 30 << 20
+    # Traces that take no more are held in one piece. The GNU allocator keeps that for the next
+    # tables, whereas a small fit would page in each row's anew. Larger pieces fragment its heap.
+    PIECE_BYTES = 4 << 20
 
 
 cdef class BitTables(Tables):
@@ -153,7 +153,7 @@ cdef class Tally(RowJob):
 
 
 cdef class Piece:
-    """Memory for the traces of several rows."""
+    """Memory for the traces of one or more rows."""
 
     cdef uint32_t *entries
 
@@ -168,11 +168,11 @@ cdef class Piece:
 
 cdef tuple place_traces(kt_bit_row *rows, int64_t count, int64_t length):
     """Give each row room for its trace, and return the pieces that hold them."""
-    cdef int64_t r, per_piece = max(PIECE_BYTES // (sizeof(uint32_t) * max(length, 1)), 1)
+    cdef int64_t r, per_piece = count if count * length * sizeof(uint32_t) <= PIECE_BYTES else 1
     cdef list pieces = []
     for r in range(count):
         if r % per_piece == 0:
-            pieces.append(Piece(min(per_piece, count - r) * length))
+            pieces.append(Piece(per_piece * length))
         rows[r].trace = (<Piece>pieces[r // per_piece]).entries + r % per_piece * length
     return tuple(pieces)
 
