@@ -120,7 +120,7 @@ typedef struct kt_kernels {
                           float *means, float *curvatures, float *totals);
     void (*lane_bends)(kt_listed listed, const float *means, const float *curvatures,
                        const float *scales, const float *shifts, float *bends, float *totals);
-    void (*lane_sums)(kt_listed listed, const float *values, float *sums);
+    void (*lane_sums)(kt_listed listed, const float *values, int64_t apart, float *sums);
     void (*lane_pair_sums)(kt_listed listed, const float *values, float *sums);
     void (*lane_discount)(int64_t count, const uint16_t *which, const float *mixed,
                           const float *factors, float *sums);

@@ -100,9 +100,10 @@ HELPER void add_to(const float *sums, size_t entry, item value) {
 
 /* Add each pattern's value to the sums of its inputs. Sum 0 is spoilt.
  *
- * A store whose address is still being loaded holds up the loads after it, so entries are read a
- * turn ahead. */
-KERNEL void lane_sums(kt_listed listed, const float *values, float *sums) {
+ * Additions to one sum wait for each other, so the patterns of a quartet may have sums of their
+ * own, `apart` floats from each other. A store whose address is still being loaded holds up the
+ * loads after it, so entries are read a turn ahead. */
+KERNEL void lane_sums(kt_listed listed, const float *values, int64_t apart, float *sums) {
     const uint64_t *next = listed.ups + listed.starts[0];
     uint64_t ahead = *next++;
     for (int64_t s = 0; s < listed.quartets; s++) {
@@ -111,7 +112,7 @@ KERNEL void lane_sums(kt_listed listed, const float *values, float *sums) {
         for (const uint64_t *stop = listed.ups + listed.starts[s + 1]; next <= stop;) {
             const uint64_t entries = ahead;
             ahead = *next++;
-            EACH_PATTERN add_to(sums, entry_of(entries, p), own[p]);
+            EACH_PATTERN add_to(sums + p * apart, entry_of(entries, p), own[p]);
         }
     }
 }

@@ -4,36 +4,45 @@
 #include "climbs.h"
 
 enum { L = KT_SINGLES };
+enum { POOL = 2 * L };                  /* climbs, so that one kind of pass can fill the lanes */
 enum { PATIENCE = 8 };                  /* steps, as a pass with pairs costs several others */
 static const double NOISE_SHARE = 1e-6; /* of a log-likelihood that is summed in floats */
+
+typedef struct { kt_climb *climb; int64_t task; int row; } climber;
+
+static bool is_waiting(const climber *c) { return c->climb->need != KT_NEEDS_NOTHING; }
+
+static const double *asks_at(const kt_climb *c) {
+    return c->need == KT_NEEDS_VALUE ? c->trial : c->weights;
+}
 
 /* Whether a climb can use a pass with pairs, and no other would take it far. */
 static bool awaits_pairs(const kt_climb *c) {
     return c->need == KT_NEEDS_HESSIAN || (c->length == 0 && c->acceptable == 0);
 }
 
-/* Serve the climbs that need only values. If there are none, serve those that await pairs. */
-static void serve(kt_pass *pass, kt_climb climbs[L]) {
-    bool with_pairs = true;
-    for (int l = 0; l < L; l++)
-        with_pairs &= climbs[l].need == KT_NEEDS_NOTHING || awaits_pairs(climbs + l);
-    for (int l = 0; l < L; l++) {
-        const bool is_served =
-            climbs[l].need != KT_NEEDS_NOTHING && awaits_pairs(climbs + l) == with_pairs;
-        pass->weights[l] = is_served ? climbs[l].trial : NULL;
+/* Put a waiting climb in each lane, and return how many that is. Pairs are summed when they would
+ * serve all lanes or nothing else is left. */
+static int board(climber pool[POOL], climber *aboard[L], bool *with_pairs) {
+    int waiting = 0, for_pairs = 0, count = 0;
+    for (climber *c = pool; c < pool + POOL; c++)
+        if (is_waiting(c)) waiting++, for_pairs += awaits_pairs(c->climb);
+    *with_pairs = for_pairs >= L || for_pairs == waiting;
+    for (climber *c = pool; c < pool + POOL && count < L; c++)
+        if (is_waiting(c) && awaits_pairs(c->climb) == *with_pairs) aboard[count++] = c;
+    return count;
+}
+
+/* Give a climb what it needs from its lane. */
+static void serve(const kt_pass *pass, int lane, bool with_pairs, kt_climb *c) {
+    if (c->need == KT_NEEDS_VALUE) {
+        kt_lane_gradient(pass, lane, c->gradient);
+        c->noise = NOISE_SHARE * fabs(pass->values[lane]);
+        kt_take_value(c, pass->values[lane]);
     }
-    kt_run_pass(pass, with_pairs ? KT_PAIRS : KT_SLOPES);
-    for (int l = 0; l < L && !kt_halted(pass->work); l++) {
-        kt_climb *c = climbs + l;
-        if (pass->weights[l] && c->need == KT_NEEDS_VALUE) {
-            kt_lane_gradient(pass, l, c->gradient);
-            c->noise = NOISE_SHARE * fabs(pass->values[l]);
-            kt_take_value(c, pass->values[l]);
-        }
-        if (pass->weights[l] && with_pairs) {
-            kt_lane_hessian(pass, l, c->inverse);
-            kt_take_hessian(c);
-        }
+    if (with_pairs) {
+        kt_lane_hessian(pass, lane, c->inverse);
+        kt_take_hessian(c);
     }
 }
 
@@ -42,41 +51,46 @@ void kt_climb_all(kt_work *work, const kt_group *group, const kt_tasks *tasks) {
     kt_group scratch = *group;
     scratch.pairs = NULL;
     kt_pass pass;
-    kt_climb climbs[L];
+    kt_climb climbs[POOL];
     if (!kt_open_pass(work, &scratch, &pass)) return;
     /* Not even the field may leap, since floats say nothing of a vast one. */
-    if (!kt_open_climbs(work, L, kt_widest_row(group), false, climbs)) return;
-    int64_t task_in[L], begun = 0, ended = 0;
+    if (!kt_open_climbs(work, POOL, kt_widest_row(group), false, climbs)) return;
+    climber pool[POOL], *aboard[L];
+    for (int k = 0; k < POOL; k++) pool[k] = (climber){.climb = climbs + k};
+    int64_t begun = 0, ended = 0;
     while (ended < tasks->count && !kt_halted(work)) {
-        for (int l = 0; l < L && begun < tasks->count; l++) {
-            if (climbs[l].need != KT_NEEDS_NOTHING) continue;
-            climbs[l].patience = PATIENCE, task_in[l] = begun++;
-            pass.rows[l] = tasks->begin(tasks->data, task_in[l], climbs + l);
+        for (climber *c = pool; c < pool + POOL && begun < tasks->count; c++) {
+            if (is_waiting(c)) continue;
+            c->climb->patience = PATIENCE, c->task = begun++;
+            c->row = tasks->begin(tasks->data, c->task, c->climb);
         }
-        serve(&pass, climbs);
-        for (int l = 0; l < L; l++)
-            if (pass.weights[l] && climbs[l].need == KT_NEEDS_NOTHING)
-                tasks->end(tasks->data, task_in[l], climbs + l), ended++;
+        bool with_pairs;
+        const int count = board(pool, aboard, &with_pairs);
+        for (int l = 0; l < L; l++) {
+            pass.weights[l] = l < count ? asks_at(aboard[l]->climb) : NULL;
+            pass.rows[l] = l < count ? aboard[l]->row : 0;
+        }
+        kt_run_pass(&pass, with_pairs ? KT_PAIRS : KT_SLOPES);
+        for (int l = 0; l < count && !kt_halted(work); l++) {
+            serve(&pass, l, with_pairs, aboard[l]->climb);
+            if (is_waiting(aboard[l])) continue;
+            tasks->end(tasks->data, aboard[l]->task, aboard[l]->climb), ended++;
+        }
     }
     work->taken = mark;
 }
 
-bool kt_expand_rows(kt_pass *pass, const double *precision, const double *weights, int wanted,
-                    kt_climb rows[L]) {
+void kt_expand_rows(kt_pass *pass, int first_row, const double *precision, const double *weights,
+                    int wanted, kt_climb *rows) {
     const kt_group *group = pass->group;
-    if (!kt_open_climbs(pass->work, L, kt_widest_row(group), false, rows)) return false;
-    kt_pass_at(pass, weights, KT_PAIRS | wanted);
-    for (int row = 0; row < group->count; row++) {
-        kt_climb *c = rows + row;
+    const int count = kt_pass_at(pass, first_row, weights, KT_PAIRS | wanted);
+    for (int l = 0; l < count && !kt_halted(pass->work); l++) {
+        const int row = pass->rows[l];
         const int64_t first = group->starts[row];
-        kt_place_climb(c, kt_row_size(group, row), precision + first, weights + first);
-        kt_begin_climb(c, 0, INFINITY, 0);
-        kt_lane_gradient(pass, row, c->gradient);
-        kt_take_value(c, pass->values[row]);
-        kt_lane_hessian(pass, row, c->inverse);
-        kt_take_hessian(c);
+        kt_place_climb(rows + row, kt_row_size(group, row), precision + first, weights + first);
+        kt_begin_climb(rows + row, 0, INFINITY, 0);
+        serve(pass, l, true, rows + row);
     }
-    return !kt_halted(pass->work);
 }
 
 typedef struct {

@@ -12,11 +12,11 @@ typedef struct {
     void *data;
 } kt_tasks;
 
-/* Each lane takes the next task as soon as its own has ended. The group's pairs are spared. */
+/* Each pass serves whichever tasks are waiting for its kind. The group's pairs are spared. */
 void kt_climb_all(kt_work *work, const kt_group *group, const kt_tasks *tasks);
 
-/* Make one pass at these weights, and put each row at the optimum of its quadratic model there. */
-bool kt_expand_rows(kt_pass *pass, const double *precision, const double *weights, int wanted,
-                    kt_climb rows[KT_SINGLES]);
+/* Make one kt_pass_at, and put each of its rows at the optimum of its quadratic model there. */
+void kt_expand_rows(kt_pass *pass, int first_row, const double *precision, const double *weights,
+                    int wanted, kt_climb *rows);
 
 #endif

@@ -21,7 +21,9 @@ typedef struct {
     const double *slot_events;         /* [target][slot], or NULL if there are no offsets */
 } kt_lists;
 
-/* Up to KT_SINGLES rows. Vectors of their entries are indexed from starts[0] on. */
+/* Up to KT_GROUP rows, which take turns in the lanes: the more there are, the fewer lanes idle
+ * while the slowest finish. Vectors of their entries are indexed from starts[0] on. */
+enum { KT_GROUP = 6 * KT_SINGLES };
 typedef struct {
     const kt_lists *lists;
     int count;
@@ -29,7 +31,7 @@ typedef struct {
     const int64_t *inputs; /* by entry; -1 for the field */
     double *offsets;       /* [row][slot] */
     const double *slot_precisions;
-    float *pairs; /* [pair][lane]: the curvatures of the last KT_PAIRS pass, or NULL for scratch */
+    float *pairs; /* [row / KT_SINGLES][pair][lane]: those of kt_pass_at, or NULL for scratch */
 } kt_group;
 
 /* ---- pass.c: the likelihood ------------------------------------------------------------------ */
@@ -52,12 +54,11 @@ typedef struct {
     uint16_t *active;
 } kt_pass;
 
-/* Lane l is then idle, and set to row l. */
 bool kt_open_pass(kt_work *work, const kt_group *group, kt_pass *pass);
 void kt_run_pass(kt_pass *pass, int wanted);
 
-/* One pass with each row in its own lane. */
-void kt_pass_at(kt_pass *pass, const double *weights, int wanted);
+/* One pass for the rows from a multiple of KT_SINGLES on, lane by lane. Return their number. */
+int kt_pass_at(kt_pass *pass, int first_row, const double *weights, int wanted);
 
 /* A lane's sums where a regressor has its bit, in units of the field. */
 double kt_lane_residual(const kt_pass *pass, int lane, int64_t regressor);
@@ -99,7 +100,8 @@ typedef struct {
 void kt_fit_nested(kt_pass *pass, const double *precision, const double *weights,
                    const kt_nesting *nesting, double *log_likelihoods);
 
-/* Row r has the candidates from list_starts[r]. If the group `has_pairs`, those still serve. */
+/* Row r of at most KT_SINGLES has the candidates from list_starts[r]. If the group `has_pairs`,
+ * those still serve. */
 void kt_tally_lanes(kt_pass *pass, bool has_pairs, const double *weights, const double *precision,
                     const int64_t *list_starts, const int64_t *candidates,
                     kt_derivatives *derivatives);

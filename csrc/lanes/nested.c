@@ -8,8 +8,8 @@ typedef struct { int row; int64_t cut; } place;
 typedef struct {
     const kt_group *group;
     const kt_nesting *nesting;
-    kt_climb rows[KT_SINGLES]; /* each without the inputs that the cuts so far have taken */
-    place *places;             /* of the tasks */
+    kt_climb rows[KT_GROUP]; /* each without the inputs that the cuts so far have taken */
+    place *places;           /* of the tasks */
     double *log_likelihoods;
 } fitting;
 
@@ -42,7 +42,9 @@ void kt_fit_nested(kt_pass *pass, const double *precision, const double *weights
     const kt_group *group = pass->group;
     fitting f = {.group = group, .nesting = nesting, .log_likelihoods = log_likelihoods};
     f.places = KT_TAKE(pass->work, place, group->count * nesting->cuts);
-    if (!kt_expand_rows(pass, precision, weights, KT_PAIRS, f.rows)) return;
+    if (!kt_open_climbs(pass->work, group->count, kt_widest_row(group), false, f.rows)) return;
+    for (int row = 0; row < group->count; row += KT_SINGLES)
+        kt_expand_rows(pass, row, precision, weights, KT_PAIRS, f.rows);
     kt_tasks tasks = {0, begin_cut, end_cut, &f};
     for (int64_t cut = 0; cut < nesting->cuts; cut++)
         for (int row = 0; row < group->count; row++)

@@ -9,12 +9,13 @@
 
 enum { L = KT_SINGLES };
 enum { RECENT = 1024, RECENT_FOR_PAIRS = 8 * RECENT }; /* quartets that one float may add up */
+enum { MOST_APART = 192 }; /* regressors whose four sets of sums fit the first-level cache */
 enum { MOST_OFFSET_STEPS = 50 };
 static const double LONGEST_STEP = 2, SETTLED = 1e-3; /* of an offset, in log-odds */
 static const double LEAST_DIVISOR = 0.6;
 
 /* The parts of by_regressor, of by_pattern, and of a stretch's totals. */
-enum { WEIGHTS, RECENT_MEANS, RECENT_BENDS, MIXED, REGRESSOR_PARTS };
+enum { WEIGHTS, MIXED, RECENT_BENDS, RECENT_MEANS, REGRESSOR_PARTS = RECENT_MEANS + KT_QUARTET };
 enum { LOG_ODDS, MEANS, CURVATURES, BENDS, PATTERN_PARTS };
 typedef struct { float mean[L], curvature[L], loss[L]; } totals;
 
@@ -50,7 +51,6 @@ int64_t kt_widest_row(const kt_group *group) {
 bool kt_open_pass(kt_work *work, const kt_group *group, kt_pass *pass) {
     const int64_t width = group->lists->width;
     *pass = (kt_pass){.work = work, .group = group};
-    for (int l = 0; l < group->count; l++) pass->rows[l] = l;
     pass->means = KT_TAKE(work, double, L * width), pass->bends = KT_TAKE(work, double, L * width);
     pass->pairs = group->pairs ? group->pairs : KT_TAKE(work, float, pair_at(width, 0));
     pass->recent_pairs = KT_TAKE(work, float, pair_at(width, 0));
@@ -132,7 +132,7 @@ static totals fit_offsets(kt_pass *pass, int64_t k, kt_listed stretch, slot *s) 
 static void discount_offsets(kt_pass *pass, kt_listed stretch, const totals *found, const slot *s) {
     const int64_t width = pass->group->lists->width;
     float *mixed = memset(by_regressor(pass, MIXED), 0, (size_t)(L * width) * sizeof *mixed);
-    pass->work->kernels->lane_sums(stretch, by_pattern(pass, CURVATURES), mixed);
+    pass->work->kernels->lane_sums(stretch, by_pattern(pass, CURVATURES), 0, mixed);
     float factors[L];
     for (int l = 0; l < L; l++) {
         mixed[l] = found->curvature[l];
@@ -159,7 +159,7 @@ static void sum_bends(kt_pass *pass, kt_listed stretch, const totals *found, con
         shifts[l] = (float)(-(scales[l] * total[l] + held_back) / firmness);
     }
     if (biased) kernels->lane_bends(stretch, means, curvatures, scales, shifts, bends, total);
-    kernels->lane_sums(stretch, bends, by_regressor(pass, RECENT_BENDS));
+    kernels->lane_sums(stretch, bends, 0, by_regressor(pass, RECENT_BENDS));
     for (int l = 0; l < L; l++) pass->bends[l] += total[l];
 }
 
@@ -174,7 +174,8 @@ static void pass_stretch(kt_pass *pass, int64_t k, int wanted) {
     const totals found = lists->slot_events ? fit_offsets(pass, k, stretch, &s)
                                             : expect_events(pass, stretch, s.shifts);
     for (int l = 0; l < L; l++) pass->values[l] -= found.loss[l], pass->means[l] += found.mean[l];
-    kernels->lane_sums(stretch, by_pattern(pass, MEANS), by_regressor(pass, RECENT_MEANS));
+    const int64_t apart = lists->width <= MOST_APART ? L * lists->width : 0;
+    kernels->lane_sums(stretch, by_pattern(pass, MEANS), apart, by_regressor(pass, RECENT_MEANS));
     if (wanted & (KT_BENDS | KT_BIAS))
         sum_bends(pass, stretch, &found, wanted & KT_BIAS ? &s : NULL);
     if (!(wanted & KT_PAIRS)) return;
@@ -217,7 +218,8 @@ void kt_run_pass(kt_pass *pass, int wanted) {
         const int64_t first = lists->stretches[k], stop = lists->stretches[k + 1];
         const bool is_last = k + 1 == lists->n_stretches;
         if (is_last || first / RECENT < stop / RECENT) {
-            move_to_doubles(size, by_regressor(pass, RECENT_MEANS), pass->means);
+            for (int p = 0; p < KT_QUARTET; p++)
+                move_to_doubles(size, by_regressor(pass, RECENT_MEANS + p), pass->means);
             move_to_doubles(size, by_regressor(pass, RECENT_BENDS), pass->bends);
         }
         if (wanted & KT_PAIRS && (is_last || first / RECENT_FOR_PAIRS < stop / RECENT_FOR_PAIRS))
@@ -225,13 +227,16 @@ void kt_run_pass(kt_pass *pass, int wanted) {
     }
 }
 
-void kt_pass_at(kt_pass *pass, const double *weights, int wanted) {
+int kt_pass_at(kt_pass *pass, int first_row, const double *weights, int wanted) {
+    const kt_group *group = pass->group;
+    const int count = (int)kt_min(L, group->count - first_row);
     for (int l = 0; l < L; l++) {
-        const bool has_row = l < pass->group->count;
-        pass->rows[l] = has_row ? l : 0;
-        pass->weights[l] = has_row ? weights + pass->group->starts[l] : NULL;
+        pass->rows[l] = l < count ? first_row + l : 0;
+        pass->weights[l] = l < count ? weights + group->starts[first_row + l] : NULL;
     }
+    if (group->pairs) pass->pairs = group->pairs + first_row / L * pair_at(group->lists->width, 0);
     kt_run_pass(pass, wanted);
+    return count;
 }
 
 double kt_lane_residual(const kt_pass *pass, int lane, int64_t regressor) {

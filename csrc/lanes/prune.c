@@ -26,8 +26,8 @@ typedef struct {
 
 typedef struct {
     const kt_group *group;
-    kt_climb rows[L];
-    known *inputs[L];
+    kt_climb rows[KT_GROUP];
+    known *inputs[KT_GROUP];
     double ridge, limit;
     place *places; /* of the tasks */
 } pruning;
@@ -114,23 +114,30 @@ static bool settle_doubts(kt_work *work, pruning *p) {
     return measures.count > 0;
 }
 
+static void note_skews(const kt_pass *pass, int lane, known *inputs) {
+    const kt_group *group = pass->group;
+    const int row = pass->rows[lane];
+    for (int64_t i = 1; i < kt_row_size(group, row); i++) {
+        const int64_t j = group->inputs[group->starts[row] + i] + 1;
+        const double skew = kt_skew(kt_lane_sums(pass, lane, 0), kt_lane_sums(pass, lane, j), true);
+        inputs[i] = (known){group->lists->signs[j] * skew, NAN};
+    }
+}
+
 void kt_prune_lanes(kt_pass *pass, const double *precision, double ridge, double limit,
                     double *weights, double *worths, double *log_likelihoods) {
     kt_work *work = pass->work;
     const kt_group *group = pass->group;
     const int64_t most = kt_widest_row(group);
     pruning p = {.group = group, .ridge = ridge, .limit = limit};
-    known *inputs = KT_TAKE(work, known, L * most);
-    p.places = KT_TAKE(work, place, L * most);
-    if (!kt_expand_rows(pass, precision, weights, KT_BENDS, p.rows)) return;
+    known *inputs = KT_TAKE(work, known, group->count * most);
+    p.places = KT_TAKE(work, place, group->count * most);
+    if (!kt_open_climbs(work, group->count, most, false, p.rows)) return;
     for (int row = 0; row < group->count; row++) {
+        if (row % L == 0) kt_expand_rows(pass, row, precision, weights, KT_BENDS, p.rows);
+        if (kt_halted(work)) return;
         p.inputs[row] = inputs + row * most;
-        for (int64_t i = 1; i < p.rows[row].size; i++) {
-            const int64_t regressor = group->inputs[group->starts[row] + i] + 1;
-            const double skew = kt_skew(kt_lane_sums(pass, row, 0),
-                                        kt_lane_sums(pass, row, regressor), true);
-            p.inputs[row][i] = (known){group->lists->signs[regressor] * skew, NAN};
-        }
+        note_skews(pass, row % L, p.inputs[row]);
     }
 
     for (bool has_changed = true; has_changed && !kt_halted(work);) {

@@ -12,7 +12,7 @@ void kt_tally_lanes(kt_pass *pass, bool has_pairs, const double *weights, const 
     host.column = KT_TAKE(work, double, 2 * most);
     if (work->out_of_memory || list_starts[0] == list_starts[group->count]) return;
 
-    kt_pass_at(pass, weights, has_pairs ? KT_BENDS : KT_BENDS | KT_PAIRS);
+    kt_pass_at(pass, 0, weights, has_pairs ? KT_BENDS : KT_BENDS | KT_PAIRS);
     for (int row = 0; row < group->count && !kt_halted(work); row++) {
         const int64_t first = group->starts[row];
         host.size = kt_row_size(group, row), host.totals = kt_lane_sums(pass, row, 0);

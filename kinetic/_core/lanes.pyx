@@ -9,7 +9,7 @@ from kinetic._core.c cimport kt_derivatives, kt_work
 from kinetic._core.team cimport Job, Team
 
 cdef extern from "lanes/lanes.h" nogil:
-    enum: KT_SINGLES, KT_QUARTET, KT_ENTRY_SCALE, KT_SLOPES, KT_PAIRS, KT_BIAS
+    enum: KT_SINGLES, KT_GROUP, KT_QUARTET, KT_ENTRY_SCALE, KT_SLOPES, KT_PAIRS, KT_BIAS
 
     ctypedef struct kt_listed:
         int64_t quartets
@@ -46,8 +46,9 @@ cdef extern from "lanes/lanes.h" nogil:
         double tolerance
         int64_t max_steps
 
+    int64_t kt_ceil_div(int64_t, int64_t)
     bint kt_open_pass(kt_work *, const kt_group *, kt_pass *)
-    void kt_pass_at(kt_pass *, const double *weights, int wanted)
+    int kt_pass_at(kt_pass *, int first_row, const double *weights, int wanted)
     double kt_lane_residual(const kt_pass *, int lane, int64_t regressor)
     void kt_lane_gradient(const kt_pass *, int lane, double *gradient)
     void kt_lane_bias(const kt_pass *, int lane, double *slope)
@@ -69,7 +70,7 @@ cdef class LaneTables(BitTables):
 
     cdef kt_lists lists
     cdef const int64_t[::1] targets, inputs
-    cdef float[:, ::1] pairs  # of each group where it was pruned, for the tally that follows
+    cdef float[:, ::1] pairs  # where each vector of rows was pruned, for the tally that follows
     cdef object evaluated_at, bias  # with offsets, an evaluation finds the debiasing slope too
 
     def __cinit__(self):
@@ -80,9 +81,11 @@ cdef class LaneTables(BitTables):
         self.targets, self.inputs, self.lists = targets, inputs, unwrap_lists(design.lists)
 
     cdef int run_groups(self, GroupJob job, weights) except -1:
-        cdef int64_t groups = (self.count + KT_SINGLES - 1) // KT_SINGLES
-        job.rows, job.weights = self, weights
-        return Team(self.threads, groups).run(job, 0, groups)
+        """Give each thread as many groups, of whole vectors of rows."""
+        job.rows, job.weights, job.vectors = self, weights, kt_ceil_div(self.count, KT_SINGLES)
+        cdef int64_t turns = kt_ceil_div(self.count, self.threads * job.most_rows())
+        job.groups = min(turns * self.threads, job.vectors)
+        return Team(self.threads, job.groups).run(job, 0, job.groups)
 
     def evaluate(self, weights, bint hessian=False):
         cdef Evaluate job = Evaluate()
@@ -118,8 +121,8 @@ cdef class LaneTables(BitTables):
             return BitTables.prune(self, start, precision, ridge, limit, exact_below)
         assert limit == exact_below or -limit == exact_below == np.inf
         if self.traced:
-            groups, width = (self.count + KT_SINGLES - 1) // KT_SINGLES, self.lists.width
-            self.pairs = aligned_floats(groups, KT_SINGLES * width * (width + 1) // 2)
+            vectors, width = kt_ceil_div(self.count, KT_SINGLES), self.lists.width
+            self.pairs = aligned_floats(vectors, KT_SINGLES * width * (width + 1) // 2)
         cdef Prune job = Prune()
         job.precision, job.ridge, job.limit = precision, ridge, limit
         job.pruned = pruned = start.copy()
@@ -174,19 +177,24 @@ cdef class GroupJob(Job):
 
     cdef LaneTables rows
     cdef const double[::1] weights
+    cdef int64_t vectors, groups
 
     cdef void do(self, int64_t task, kt_work *work) noexcept nogil:
-        cdef int64_t first = task * KT_SINGLES
+        cdef int64_t first = task * self.vectors // self.groups * KT_SINGLES
+        cdef int64_t stop = (task + 1) * self.vectors // self.groups * KT_SINGLES
         cdef kt_group group = kt_group(
-            &self.rows.lists, min(<int64_t>KT_SINGLES, self.rows.count - first),
+            &self.rows.lists, min(stop, self.rows.count) - first,
             &self.rows.targets[first], &self.rows.starts[first], &self.rows.inputs[0],
             &self.rows.offsets_view[first, 0], &self.rows.slot_precision[first], NULL,
         )
         if self.rows.pairs is not None and self.shares_pairs():
-            group.pairs = &self.rows.pairs[task, 0]
+            group.pairs = &self.rows.pairs[first // KT_SINGLES, 0]
         cdef kt_pass lanes
         if kt_open_pass(work, &group, &lanes):
             self.on_group(&lanes, first)
+
+    cdef int64_t most_rows(self) noexcept:
+        return KT_SINGLES
 
     cdef bint shares_pairs(self) noexcept nogil:
         return False
@@ -195,12 +203,19 @@ cdef class GroupJob(Job):
         pass
 
 
+cdef class ClimbingJob(GroupJob):
+    """Its rows need unequal numbers of passes, and so take turns in the lanes."""
+
+    cdef int64_t most_rows(self) noexcept:
+        return KT_GROUP
+
+
 cdef class Evaluate(GroupJob):
     cdef double[::1] values, gradient, hessians, bias
 
     cdef void on_group(self, kt_pass *lanes, int64_t first) noexcept nogil:
         cdef int lane, wanted = KT_PAIRS if self.hessians.shape[0] else KT_SLOPES
-        kt_pass_at(lanes, &self.weights[0], wanted | KT_BIAS if self.bias.shape[0] else wanted)
+        kt_pass_at(lanes, 0, &self.weights[0], wanted | KT_BIAS if self.bias.shape[0] else wanted)
         for lane in range(lanes.group.count):
             self.values[first + lane] = lanes.values[lane]
             kt_lane_gradient(lanes, lane, &self.gradient[lanes.group.starts[lane]])
@@ -215,13 +230,13 @@ cdef class Residuals(GroupJob):
 
     cdef void on_group(self, kt_pass *lanes, int64_t first) noexcept nogil:
         cdef int lane, regressor
-        kt_pass_at(lanes, &self.weights[0], KT_SLOPES)
+        kt_pass_at(lanes, 0, &self.weights[0], KT_SLOPES)
         for lane in range(lanes.group.count):
             for regressor in range(self.sums.shape[1]):
                 self.sums[first + lane, regressor] = kt_lane_residual(lanes, lane, regressor)
 
 
-cdef class Maximize(GroupJob):
+cdef class Maximize(ClimbingJob):
     cdef const double[::1] precision
     cdef double tolerance
     cdef int64_t max_steps
@@ -233,7 +248,7 @@ cdef class Maximize(GroupJob):
                           &self.fitted[0], &self.values[first], &self.endings[first])
 
 
-cdef class Prune(GroupJob):
+cdef class Prune(ClimbingJob):
     cdef const double[::1] precision
     cdef double ridge, limit
     cdef double[::1] pruned, values, worths
@@ -246,7 +261,7 @@ cdef class Prune(GroupJob):
                        &self.worths[0], &self.values[first])
 
 
-cdef class Nested(GroupJob):
+cdef class Nested(ClimbingJob):
     cdef const double[::1] precision
     cdef kt_nesting nesting
     cdef double[:, ::1] values
