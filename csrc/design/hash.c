@@ -94,8 +94,15 @@ static void interleave_codes(kt_work *work, const kt_design *design, const kt_bi
 static void put_codes_in_keys(kt_work *work, const kt_design *design, const kt_bit_row *row,
                               int64_t words, block *b) {
     const int count = b->n_busy;
+    uint8_t all[8 * KT_BLOCK];
+    if (words == 1 && row->n_inputs <= 8) { /* one code, which needs no interleaving */
+        const uint8_t *rows[8];
+        kt_input_rows(design, row->n_inputs, row->inputs, rows);
+        work->kernels->transpose(rows, b->first / 8, 1, all);
+        for (int i = 0; i < count; i++) b->keys[i] = all[b->busy[i]];
+        return;
+    }
     for (int64_t w = 0; count && w < words; w++) {
-        uint8_t all[8 * KT_BLOCK];
         interleave_codes(work, design, row, 64 * w, b, all);
         for (int i = 0; i < count; i++) b->keys[i * words + w] = kt_load64(all + 8 * b->busy[i]);
     }

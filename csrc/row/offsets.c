@@ -7,6 +7,26 @@ static const double LONGEST_STEP = 0.5; /* Newton's method on tanh overshoots fr
 static const double SETTLED = 1e-8;     /* a step whose square is lost in rounding */
 static const double ROUGHLY_SETTLED = 1e-4;
 
+/* Add each pattern's residual and curvature to those of its slot. */
+static void add_by_slot(const kt_row *row, double *restrict slopes, double *restrict totals) {
+    enum { LONG_RUN = 32 }; /* patterns to a slot, which repay a mispredicted end of their run */
+    const int64_t count = row->table->patterns;
+    const int32_t *slots = row->table->slots;
+    const double *residual = row->residual, *curvature = row->curvature;
+    if (count < LONG_RUN * row->table->n_slots) {
+        for (int64_t u = 0; u < count; u++)
+            slopes[slots[u]] += residual[u], totals[slots[u]] += curvature[u];
+        return;
+    }
+    for (int64_t u = 0; u < count;) { /* a run in one slot is added up in registers */
+        const int32_t slot = slots[u];
+        double slope = slopes[slot], total = totals[slot];
+        do slope += residual[u], total += curvature[u];
+        while (++u < count && slots[u] == slot);
+        slopes[slot] = slope, totals[slot] = total;
+    }
+}
+
 bool kt_improve_offsets(kt_row *row) {
     kt_table *table = row->table;
     double *step = row->slot_step, largest = 0;
@@ -14,16 +34,7 @@ bool kt_improve_offsets(kt_row *row) {
         step[s] = -table->slot_precision * table->offsets[s];
         row->slot_curvature[s] = table->slot_precision;
     }
-    const int32_t *slots = table->slots;
-    const double *residual = row->residual, *curvature = row->curvature;
-    double *restrict totals = row->slot_curvature;
-    for (int64_t u = 0; u < table->patterns;) { /* a run in one slot is added up in registers */
-        const int32_t slot = slots[u];
-        double slope = step[slot], total = totals[slot];
-        do slope += residual[u], total += curvature[u];
-        while (++u < table->patterns && slots[u] == slot);
-        step[slot] = slope, totals[slot] = total;
-    }
+    add_by_slot(row, step, row->slot_curvature);
     for (int64_t s = 0; s < table->n_slots; s++) {
         const double plain = step[s] / row->slot_curvature[s];
         step[s] = fabs(plain) < LONGEST_STEP ? plain : copysign(LONGEST_STEP, plain);
