@@ -36,6 +36,15 @@ def real_number(name: str, value: Any, *, positive: bool = False) -> float:
     return number
 
 
+def one_beta(beta: Any) -> float:
+    if isinstance(beta, list | tuple | np.ndarray):
+        raise TypeError(
+            "beta must be a number here, not an array; call set_beta before each step, or pass "
+            "one β per step to simulate"
+        )
+    return real_number("beta", beta)
+
+
 def share(name: str, value: Any) -> float:
     if real_number(name, value) > 1:
         raise ValueError(f"{name} must be a share from 0 to 1, such as 0.05, not {value!r}")

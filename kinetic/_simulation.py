@@ -1,6 +1,5 @@
 """Run the dynamics: all at once with `simulate`, or step by step with `Simulator`."""
 
-import math
 import numbers
 from types import EllipsisType
 from typing import Any
@@ -14,6 +13,7 @@ from kinetic._checks import (
     Matrix,
     Seed,
     finite_array,
+    one_beta,
     real_number,
     square_matrix,
     whole_number,
@@ -160,7 +160,7 @@ class Simulator:
     ) -> None:
         self._update = _update_rule(update)
         self._J = square_matrix("J", J)
-        self._beta, self._seed, self._threads = _one_beta(beta), _seed_key(seed), threads
+        self._beta, self._seed, self._threads = one_beta(beta), _seed_key(seed), threads
         thread_count(threads)  # refuse a bad value now, not at the first long step
         trials, n = whole_number("trials", trials, least=1), self._J.shape[0]
         require_memory(3 * trials * n, "the state", "use fewer trials")
@@ -309,8 +309,6 @@ class Simulator:
         >>> simulator.beta, simulator.state.tolist()
         (20.0, [[-1]])
         """
-        if not (isinstance(beta, float) and 0 <= beta < math.inf):  # the full check is slow
-            beta = _one_beta(beta)
         self._chain.couplings.set_beta(beta)
 
     def set_fields(self, h: ArrayLike | None) -> None:
@@ -369,8 +367,12 @@ class Simulator:
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Warn of a J, K or h that the dynamics ignore. A subclass may have its own."""
-        if name in _REMEDIES and type(self) is Simulator:
-            warn(f"setting {name} does not change the simulation; {_REMEDIES[name]}")
+        if type(self) is Simulator:
+            if name == "beta":  # the way through the property takes longer than a small step
+                self._chain.couplings.set_beta(value)
+                return
+            if name in _REMEDIES:
+                warn(f"setting {name} does not change the simulation; {_REMEDIES[name]}")
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -408,15 +410,6 @@ class Simulator:
 def first_state(n: int, trials: int, initial: ArrayLike | None, seed: Seed) -> Spins:
     """Check or draw the state from which a simulation of other dynamics starts."""
     return Simulator(sparse.csr_array((n, n)), trials=trials, initial=initial, seed=seed).state
-
-
-def _one_beta(beta: Any) -> float:
-    if isinstance(beta, list | tuple | np.ndarray):
-        raise TypeError(
-            "beta must be a number here, not an array; call set_beta before each step, or pass "
-            "one β per step to simulate"
-        )
-    return real_number("beta", beta)
 
 
 def _schedule(beta: Any, steps: int) -> tuple[float, Floats | None]:

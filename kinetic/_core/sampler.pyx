@@ -2,6 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport parallel, prange, threadid
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int8_t, int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -16,6 +17,7 @@ from kinetic._core.c cimport (
 )
 from kinetic._core.team cimport check
 
+from kinetic._checks import one_beta
 from kinetic._machine import thread_count
 
 # Work is counted in couplings, a fraction of a nanosecond each.
@@ -61,7 +63,10 @@ cdef class Couplings:
     def __dealloc__(self):
         capi.sampler_destroy(self.sampler)
 
-    def set_beta(self, double beta):
+    def set_beta(self, given):
+        cdef double beta = given if isinstance(given, float) else NAN
+        if not 0 <= beta < INFINITY:  # the full check takes as long as a small step
+            beta = one_beta(given)
         self.check_beta(beta)
         if beta != self.beta:
             # The weights of a β of zero cannot be rescaled, so they go at the next step.
