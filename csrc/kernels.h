@@ -49,6 +49,8 @@ typedef struct {
     const float *sizes; /* the transitions that have each pattern, which may be none */
 } kt_listed;
 
+enum { KT_SHAPE_MULTIPLE = 32 }; /* shapes whose sums stay in registers */
+
 /* Of normals, the first of which is all at 0. Beyond `count`, a prior has zeros. */
 enum { KT_MOST_COMPONENTS = 16 };
 typedef struct {
@@ -141,6 +143,13 @@ typedef struct kt_kernels {
     void (*pack_negative)(int64_t n, const float *x, uint8_t *bits);
     void (*tanh_singles)(int64_t n, const float *x, float *y);
     double (*dot_singles)(int64_t n, const float *x, const float *y);
+
+    /* shapes.h: `plain` holds n slopes and then n curvatures, n a multiple of KT_SHAPE_MULTIPLE.
+     * Write them to `left`, less explained @ overlaps and taken @ overlaps², and return the most
+     * that a shape then gains. */
+    float (*discount_shapes)(int64_t n, int64_t components, const float *overlaps,
+                             const float *explained, const float *taken, const float *plain,
+                             float *left);
 
     /* algebra.h */
     double (*sum)(int64_t n, const double *x);

@@ -1,6 +1,4 @@
-/* Correlograms, and the patterns of a target that synapses drive. */
-#include <stdlib.h>
-
+/* Correlograms, and the sum of the pulses that synapses send to a target. */
 #include "events.h"
 
 void kt_correlate(int64_t n_events, const int64_t *steps, const int32_t *units, int64_t n_places,
@@ -69,54 +67,4 @@ int64_t kt_add_pulses(int64_t count, kt_synapse *synapses, int64_t *tree, kt_str
     }
     busy->count = last + 1;
     return used;
-}
-
-void kt_trace_busy(const kt_timeline *line, int32_t *restrict levels, int64_t *restrict counts) {
-    const kt_stretches waits = line->waits, busy = line->busy;
-    const int32_t *first_pattern = line->first_pattern, most = line->most_level;
-    const int64_t oldest = line->oldest;
-    for (int64_t b = 0, w = 0; b < busy.count; b++) {
-        const int64_t to_place = busy.places[b] - busy.starts[b], stop = busy.stops[b];
-        for (int64_t t = busy.starts[b]; t < stop;) {
-            while (w < waits.count && waits.stops[w] <= t) w++;
-            const int64_t observed_from = w < waits.count ? waits.starts[w] : stop;
-            for (; t < kt_min(observed_from, stop); t++) levels[to_place + t] = line->unobserved;
-            if (t == stop) break;
-            const int64_t to_age = waits.places[w] - waits.starts[w];
-            for (const int64_t end = kt_min(waits.stops[w], stop); t < end; t++) {
-                int32_t level = levels[to_place + t];
-                if (abs(level) > most) level = level < 0 ? -most : most;
-                const int32_t pattern = first_pattern[kt_min(to_age + t, oldest)] + level;
-                levels[to_place + t] = pattern;
-                counts[pattern]++;
-            }
-        }
-    }
-}
-
-/* Search from stretch b on, a few at a time, since a branch for each could not be foreseen. */
-static int64_t first_stop_after(const kt_stretches *all, int64_t b, int64_t t) {
-    enum { AT_ONCE = 16 };
-    int64_t passed = AT_ONCE;
-    for (; passed == AT_ONCE && b + AT_ONCE <= all->count; b += passed) {
-        passed = 0;
-        KT_UNROLL for (int k = 0; k < AT_ONCE; k++) passed += all->stops[b + k] <= t;
-    }
-    while (b < all->count && all->stops[b] <= t) b++;
-    return b;
-}
-
-void kt_patterns_at(const kt_timeline *line, const int32_t *trace, int64_t count,
-                    const int64_t *steps, int32_t *patterns) {
-    const kt_stretches waits = line->waits, busy = line->busy;
-    for (int64_t k = 0, w = 0, b = 0; k < count; k++) {
-        const int64_t t = steps[k];
-        if (k > 0 && t < steps[k - 1]) w = b = 0;
-        while (w + 1 < waits.count && waits.stops[w] <= t) w++;
-        b = first_stop_after(&busy, b, t);
-        const int64_t age = waits.places[w] + t - waits.starts[w];
-        patterns[k] = b < busy.count && busy.starts[b] <= t
-                          ? trace[busy.places[b] + t - busy.starts[b]]
-                          : line->first_pattern[kt_min(age, line->oldest)];
-    }
 }

@@ -16,6 +16,18 @@ typedef struct {
     int64_t *starts, *stops, *places;
 } kt_stretches;
 
+/* Search from stretch s on, a few at a time, since a branch for each could not be foreseen. */
+KT_INLINE int64_t kt_first_stop_after(const kt_stretches *all, int64_t s, int64_t t) {
+    enum { AT_ONCE = 16 };
+    int64_t passed = AT_ONCE;
+    for (; passed == AT_ONCE && s + AT_ONCE <= all->count; s += passed) {
+        passed = 0;
+        KT_UNROLL for (int k = 0; k < AT_ONCE; k++) passed += all->stops[s + k] <= t;
+    }
+    while (s < all->count && all->stops[s] <= t) s++;
+    return s;
+}
+
 /* counts[unit][cell_of[lag - lags.first]] += the pairs of an event of that unit and a target's
  * event. The target's events are at these `places` among all events. */
 void kt_correlate(int64_t n_events, const int64_t *steps, const int32_t *units, int64_t n_places,
@@ -47,16 +59,25 @@ int64_t kt_add_pulses(int64_t count, kt_synapse *synapses, int64_t *tree, kt_str
                       int32_t *levels);
 
 /* The places of `waits` are ages, which end at `oldest`. A pattern is first_pattern[age] + the
- * level, which is held within +-most_level; a step in no wait has pattern `unobserved`. */
+ * level, which is held within +-most_level. The entry of `oldest` stands KT_AGE_RUN times. As many
+ * follow for the steps in no wait, which have a last slot to themselves. */
+enum { KT_AGE_RUN = 16 };
 typedef struct {
     kt_stretches waits, busy;
     int64_t oldest;
     const int32_t *first_pattern;
-    int32_t most_level, unobserved;
+    int32_t most_level;
 } kt_timeline;
 
-/* Turn the level of each busy step into its pattern, and count those. */
-void kt_trace_busy(const kt_timeline *line, int32_t *levels, int64_t *counts);
+/* The patterns that an observed step may have. */
+KT_INLINE int64_t kt_pattern_count(const kt_timeline *line) {
+    return line->first_pattern[line->oldest] + line->most_level + 1;
+}
+
+/* Turn the levels of all `length` busy steps into their patterns. List the patterns of observed
+ * steps, with how often each had a spike and had none, and return their number. */
+int64_t kt_count_timeline(kt_work *work, const kt_timeline *line, kt_train spikes, int64_t length,
+                          int32_t *trace, int32_t *patterns, double *ups, double *downs);
 
 /* Look up the patterns of observed steps, given that trace. Rising steps are the fastest. */
 void kt_patterns_at(const kt_timeline *line, const int32_t *trace, int64_t count,

@@ -20,7 +20,7 @@ typedef struct {
 static void write_rate(reader *r, int64_t begin, int64_t end, int64_t origin, float *restrict out) {
     const kt_rate *rate = r->rate;
     const kt_stretches *waits = &rate->waits, *busy = &rate->busy;
-    while (r->wait < waits->count && waits->stops[r->wait] <= begin) r->wait++;
+    r->wait = kt_first_stop_after(waits, r->wait, begin);
     int64_t t = begin;
     for (int64_t w = r->wait; w < waits->count && waits->starts[w] < end; w++) {
         for (; t < waits->starts[w]; t++) out[t - origin] = 0;
@@ -32,7 +32,7 @@ static void write_rate(reader *r, int64_t begin, int64_t end, int64_t origin, fl
     }
     for (; t < end; t++) out[t - origin] = 0;
 
-    while (r->busy < busy->count && busy->stops[r->busy] <= begin) r->busy++;
+    r->busy = kt_first_stop_after(busy, r->busy, begin);
     for (int64_t b = r->busy; b < busy->count && busy->starts[b] < end; b++) {
         const int64_t to_place = busy->places[b] - busy->starts[b];
         const int64_t stop = kt_min(busy->stops[b], end);

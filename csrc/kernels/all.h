@@ -16,6 +16,7 @@
 #include "columns.h"
 #include "items.h"
 #include "lanes.h"
+#include "shapes.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(kt_kernels_, name)
@@ -64,6 +65,7 @@ const kt_kernels TABLE(NAME) = {
     .pack_negative = pack_negative,
     .tanh_singles = tanh_singles,
     .dot_singles = dot_singles,
+    .discount_shapes = discount_shapes,
     .sum = sum,
     .dot = dot,
     .axpy = axpy,

@@ -50,6 +50,9 @@ cdef extern from "work.h" nogil:
     ctypedef bint flag "bool"
     ctypedef struct kt_kernels:
         int64_t (*count_both)(const uint8_t *, const uint8_t *, int64_t) noexcept nogil
+        float (*discount_shapes)(int64_t n, int64_t components, const float *overlaps,
+                                 const float *explained, const float *taken, const float *plain,
+                                 float *left) noexcept nogil
 
     ctypedef struct kt_work:
         const kt_kernels *kernels

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
 
+AGE_RUN: int
+
 def correlate(
     steps: Ints,
     units: NDArray[np.int32],
@@ -19,7 +21,9 @@ def correlate_pairs(
 def add_pulses(
     sources: list[Ints], pulses: NDArray[np.int32], first_lag: int, n_steps: int
 ) -> tuple[Ints, NDArray[np.int32]]: ...
-def trace_busy(timeline: Any, levels: NDArray[np.int32]) -> Ints: ...
+def count_timeline(
+    timeline: Any, levels: NDArray[np.int32], spikes: Ints, multiple: int
+) -> tuple[Ints, Floats, Floats]: ...
 def patterns_at(timeline: Any, trace: NDArray[np.int32], steps: Ints) -> NDArray[np.int32]: ...
 def expect(
     waits: Ints,

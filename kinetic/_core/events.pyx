@@ -10,7 +10,7 @@ from kinetic._core.c cimport (
 from kinetic._core.team cimport Job, Team
 
 cdef extern from "design/events.h" nogil:
-    enum: KT_PULSE_MULTIPLE
+    enum: KT_AGE_RUN, KT_PULSE_MULTIPLE
 
     ctypedef struct kt_synapse:
         kt_train source
@@ -21,15 +21,19 @@ cdef extern from "design/events.h" nogil:
         kt_stretches waits, busy
         int64_t oldest
         const int32_t *first_pattern
-        int32_t most_level, unobserved
+        int32_t most_level
 
     int64_t kt_add_pulses(int64_t count, kt_synapse *, int64_t *tree, kt_stretches *busy,
                           int32_t *levels)
-    void kt_trace_busy(const kt_timeline *, int32_t *levels, int64_t *counts)
+    int64_t kt_pattern_count(const kt_timeline *)
+    int64_t kt_count_timeline(kt_work *, const kt_timeline *, kt_train spikes, int64_t length,
+                              int32_t *trace, int32_t *patterns, double *ups, double *downs)
     void kt_patterns_at(const kt_timeline *, const int32_t *trace, int64_t count,
                         const int64_t *steps, int32_t *patterns)
     void kt_correlate_pair(kt_train target, kt_train source, kt_lags lags, const int32_t *cell_of,
                            uint32_t *counts)
+
+AGE_RUN = KT_AGE_RUN
 
 
 def correlate(const int64_t[::1] steps, const int32_t[::1] units, const int64_t[::1] places,
@@ -95,14 +99,33 @@ cdef kt_synapse synapse_of(kt_train source, int64_t delay, int64_t length,
     return kt_synapse(source, delay, length, levels)
 
 
-def trace_busy(timeline, int32_t[::1] levels):
-    """Turn levels into patterns in place, and return each one's count."""
-    cdef kt_timeline line = timeline_of(timeline)
-    counts = np.zeros(line.unobserved, np.int64)
-    cdef int64_t[::1] out = counts
-    with nogil:
-        kt_trace_busy(&line, &levels[0], &out[0])
-    return counts
+def count_timeline(timeline, int32_t[::1] levels, spikes, int64_t multiple):
+    """Turn levels into patterns in place. Return those that occur, with their ups and downs.
+
+    The last is repeated without any, up to a `multiple`.
+    """
+    cdef Count job = Count()
+    job.line, job.trace, job.spikes = timeline_of(timeline), levels, train_of(spikes)
+    room = kt_pattern_count(&job.line) + multiple
+    job.patterns = patterns = np.empty(room, np.int32)
+    job.outcomes = outcomes = np.empty((2, room))
+    Team(1, 1).run(job, 0, 1)
+    size = job.found + (multiple - job.found % multiple) % multiple
+    patterns[job.found : size], outcomes[:, job.found : size] = patterns[job.found - 1], 0
+    return patterns[:size].astype(np.int64), *outcomes[:, :size].copy()
+
+
+cdef class Count(Job):
+    cdef kt_timeline line
+    cdef kt_train spikes
+    cdef int32_t[::1] trace, patterns
+    cdef double[:, ::1] outcomes
+    cdef int64_t found
+
+    cdef void do(self, int64_t _, kt_work *work) noexcept nogil:
+        self.found = kt_count_timeline(work, &self.line, self.spikes, self.trace.shape[0],
+                                       &self.trace[0], &self.patterns[0], &self.outcomes[0, 0],
+                                       &self.outcomes[1, 0])
 
 
 def patterns_at(timeline, const int32_t[::1] trace, const int64_t[::1] steps):
@@ -146,8 +169,9 @@ cdef kt_train train_of(const int64_t[::1] steps) except *:
 
 cdef kt_timeline timeline_of(timeline) except *:
     cdef const int32_t[::1] first_pattern = timeline.first_pattern
-    return kt_timeline(unwrap(timeline.waits), unwrap(timeline.busy), first_pattern.shape[0] - 1,
-                       &first_pattern[0], timeline.most_level, timeline.unobserved)
+    return kt_timeline(unwrap(timeline.waits), unwrap(timeline.busy),
+                       first_pattern.shape[0] - 2 * KT_AGE_RUN, &first_pattern[0],
+                       timeline.most_level)
 
 
 cdef kt_stretches unwrap(int64_t[:, :] rows) except *:

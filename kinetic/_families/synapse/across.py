@@ -20,7 +20,7 @@ from kinetic._families.synapse.lags import Lags
 from kinetic._families.synapse.network import Network
 from kinetic._families.synapse.one_pair import correlograms_into
 from kinetic._families.synapse.problem import SpikeProblem
-from kinetic._families.synapse.reweigh import DOMINANT_SHARE, batches_by_spot
+from kinetic._families.synapse.reweigh import DOMINANT_SHARE, in_batches
 from kinetic._families.synapse.rhythms import find_rhythms
 from kinetic._families.synapse.scan import scan
 from kinetic._families.synapse.shortlist import shares_spikes
@@ -104,9 +104,11 @@ def strengths_across(conditions: Sequence[Condition], pairs: Ints) -> Strengths:
     is_barred = np.any([own.is_barred for own in counted], axis=0)
     pooled = np.sum([own.data.observed for own in counted], axis=0)
     rhythms = find_rhythms(pooled[~is_barred], coarsest.step)
-    for places, spot in batches_by_spot(_blind_spots(coarsest.lags, counted), ~is_barred):
-        batch = [own.take(places) for own in counted]
-        found[:, :, places] = _measure(batch, coarsest.step, rhythms, spot, covered, is_mixed)
+    spots = _blind_spots(coarsest.lags, counted)
+    for spot in np.unique(spots[~is_barred]).tolist():
+        for places in in_batches(np.flatnonzero(~is_barred & (spots == spot))):
+            batch = [own.take(places) for own in counted]
+            found[:, :, places] = _measure(batch, coarsest.step, rhythms, spot, covered, is_mixed)
     return Strengths(*found)
 
 
@@ -210,7 +212,7 @@ def _common_pulses(
     """Choose shapes on the sum of the counts, which says nothing of how it is divided."""
     pairs = np.arange(len(pooled.observed))
     squares = np.array([own.squares for own in counted])
-    weighed = weigh(pooled, step, rhythms, spot, np.zeros_like(pairs))
+    weighed = weigh(pooled, step, rhythms, np.full_like(pairs, spot), np.zeros_like(pairs))
     pooled_squares = (weighed.weight / (weighed.stderr + _TINY)) ** 2
     clearest = np.array([own.pulses for own in counted])[squares.argmax(axis=0), pairs]
     is_drowned = squares.max(axis=0) > pooled_squares

@@ -64,8 +64,8 @@ def is_rhythmic(lags: Lags, observed: Floats, periods: Floats) -> Bools:
     return high > _RHYTHM_RATIO * low
 
 
-def hides_the_past(spot: int) -> bool:
-    return spot % len(_EDGES) == len(_EDGES) - 1
+def hides_the_past(spots: Ints) -> Bools:
+    return spots % len(_EDGES) == len(_EDGES) - 1
 
 
 def is_reciprocal(spot: int) -> bool:

@@ -31,41 +31,41 @@ def fit_exactly(
     data: Correlograms, backgrounds: list[Background], which: Ints, pulses: Floats | None
 ) -> Exact:
     """Fit each pair under its own background. Without `pulses`, only the marginal has a meaning."""
-    marginal, weight, stderr = np.empty((3, len(which)))
-    results = Exact(marginal, weight, stderr, *np.empty((2, *data.chances.shape)))
-    for index in np.unique(which):
-        own, basis = np.flatnonzero(which == index), backgrounds[index].basis
-        columns = basis[None]
-        if pulses is not None:
-            columns = np.empty((len(own), len(basis) + 1, basis.shape[1]))
-            columns[:, :-1], columns[:, -1] = basis, WEIGHT_SPREAD * pulses[own]
-        centres = slice(len(basis) - backgrounds[index].n_centres, len(basis))
-        for whole, part in zip(results, _fit(data.take(own), columns, centres), strict=True):
-            whole[own] = part
-    return results
-
-
-def _fit(data: Correlograms, basis: Floats, centres: slice) -> Exact:
-    """Fit a level, and standard normal weights of a `basis` that is in log-odds."""
-    pairs, size = len(data.observed), 1 + basis.shape[1]
     chance = np.clip(data.expected / np.maximum(data.chances, 1), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-    field, columns = field_of(chance / (1 - chance)), basis / LOG_ODDS_PER_FIELD
-    cells = np.arange(chance.shape[1], dtype=np.int32)
-    downs = data.chances - data.observed
-    tables = GivenTables(data.observed, downs, columns, cells, field, 0.0)
+    field, downs = field_of(chance / (1 - chance)), data.chances - data.observed
+    levels = field_of((data.observed.sum(axis=1) + 1) / (data.expected.sum(axis=1) + 1))
+    cells = np.arange(field.shape[1], dtype=np.int32)
+    (marginal, weight, stderr), centre = np.empty((3, len(which))), np.empty_like(field)
+    for index in np.unique(which):
+        own, background = np.flatnonzero(which == index), backgrounds[index]
+        columns = _columns(background, None if pulses is None else pulses[own])
+        tables = GivenTables(data.observed[own], downs[own], columns, cells, field[own], 0.0)
+        weights, marginal[own], stderr[own] = _fit(tables, levels[own], 1 + columns.shape[1])
+        weight[own] = weights[:, -1]
+        field[own] += weights[:, :1] + (weights[:, None, 1:] @ columns)[:, 0]
+        centres = slice(len(background.basis) - background.n_centres, len(background.basis))
+        centre[own] = weights[:, 1:][:, centres] @ background.basis[centres]
+    return Exact(marginal, WEIGHT_SPREAD * weight, WEIGHT_SPREAD * stderr, chance_up(field), centre)
 
-    precision = np.r_[(LOG_ODDS_PER_FIELD / LEVEL_SPREAD) ** 2, np.ones(size - 1)]
-    start = np.zeros((pairs, size))
-    start[:, 0] = field_of((data.observed.sum(axis=1) + 1) / (data.expected.sum(axis=1) + 1))
+
+def _columns(background: Background, pulses: Floats | None) -> Floats:
+    """Return the fields whose weights are standard normal: for all pairs, or with each's pulse."""
+    basis = background.basis / LOG_ODDS_PER_FIELD
+    if pulses is None:
+        return basis[None]
+    columns = np.empty((len(pulses), len(basis) + 1, basis.shape[1]))
+    columns[:, :-1], columns[:, -1] = basis, WEIGHT_SPREAD / LOG_ODDS_PER_FIELD * pulses
+    return columns
+
+
+def _fit(tables: GivenTables, levels: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Return each pair's weights, its log marginal likelihood, and the last weight's error."""
+    pairs, precision, start = len(levels), np.ones(size), np.zeros((len(levels), size))
+    precision[0], start[:, 0] = (LOG_ODDS_PER_FIELD / LEVEL_SPREAD) ** 2, levels
     flat = tables.maximize(start.ravel(), np.tile(precision, pairs), _TOLERANCE, _MOST_STEPS)[0]
     values, _, hessians = tables.evaluate(flat, hessian=True)
-    weights, hessians = flat.reshape(pairs, size), hessians.reshape(pairs, size, size)
-    pivots = np.linalg.cholesky(hessians + np.diag(precision)).diagonal(axis1=1, axis2=2)
-    pull = weights[:, :1] + (weights[:, None, 1:] @ columns)[:, 0]
-    return Exact(
-        marginal=values - weights**2 @ precision / 2 - np.log(pivots).sum(axis=1),
-        weight=WEIGHT_SPREAD * weights[:, -1],
-        stderr=WEIGHT_SPREAD / pivots[:, -1],
-        chance=chance_up(field + pull),
-        centre=weights[:, 1:][:, centres] @ basis[0, centres],
-    )
+    hessians.reshape(pairs, -1)[:, :: size + 1] += precision
+    pivots = np.linalg.cholesky(hessians.reshape(pairs, size, size)).diagonal(axis1=1, axis2=2)
+    weights = flat.reshape(pairs, size)
+    marginal = values - weights**2 @ precision / 2 - np.log(pivots).sum(axis=1)
+    return weights, marginal, 1 / pivots[:, -1]

@@ -104,7 +104,8 @@ class Synapses:
         dropped = failing[2 * weakest_first < np.bincount(rows)[rows]]
 
         latest = weighed.log_odds
-        moved = may_change & self.kept & _has_moved(self.pulses, latest, weighed.background)
+        moved = may_change & self.kept
+        moved[moved] = _has_moved(self.pulses[moved], latest[moved], weighed.background[moved])
         changed = admitted | moved
         self.pulses[changed] = latest[changed]
         self.kept |= admitted

@@ -40,8 +40,7 @@ def candidate_of(
     reverse = network.pulses(source)
     shapes = np.abs(reverse.log_odds[reverse.sources == target])
     spots = blind.reverse_spots(problem.lags, shapes / shapes.max(initial=0, axis=1, keepdims=True))
-    spot = spots.max(initial=blind.NONE) + blind.dead_spots(problem.lags, observed)[0]
-    weighed = weigh(
-        data, problem.step, find_rhythms(observed, problem.step), int(spot), np.ones(1, np.int64)
-    )
+    spots = spots.max(initial=blind.NONE) + blind.dead_spots(problem.lags, observed)
+    rhythms = find_rhythms(observed, problem.step)
+    weighed = weigh(data, problem.step, rhythms, spots, np.ones(1, np.int64))
     return candidates_from(np.array([pair]), weighed, observed, spikes)

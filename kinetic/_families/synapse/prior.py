@@ -26,28 +26,37 @@ _TINY = 1e-12  # keeps products of probabilities within single precision
 
 
 class _Kinds:
-    """The count of each kind of synapse, and what it makes of each pair."""
+    """What the count of each kind of synapse makes of each pair. Large arrays are sign first."""
 
     def __init__(self, probabilities: Singles, shapes: Shapes) -> None:
-        self.prior, self.likeness = shapes.prior.astype(np.float32), shapes.likeness
-        self.assumed = probabilities.sum(axis=2)
-        # The likelihood of each kind over that of the average one, and of the kinds like each.
-        self.ratio = np.maximum(probabilities, _TINY) * (2 / self.prior)
-        like = self.ratio.reshape(-1, len(self.prior)) @ self.likeness.T
-        self.like = like.reshape(self.ratio.shape)
-        self.counts = np.zeros((2, len(self.prior)), np.float32)
-        self.own = np.zeros_like(self.assumed)
+        prior, self._likeness = shapes.prior.astype(np.float32), shapes.likeness
+        self._assumed_counts = _ASSUMED_KINDS / 2 * prior
+        # The likelihood of each kind over that of the average one; and times that of its likes.
+        self._ratio = np.maximum(probabilities.swapaxes(0, 1), _TINY, order="C")
+        self._ratio *= 2 / prior
+        self._with_likes = self._ratio @ self._likeness.T
+        self._with_likes *= self._ratio
+        self._counts = np.zeros((2, len(prior)), np.float32)  # each spread over its likes
+        self._assumed = _by_sign(self._ratio, self._counts + self._assumed_counts)
+        self._learned = self._own = np.zeros_like(self._assumed)
 
     def support(self, others: Floats) -> Floats:
         """Return, by pair and sign, the factor by which the `others`' kinds change its odds."""
-        learned = np.maximum(np.einsum("psk,sk->ps", self.like, self.counts) - self.own, 0)
-        return (learned + _ASSUMED_KINDS * self.assumed) / (others + _ASSUMED_KINDS)[:, None]
+        learned = np.maximum(self._learned - self._own, 0)
+        return (learned + self._assumed) / (others + _ASSUMED_KINDS)[:, None]
 
     def count(self, by_sign: Floats) -> None:
-        members = self.ratio * (self.counts @ self.likeness + _ASSUMED_KINDS / 2 * self.prior)
-        scale = (by_sign / members.sum(axis=2) + _TINY).astype(np.float32)
-        self.counts = np.einsum("psk,ps->sk", members, scale)
-        self.own = np.einsum("psk,psk->ps", self.like, members) * scale
+        expected = self._counts + self._assumed_counts
+        scale = (by_sign / (self._learned + self._assumed) + _TINY).astype(np.float32)
+        counts = expected * (scale.T.copy()[:, None] @ self._ratio)[:, 0]
+        self._own = _by_sign(self._with_likes, expected) * scale
+        self._counts = counts @ self._likeness
+        self._learned = _by_sign(self._ratio, self._counts)
+
+
+def _by_sign(by_kind: Singles, weights: Singles) -> Singles:
+    """Sum (2, pairs, shapes) over the shapes, with weights for each sign, to (pairs, 2)."""
+    return (by_kind @ weights[:, :, None])[:, :, 0].T
 
 
 def peak_odds(pairs: ListedPairs, weighed: Weighed) -> tuple[Floats, Ints, Floats]:

@@ -1,7 +1,5 @@
 """Keep the pairs' evidence up to date, and weigh only those for which something has changed."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
@@ -14,7 +12,7 @@ from kinetic._families.synapse.reciprocal import level_around, reciprocal_spots
 from kinetic._families.synapse.shortlist import ListedPairs
 from kinetic._families.synapse.weigh import Weighed, unweighed, weigh
 
-_BATCH_PAIRS = 256
+_BATCH_PAIRS = 128
 _UNWEIGHED = -1  # in place of a blind spot
 _NOTICEABLE = 2.0  # the χ² of a change in a pair's expectation, from which it is weighed again
 
@@ -50,9 +48,10 @@ class Weighing:
         rest = np.flatnonzero(asked & ~is_stale)
         is_stale[rest] = self._is_noticeable(rest, data.expected[rest])
         self._expected[is_stale], self._spots[is_stale] = data.expected[is_stale], spots[is_stale]
+        stale = np.flatnonzero(is_stale)
         batches = [
-            (places, data.take(places), self._pairs.rhythms, spot, self._signs[places])
-            for places, spot in batches_by_spot(spots, is_stale)
+            (places, data.take(places), self._pairs.rhythms, spots[places], self._signs[places])
+            for places in in_batches(stale[np.argsort(spots[stale], kind="stable")])
         ]
         for places, results in self._spread(_weigh_batch, batches):
             for name in Weighed._fields:
@@ -72,19 +71,15 @@ class Weighing:
         return (counts * (change - level[:, None]) ** 2).sum(axis=1) > _NOTICEABLE
 
 
-def batches_by_spot(spots: Ints, chosen: Bools) -> Iterator[tuple[Ints, int]]:
-    """Yield the places of chosen pairs that can be weighed together, and their blind spot."""
-    for spot in np.unique(spots[chosen]).tolist():
-        alike = np.flatnonzero(chosen & (spots == spot))
-        for places in np.split(alike, range(_BATCH_PAIRS, len(alike), _BATCH_PAIRS)):
-            yield places, spot
+def in_batches(places: Ints) -> list[Ints]:
+    return [places[at : at + _BATCH_PAIRS] for at in range(0, len(places), _BATCH_PAIRS)]
 
 
 def _weigh_batch(
-    step: float, batch: tuple[Ints, Correlograms, Rhythms, int, Ints]
+    step: float, batch: tuple[Ints, Correlograms, Rhythms, Ints, Ints]
 ) -> tuple[Ints, Weighed]:
-    places, data, rhythms, spot, signs = batch
-    return places, weigh(data, step, rhythms, spot, signs)
+    places, data, rhythms, spots, signs = batch
+    return places, weigh(data, step, rhythms, spots, signs)
 
 
 def _reciprocal(pairs: ListedPairs) -> Ints:

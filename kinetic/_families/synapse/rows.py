@@ -5,11 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from kinetic._checks import Bools, Floats, Ints
+from kinetic._engine.model.keys import among
 from kinetic._engine.spread.workers import Spread
 from kinetic._families.synapse.hypotheses import Correlograms
 from kinetic._families.synapse.problem import SpikeProblem
 from kinetic._families.synapse.shortlist import ListedPairs
-from kinetic._families.synapse.target import History, Pulses, count_target, rounded, without_pulse
+from kinetic._families.synapse.target import (
+    History,
+    Pulses,
+    count_target,
+    rounded,
+    to_levels,
+    without_pulse,
+)
 
 BATCH_ROWS = 8
 
@@ -39,17 +47,17 @@ class RowFits:
         chances = np.outer(events.counts[pairs.sources], pairs.problem.lags.widths).astype(float)
         rates = events.counts[pairs.targets, None] / events.n_steps
         self.data = Correlograms(observed, chances, chances * rates)
-        self._held = np.zeros_like(chances)
+        self._held = np.zeros(chances.shape, np.int32)  # the levels of the pulses
         self._rows: dict[int, FittedRow] = {}
 
     def fit(self, targets: Ints, kept: Bools, pulses: Floats, asked: Bools) -> None:
         """Fit these targets under the kept pairs' pulses, and predict their asked pairs."""
-        rows = []
+        rows, is_refitted = [], among(self._pairs.targets, targets)
+        self._held[is_refitted] = to_levels(pulses[is_refitted]) * kept[is_refitted, None]
         for target in targets.tolist():
             own = self._pairs.row(target)
             sources = self._pairs.sources[own]
             start = self._rows[target].history if target in self._rows else None
-            self._held[own] = rounded(pulses[own]) * kept[own, None]
             synapses = Pulses(sources[kept[own]], pulses[own][kept[own]])
             rows.append(Row(target, synapses, start, sources[asked[own]]))
         batches = [rows[at : at + BATCH_ROWS] for at in range(0, len(rows), BATCH_ROWS)]
@@ -61,7 +69,7 @@ class RowFits:
 
     def finish(self, kept: Bools, pulses: Floats) -> list[FittedRow]:
         """Return all rows under the final pulses, which may differ a little from those held."""
-        outdated = (rounded(pulses) * kept[:, None] != self._held).any(axis=1)
+        outdated = (to_levels(pulses) * kept[:, None] != self._held).any(axis=1)
         self.fit(np.unique(self._pairs.targets[outdated]), kept, pulses, np.zeros_like(kept))
         return [self._rows[target] for target in sorted(self._rows)]
 
@@ -80,10 +88,12 @@ def fit_row(problem: SpikeProblem, row: Row) -> FittedRow:
     synapses = row.pulses._replace(sources=problem.places(row.pulses.sources))
     target = count_target(events, lags, problem.places(row.target), synapses)
     history, log_likelihood, ending = target.fit_history(row.start, problem.settings.max_iter)
+    fitted = row.target, history, log_likelihood, ending, target.resting_rate(history)
+    if len(row.asked) == 0:
+        return FittedRow(*fitted, np.empty((0, len(lags.widths))))
     expected = target.expected(history, problem.places(row.asked))
-    _, asked, own = np.intersect1d(row.asked, row.pulses.sources, True, True)
+    asked, own = np.nonzero(row.asked[:, None] == row.pulses.sources)
     spikes = events.counts[synapses.sources[own], None]
     pulses = rounded(row.pulses.log_odds[own])[:, lags.cell_of]
     expected[asked] = spikes * without_pulse(expected[asked] / spikes, pulses)
-    rate = target.resting_rate(history)
-    return FittedRow(row.target, history, log_likelihood, ending, rate, lags.pooled(expected))
+    return FittedRow(*fitted, lags.pooled(expected))

@@ -21,7 +21,7 @@ from kinetic._machine import serial_blas, thread_count
 from kinetic._progress import progress_bar
 
 _BATCH_PAIRS = 2048  # whose correlograms are screened together, within the second-level cache
-_WORTH_THREADS = 200_000  # spikes; with fewer, threads mostly wait for the GIL
+_WORTH_THREADS = 80_000  # spikes; with fewer, threads mostly wait for the GIL
 
 
 def search_synapses(

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinetic._checks import Floats, Ints
-from kinetic._core.events import add_pulses, expect, patterns_at, trace_busy
+from kinetic._core.events import AGE_RUN, add_pulses, count_timeline, expect, patterns_at
 from kinetic._core.given_tables import GivenTables
 from kinetic._engine.design.events import Events
 from kinetic._families.synapse.lags import CELL_MULTIPLE, Lags
@@ -53,7 +53,6 @@ class _Timeline(NamedTuple):
     busy: Ints
     first_pattern: NDArray[np.int32]
     most_level: int
-    unobserved: int
 
 
 @cache
@@ -66,14 +65,14 @@ def age_slots(step: float) -> NDArray[np.int32]:
 
 
 @cache
-def _slot_spans(step: float) -> tuple[Ints, Ints]:
-    """Return the first age of each slot, and how many it has. The last has no end, and gets 0."""
-    firsts = np.unique(age_slots(step), return_index=True)[1]
-    return firsts, np.diff(firsts, append=firsts[-1])
+def _first_patterns(step: float) -> NDArray[np.int32]:
+    slots = age_slots(step)
+    last_runs = np.repeat(np.array([slots[-1], slots[-1] + 1], np.int32), AGE_RUN)
+    return np.append(slots[:-1], last_runs) * _N_LEVELS + MOST_LEVEL
 
 
 def to_levels(log_odds: Floats) -> NDArray[np.int32]:
-    return np.round(LEVELS_PER_LOG_ODDS * log_odds).astype(np.int32)
+    return np.rint(LEVELS_PER_LOG_ODDS * log_odds).astype(np.int32)
 
 
 def rounded(log_odds: Floats) -> Floats:
@@ -130,11 +129,9 @@ class Target:
     def expected(self, history: History, sources: Ints) -> Floats:
         """Return the spikes that the row expects at each lag after these sources' spikes."""
         slots, lags = age_slots(self.lags.step), self.lags
-        if len(sources) == 0:
-            return np.empty((0, lags.n_steps))
         resting = history.field + history.offsets
         by_age = chance_up(resting).astype(np.float32)[slots]
-        by_pattern = np.zeros(len(resting) * _N_LEVELS + 1, np.float32)  # the last: unobserved
+        by_pattern = np.zeros((len(resting) + 1) * _N_LEVELS, np.float32)  # a slot for the gaps
         by_pattern[self.patterns] = chance_up(resting[self.slots] + self.pulls)
         trains = [self.events.trains[source] for source in sources]
         rate = self.timeline.waits, self.timeline.busy, by_age, self.trace, by_pattern
@@ -151,42 +148,18 @@ class Target:
 
     def _tables(self, history: History, precision: float) -> GivenTables:
         """Make the pulses one covariate, whose weight is 1."""
-        count = len(self.patterns)
-        columns = np.zeros((4, count + -count % CELL_MULTIPLE))
-        columns[:, :count] = self.ups, self.downs, self.pulls, self.slots
-        ups, downs, pull, slots = columns[:, None]
-        offsets = history.offsets[None].copy()
-        return GivenTables(ups, downs, pull[None], slots[0].astype(np.int32), offsets, precision)
+        offsets, slots = history.offsets[None].copy(), self.slots.astype(np.int32)
+        columns = self.ups[None], self.downs[None], self.pulls[None, None]
+        return GivenTables(*columns, slots, offsets, precision)
 
 
 def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Target:
-    slots = age_slots(lags.step)
-    oldest, n_patterns = len(slots) - 1, (int(slots[-1]) + 1) * _N_LEVELS
-    waits = events.waits(unit, oldest)
+    waits = events.waits(unit, oldest=len(age_slots(lags.step)) - 1)
     sources = [events.trains[source] for source in pulses.sources]
     levels = to_levels(pulses.log_odds).take(lags.cell_of, axis=1)
     busy, trace = add_pulses(sources, levels, lags.first, events.runs[-1, 1])
-    timeline = _Timeline(waits, busy, slots * _N_LEVELS + MOST_LEVEL, MOST_LEVEL, n_patterns)
-    steps = trace_busy(timeline, trace)
-    by_slot = steps.reshape(-1, _N_LEVELS)
-    by_slot[:, MOST_LEVEL] += _steps_by_slot(waits, lags.step) - by_slot.sum(axis=1)
-
-    at_spikes = patterns_at(timeline, trace, events.trains[unit])
-    patterns = np.flatnonzero(steps > 0)
-    ups = np.bincount(at_spikes, minlength=n_patterns)[patterns].astype(float)
-    slot, level = np.divmod(patterns, _N_LEVELS)
-    pulls, downs = (level - MOST_LEVEL) / LEVELS_PER_FIELD, steps[patterns] - ups
-    return Target(events, lags, timeline, trace, patterns, slot, pulls, ups, downs)
-
-
-def _steps_by_slot(waits: Ints, step: float) -> Ints:
-    """Count observed steps by slot. A wait passes through whole slots, and ends within one."""
-    slots, (firsts, widths) = age_slots(step), _slot_spans(step)
-
-    def spent_until(ages: Ints) -> Ints:
-        last = slots.take(ages, mode="clip")
-        ended, total = (np.bincount(last, own, len(firsts)) for own in (None, ages))
-        return total.astype(np.int64) - ended * firsts + widths * (len(ages) - ended.cumsum())
-
-    starts, stops, first_ages = waits
-    return spent_until(first_ages + stops - starts) - spent_until(first_ages[first_ages > 0])
+    timeline = _Timeline(waits, busy, _first_patterns(lags.step), MOST_LEVEL)
+    patterns, ups, downs = count_timeline(timeline, trace, events.trains[unit], CELL_MULTIPLE)
+    slots = patterns // _N_LEVELS
+    pulls = (patterns - (slots * _N_LEVELS + MOST_LEVEL)) / LEVELS_PER_FIELD
+    return Target(events, lags, timeline, trace, patterns, slots, pulls, ups, downs)

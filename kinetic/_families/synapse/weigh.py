@@ -64,24 +64,20 @@ def unweighed(count: int, step: float, rhythms: Rhythms) -> Weighed:
     return Weighed(null, null + _UNWEIGHED_FACTOR, kinds, pulse, weight, stderr, background, fitted)
 
 
-def weigh(data: Correlograms, step: float, rhythms: Rhythms, spot: int, signs: Ints) -> Weighed:
-    """Weigh pairs with one blind spot. Where `signs` is not 0, a synapse of that sign is fitted."""
+def weigh(data: Correlograms, step: float, rhythms: Rhythms, spots: Ints, signs: Ints) -> Weighed:
+    """Weigh pairs with rising blind spots. Where `signs` is not 0, that sign is fitted."""
     lags, shapes, backgrounds, shares = hypotheses(step, rhythms)
-    cells = seen_cells(lags, spot)
-    seen = Correlograms(data.observed * cells, data.chances * cells, data.expected * cells)
-    rough = scan(seen, step, rhythms, spot)
+    seen, cells, rough = _scan_by_spot(data, step, rhythms, spots)
     pairs, gains = np.arange(len(signs)), rough.z * rough.z / 2
     odds = rough.null + np.log(shares)
     costs = rough.occam + np.log(shapes.prior, dtype=np.float32)
-    scores = gains + costs + odds[pairs[:, None], rough.finalists, None].astype(np.float32)
-    scores[:, :, ~cells[shapes.by_cell.argmax(axis=1)]] = -np.inf
-    if signs.any():
-        scores[rough.z * signs[:, None, None] < 0] = -np.inf
-    finalist, shape = np.divmod(scores.reshape(len(pairs), -1).argmax(axis=1), len(shapes.prior))
+    is_seen = cells[:, shapes.by_cell.argmax(axis=1)]
+    finalist, shape = _likeliest(rough, gains + costs, odds, is_seen, signs)
     best = pairs, finalist, shape
     own, rival = rough.finalists[pairs, finalist], odds.argmax(axis=1)
     # The shape that the scan saw in the square root of the rate, as it is in the logarithm.
-    height = np.maximum(rough.heights[best], _DEEPEST)[:, None].astype(float)
+    height = rough.z[best] * np.exp(rough.occam[best]) * rough.ranges
+    height = np.maximum(height, _DEEPEST)[:, None].astype(float)
     height[np.abs(height) < _FLATTEST] = _FLATTEST
     pulse = np.log1p(height * shapes.by_cell[shape]) / np.log1p(height)
 
@@ -103,13 +99,37 @@ def weigh(data: Correlograms, step: float, rhythms: Rhythms, spot: int, signs: I
     shift = shortfall - (stretch - 1) * gains[best]
     trust = np.ones(len(pairs))
     trust[hopeful] = _trust(lags, seen.take(hopeful), with_it, pulse[hopeful])
-    if hides_the_past(spot):
-        trust[_is_within_echo(seen, fitted - background, pulse)] *= _ECHO_TRUST
-    logs = gains * (trust * stretch).astype(np.float32)[:, None, None] + costs
+    if (echoes := hides_the_past(spots)).any():
+        extra = fitted[echoes] - background[echoes]
+        echoes[echoes] = _is_within_echo(seen.take(echoes), extra, pulse[echoes])
+        trust[echoes] *= _ECHO_TRUST
+    logs = costs + gains * (trust * stretch).astype(np.float32)[:, None, None]
     trusted = rough._replace(best_gain=rough.best_gain * trust[:, None])
     factor, kinds = _over_shapes(trusted, logs, odds)
     factor += (trust * shift)[:, None]
     return Weighed(rough.null, factor, kinds, pulse, weight, stderr, background, fitted)
+
+
+def _scan_by_spot(
+    data: Correlograms, step: float, rhythms: Rhythms, spots: Ints
+) -> tuple[Correlograms, Bools, Scan]:
+    """Return the correlograms without their blind spots, the cells that are left, and the scan."""
+    lags, (distinct, places) = hypotheses(step).lags, np.unique(spots, return_inverse=True)
+    cells = np.array([seen_cells(lags, spot) for spot in distinct.tolist()])[places]
+    seen = Correlograms(data.observed * cells, data.chances * cells, data.expected * cells)
+    scans = [scan(seen.take(spots == spot), step, rhythms, spot) for spot in distinct.tolist()]
+    return seen, cells, Scan(*map(np.concatenate, zip(*scans, strict=True)))
+
+
+def _likeliest(
+    rough: Scan, logs: Singles, odds: Floats, is_seen: Bools, signs: Ints
+) -> tuple[Ints, Ints]:
+    """Return each pair's best finalist and shape, among the shapes whose peak it sees."""
+    scores = logs + np.take_along_axis(odds, rough.finalists, 1).astype(np.float32)[:, :, None]
+    scores.swapaxes(1, 2)[~is_seen] = -np.inf
+    if signs.any():
+        scores[rough.z * signs[:, None, None] < 0] = -np.inf
+    return np.divmod(scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[2])
 
 
 def _trust(lags: Lags, data: Correlograms, exact: Exact, pulse: Floats) -> Floats:
@@ -147,7 +167,8 @@ def _is_within_echo(data: Correlograms, extra: Floats, pulse: Floats) -> Bools:
 
 
 def _is_hopeful(data: Correlograms, gain: Singles, estimate: Floats) -> Bools:
-    per_cell = np.median(data.observed, axis=1)
+    middle = data.observed.shape[1] // 2  # a full sort is vectorised, and beats `np.median`
+    per_cell = np.sort(data.observed)[:, middle - 1 : middle + 1].mean(axis=1)
     scarcity = np.maximum(1 - per_cell / _AMPLE_COUNT, 0)
     return estimate + (_MOST_UNDERSTATED - 1) * scarcity * gain > _HOPEFUL_FACTOR
 
@@ -155,7 +176,8 @@ def _is_hopeful(data: Correlograms, gain: Singles, estimate: Floats) -> Bools:
 def _over_shapes(rough: Scan, logs: Singles, odds: Floats) -> tuple[Floats, Singles]:
     """Sum the finalists' log Bayes factors over shapes, and find the probability of each kind."""
     top = logs.max(axis=2, keepdims=True)
-    mass = np.exp(np.maximum(logs - top, _LEAST_LOG))
+    mass = logs - top
+    np.exp(np.maximum(mass, _LEAST_LOG, out=mass), out=mass)
     exact = np.log(mass.sum(axis=2)) + top[:, :, 0]
     # Under the other backgrounds, the sum is taken to fall as far short of the best gain.
     pairs = np.arange(len(logs))[:, None]
