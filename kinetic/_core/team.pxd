@@ -9,7 +9,7 @@ cdef class Job:
 
 
 cdef class Team:
-    cdef int size, next_task, finished
+    cdef int size, next_task, at_once, finished
     cdef kt_work *works
     cdef double next_poll
     cdef bint stopped

@@ -19,6 +19,10 @@ cdef extern from "threads_and_time.h" nogil:
 cdef double POLL_SECONDS = 0.1
 cdef double SPIN_SECONDS = 0.01  # of waiting, after which a nap delays the end by little
 
+# A thread takes neighbouring tasks together, or small ones would contend for the counter and for
+# the cache lines of their results. It still has enough turns to finish with the others.
+cdef int MOST_AT_ONCE = 64, LEAST_TURNS = 32
+
 cdef object own_thread = threading.local()
 
 
@@ -66,6 +70,7 @@ cdef class Team:
     cdef int run(self, Job job, int first, int stop) except -1:
         """Do the tasks from `first` up to `stop`, without the GIL."""
         self.next_task, self.finished = first, 0
+        self.at_once = max(1, min(MOST_AT_ONCE, (stop - first) // (LEAST_TURNS * self.size)))
         if self.size == 1 or stop - first == 1:  # even a team of one costs as much as a small task
             with nogil:
                 self.take_tasks(job, stop, 0)
@@ -77,11 +82,16 @@ cdef class Team:
 
     cdef void take_tasks(self, Job job, int stop, int member) noexcept nogil:
         cdef kt_work *work = &self.works[member]
-        cdef int task = kt_count_up(&self.next_task, 1)
-        while task < stop and not kt_halted(work):
+        cdef int task = 0, end = 0
+        while True:
+            if task == end:
+                task = kt_count_up(&self.next_task, self.at_once)
+                end = task + self.at_once
+            if task >= stop or kt_halted(work):
+                return
             work.taken = 0
             job.do(task, work)
-            task = kt_count_up(&self.next_task, 1)
+            task += 1
 
     cdef void leave(self, int member) noexcept nogil:
         """The calling thread stays for the others: at OpenMP's barrier it would miss Ctrl-C."""
