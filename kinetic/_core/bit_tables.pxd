@@ -1,3 +1,5 @@
+from libc.stdint cimport uint32_t
+
 from kinetic._core.c cimport kt_bit_row, kt_design
 from kinetic._core.tables cimport Tables
 
@@ -7,6 +9,7 @@ cdef class BitTables(Tables):
     cdef kt_design design
     cdef kt_bit_row *bit_rows
     cdef bint traced
+    cdef uint32_t *traces  # of all rows, or NULL if each allocates its own
 
 
 cdef kt_design unwrap(design) except *

@@ -43,13 +43,18 @@ cdef class BitTables(Tables):
         for r in range(count):
             first = starts[r] + n_reals
             self.bit_rows[r] = kt_bit_row(targets[r], starts[r + 1] - first, &inputs[first], NULL)
-        if traced and (design.n_slots or not self.is_lazy):  # or else the lanes do without
-            self.arrays += place_traces(self.bit_rows, count, 8 * self.design.stride)
+        if traced and count * 8 * self.design.stride * sizeof(uint32_t) <= PIECE_BYTES:
+            self.traces = <uint32_t *>kt_allocate(count * 8 * self.design.stride, sizeof(uint32_t))
         offsets, precision = design.first_offsets(targets.base)
         self.prepare(starts.base, n_reals, offsets, precision, INFINITY if traced else most_bytes,
                      threads, earlier)
 
     def __dealloc__(self):
+        cdef int64_t r
+        with nogil:
+            for r in range(self.count if self.bit_rows and not self.traces else 0):
+                kt_free(self.bit_rows[r].trace)
+        kt_free(self.traces)
         free(self.bit_rows)
 
     cdef void inherit(self, Tables earlier) noexcept:
@@ -63,7 +68,16 @@ cdef class BitTables(Tables):
                 self.tables[r], old.tables[r] = old.tables[r], self.tables[r]
 
     cdef void tabulate(self, int64_t r, kt_work *work) noexcept nogil:
-        kt_tabulate(work, &self.design, &self.bit_rows[r], &self.tables[r])
+        cdef kt_bit_row *row = &self.bit_rows[r]
+        cdef int64_t length = 8 * self.design.stride
+        if self.traces:
+            row.trace = self.traces + r * length
+        elif self.traced and not row.trace:
+            row.trace = <uint32_t *>kt_allocate(length, sizeof(uint32_t))
+        if self.traced and not row.trace:
+            work.out_of_memory = True
+        else:
+            kt_tabulate(work, &self.design, row, &self.tables[r])
 
     def patterns(self, int64_t r):
         """Return the transitions, the codes (code, pattern) and the slots of a row's patterns."""
@@ -150,31 +164,6 @@ cdef class Tally(RowJob):
             kt_tally_candidates(&tally, self.design, &self.bit_rows[r], count,
                                 &self.candidates[start],
                                 <kt_derivatives *>&self.derivatives[start, 0])
-
-
-cdef class Piece:
-    """Memory for the traces of one or more rows."""
-
-    cdef uint32_t *entries
-
-    def __cinit__(self, int64_t count):
-        self.entries = <uint32_t *>kt_allocate(count, sizeof(uint32_t))
-        if not self.entries:
-            raise MemoryError("a kernel could not allocate its working memory")
-
-    def __dealloc__(self):
-        kt_free(self.entries)
-
-
-cdef tuple place_traces(kt_bit_row *rows, int64_t count, int64_t length):
-    """Give each row room for its trace, and return the pieces that hold them."""
-    cdef int64_t r, per_piece = count if count * length * sizeof(uint32_t) <= PIECE_BYTES else 1
-    cdef list pieces = []
-    for r in range(count):
-        if r % per_piece == 0:
-            pieces.append(Piece(per_piece * length))
-        rows[r].trace = (<Piece>pieces[r // per_piece]).entries + r % per_piece * length
-    return tuple(pieces)
 
 
 cdef kt_design unwrap(design) except *:

@@ -105,7 +105,8 @@ class Model:
         return np.where(among(keys, self.keys), values, np.nan)
 
     def places_of(self, rows: Ints) -> Ints:
-        return rows if len(self.rows) == self.space.n_spins else self.rows.searchsorted(rows)
+        is_a_range = len(self.rows) and self.rows[-1] - self.rows[0] == len(self.rows) - 1
+        return rows - self.rows[0] if is_a_range else self.rows.searchsorted(rows)
 
     def starts_in(self, keys: Ints) -> Ints:
         return np.concatenate([keys.searchsorted(self.rows * self.space.width), [len(keys)]])

@@ -25,7 +25,7 @@ from kinetic._progress import progress_bar
 _BATCH_WORK = 4e10  # transitions × inputs × rows in a batch: a fraction of a second
 _ROW_WORK = 2000  # the fitting of a row, in inputs screened
 _MOST_INPUTS = 16_000  # past these a batch stays as large, since its rows share each load of them
-_MASKED_ROWS = 1024  # whose tables stay in the cache; no screen of all inputs asks for more
+_MASKED_ROWS = 1024  # before any growth; no screen of all inputs asks for more
 _ROWS_PER_THREAD = 16  # at least, so that few threads idle at the end of a batch
 _SHARED_BATCHES = 32  # at least, so that an executor's workers finish together
 _TURNS_PER_THREAD, _WORTH_A_THREAD = 4, 128  # from so many batches and rows, threads take their own
@@ -121,6 +121,7 @@ def _remote_workers(problem: Problem, executor: Any, size: int) -> Iterator[Spre
 
 
 def _batch_size(problem: Problem) -> int:
+    """Return the rows that take a fraction of a second, before any workers are considered."""
     screened = min(problem.census.most_inputs, _MOST_INPUTS)
     size = max(int(_BATCH_WORK / (problem.design.transitions * (screened + _ROW_WORK))), 1)
     return size if problem.mask is None else min(size, _MASKED_ROWS)
