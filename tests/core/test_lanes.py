@@ -117,6 +117,14 @@ def test_optima_worths_and_nested_models_match_plain_refits(spins):
         assert_allclose(nested[row], fewer, atol=0.01)
 
 
+def test_a_long_climb_renews_its_hessian_and_reaches_the_optimum(spins):
+    problem, model = posed(spins)
+    far = model.weights + np.random.default_rng(2).normal(0, 1, len(model.keys))
+    values = problem.lanes(model).maximize(far, np.zeros(len(far)), 1e-3, 100)[1]
+    best = [reference.regression(*regression_of(spins, model, row)[:2])[1] for row in range(N)]
+    assert_allclose(values, best, atol=0.02)
+
+
 def test_pruning_keeps_only_inputs_that_pay_and_drops_none_that_would(spins):
     problem, model = posed(spins)
     tables, flat, price = problem.lanes(model), np.zeros(len(model.keys)), 6.0
