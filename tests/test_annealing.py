@@ -89,7 +89,8 @@ def test_long_stages_and_a_pickle_in_mid_run(network):
 @pytest.mark.parametrize("trials", [1, 4, 20])
 @pytest.mark.parametrize("couplings", ["pm1", "gaussian"])
 def test_threads_do_not_change_an_annealed_trajectory(couplings, trials):
-    J, betas = networks.erdos_renyi(9000, couplings=couplings, seed=0), np.linspace(0, 2, 16)
+    n = 150_000 if trials == 1 else 9000  # threads share only a large step
+    J, betas = networks.erdos_renyi(n, couplings=couplings, seed=0), np.linspace(0, 2, 16)
     one, *others = (
         kinetic.simulate(J, 16, beta=betas, trials=trials, seed=0, threads=t) for t in (1, 2, 3)
     )

@@ -31,7 +31,7 @@ def test_the_form_of_J_does_not_matter(form):
 
 @pytest.mark.parametrize("trials", [1, 4])
 def test_threads_do_not_change_the_trajectory(trials):
-    large = networks.lattice((101, 99), seed=0)
+    large = networks.lattice((401, 399), seed=0)  # large enough for threads to share a step
     runs = [kinetic.simulate(large, 30, trials=trials, seed=3, threads=t) for t in (1, 2, 3)]
     assert_array_equal(runs[0], runs[1])
     assert_array_equal(runs[0], runs[2])

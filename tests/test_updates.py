@@ -87,7 +87,7 @@ def test_the_share_of_spins_updated_is_even_across_a_large_network():
 
 @pytest.mark.parametrize("update", [0.3, "sequential"])
 def test_threads_steps_and_pickles_keep_the_trajectory(update):
-    large = networks.lattice((101, 99), seed=0)
+    large = networks.lattice((401, 399), seed=0)
     spins = kinetic.simulate(large, 20, update=update, seed=3, threads=1)
     assert_array_equal(spins, kinetic.simulate(large, 20, update=update, seed=3, threads=2))
     simulator = kinetic.Simulator(large, update=update, seed=3)

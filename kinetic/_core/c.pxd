@@ -23,6 +23,7 @@ cdef extern from "sampler.h" nogil:
 
 
 cdef extern from "sampler_counts.h" nogil:
+    bint kt_can_count(const Sampler *, const double *h)
     enum: KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES
     void kt_add_routes(Sampler *)
 

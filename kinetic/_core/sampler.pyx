@@ -12,8 +12,8 @@ import numpy as np
 from kinetic cimport capi
 from kinetic._core.c cimport (
     KT_ABREAST, KT_CHUNK, KT_WORTH_ABREAST, KT_WORTH_ROUTES, SamplerCopy, kt_add_routes,
-    kt_allows_beta, kt_goes_abreast, kt_same_step_room, kt_set_beta, kt_step_together,
-    kt_store_weights, kt_stream, kt_sweep, kt_sweep_abreast,
+    kt_allows_beta, kt_can_count, kt_goes_abreast, kt_same_step_room, kt_set_beta,
+    kt_step_together, kt_store_weights, kt_stream, kt_sweep, kt_sweep_abreast,
 )
 from kinetic._core.team cimport check
 
@@ -26,6 +26,7 @@ cdef enum:
     STEP_WORK = 200
     WORTH_A_BARRIER = 30_000
     WORTH_THREADS = 1_000_000
+    COUNTS_PER_WORK = 16  # a step by counts is so fast that sharing its state costs more
     BETWEEN_SIGNAL_CHECKS = 100_000_000
 
 # Threads that share a step would each route all its inputs, and more than these gather faster.
@@ -302,8 +303,9 @@ cdef class Chain:
         cdef int64_t start = self.time, stop = start + steps, pause
         cdef int threads = thread_count(self.threads) if 1.0 * work * steps > WORTH_THREADS else 1
         cdef bint is_abreast = goes_abreast(&run, trials, threads)
+        cdef int64_t ease = COUNTS_PER_WORK if kt_can_count(run.sampler, run.h) else 1
         cdef bint by_spin = (trials % threads != 0 and trials < 8 * threads and not is_abreast
-                             and couplings.work > threads * WORTH_A_BARRIER
+                             and couplings.work > ease * threads * WORTH_A_BARRIER
                              and run.update != capi.SEQUENTIAL)
         cdef bint is_shared_out = by_spin and threads > MOST_ROUTING_THREADS
         if not (run.h or run.update == capi.SEQUENTIAL or is_shared_out or is_abreast):
