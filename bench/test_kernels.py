@@ -80,6 +80,24 @@ def test_simulator_step(measure, graph):
     measure(f"Simulator.step, N = 100, {graph}", "kinetic", thousand_steps, rounds=100, share=1000)
 
 
+@pytest.mark.parametrize("side", [10, 100])
+def test_new_beta(measure, side):
+    J, betas = networks.lattice((side, side), seed=0), np.linspace(0.1, 2, 1000).tolist()
+    fixed, annealed = (kinetic.Simulator(J, seed=0, threads=1) for _ in range(2))
+
+    def hold():
+        for _ in betas:
+            fixed.step()
+
+    def anneal():
+        for beta in betas:
+            annealed.beta = beta
+            annealed.step()
+
+    case = f"1000 calls of Simulator.step, N = {side**2:,}, lattice"
+    measure(case, "kinetic", hold, rivals=[("a new β at each", 1, anneal)], rounds=100)
+
+
 @pytest.mark.parametrize("kind", ["directed", "symmetric"])
 def test_decimate(measure, kind):
     symmetric = kind == "symmetric"
