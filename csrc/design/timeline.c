@@ -32,7 +32,7 @@ static void trace_busy(const kt_timeline *line, int64_t length, int32_t *restric
                        int64_t *restrict counts) {
     const int32_t most = line->most_level;
     int32_t firsts[BLOCK + KT_AGE_RUN];
-    cursor at = {length ? line->busy.starts[0] : 0, 0, 0};
+    cursor at = {line->busy.count ? line->busy.starts[0] : 0, 0, 0};
     int32_t *next = trace;
     for (int64_t count; (count = look_up_ages(line, &at, firsts)); next += count) {
         for (int64_t i = 0; i < count; i++)

@@ -24,6 +24,7 @@ KERNEL float discount_shapes(int64_t n, int64_t components, const float *restric
         }
     }
     for (int half = WIDTH / 2; half > 0; half /= 2)
-        for (int i = 0; i < half; i++) best[i] = best[half + i] > best[i] ? best[half + i] : best[i];
+        for (int i = 0; i < half; i++)
+            best[i] = best[half + i] > best[i] ? best[half + i] : best[i];
     return best[0] / 2;
 }

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 import kinetic
 from kinetic._core.latent import redraw
+from kinetic._core.shapes import SHAPE_MULTIPLE, discount
 from kinetic._data.clock import Clock
 from kinetic._data.packing import empty_bits, set_bits_at, unpack
 from kinetic._engine.check.residuals import all_residuals
@@ -172,14 +173,16 @@ def test_every_option_at_once_still_finds_the_network(method, symmetric):
 
 @pytest.mark.parametrize("step", [0.25, 1.0])
 @pytest.mark.parametrize("rate", [0.0005, 0.05])
-def test_a_row_of_events_matches_a_step_by_step_formula(step, rate):
+@pytest.mark.parametrize("sizes", [(1, 1), (8, 0), (0, 0)])  # pulses may be clipped, or nil
+def test_a_row_of_events_matches_a_step_by_step_formula(step, rate, sizes):
     rng, lags = np.random.default_rng(0), Lags(step)
     runs = np.array([[0, 21_000], [23_000, 23_005], [25_000, 40_000]])
     observed = np.searchsorted(runs.ravel(), np.arange(42_000), "right") % 2 == 1
     fires = (rng.random((4, 42_000)) < rate) & observed
     fires[0, [0, 20_999, 25_000]] = fires[1, [20_998, 39_999]] = True
     events = Events([np.flatnonzero(row) for row in fires], runs, step, Clock())
-    log_odds = target.rounded(rng.normal(size=(2, len(lags.widths))) * (abs(lags.centres - 6) < 5))
+    spreads = np.outer(sizes, abs(lags.centres - 6) < 5)
+    log_odds = target.rounded(rng.normal(size=spreads.shape) * spreads)
     slots = target.age_slots(step)
     history = target.History(-2.0, rng.normal(0, 0.3, slots[-1] + 1))
 
@@ -203,6 +206,21 @@ def test_a_row_of_events_matches_a_step_by_step_formula(step, rate):
     ]
     found = Counter(SpikeProblem(events, None, None)).correlograms(0)
     assert_array_equal(found[1:], lags.pooled(np.array(counts))[1:])
+
+
+def test_shapes_are_discounted_by_matrix_products():
+    rng, starts, chosen = np.random.default_rng(0), np.array([0, 1, 8]), np.array([[1, 0], [0, 1]])
+    overlaps = rng.random((8, 2 * SHAPE_MULTIPLE), np.float32)
+    explained, taken = rng.random((2, 2, 8), np.float32)
+    plain = 10 + rng.random((2, 2, 2 * SHAPE_MULTIPLE), np.float32)
+    left = np.empty((2, *plain.shape), np.float32)
+    gains = discount(overlaps, starts, explained, taken, plain, chosen, left)
+    for (pair, k), background in np.ndenumerate(chosen):
+        own = slice(*starts[background : background + 2])
+        slopes = plain[pair, 0] - explained[pair, own] @ overlaps[own]
+        curvatures = plain[pair, 1] - taken[pair, own] @ overlaps[own] ** 2
+        assert_allclose(left[pair, k], [slopes, curvatures], rtol=1e-5)
+        assert_allclose(gains[pair, k], (slopes**2 / curvatures).max() / 2, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("update", "own"), [(1.0, 0.0), (1.0, 0.3), (0.6, 0.0), (0.6, 0.3)])

@@ -93,6 +93,7 @@ def scan(data: Correlograms, step: float, rhythms: Rhythms, spot: int) -> Scan:
     gains_under(finalists, left)
     slopes, curvatures = (left[:, :, part, : len(shapes.prior)] for part in range(2))
     firmness = np.sqrt(curvatures)
-    z, occam = slopes / firmness, np.log(np.sqrt(ridge[:, None]) / firmness)
+    z = np.divide(slopes, firmness, dtype=np.float32)
+    occam = np.log(np.sqrt(ridge[:, None]) / firmness)
     ranges = 1 / (2 * np.sqrt(per_step * ridge)[:, 0])
     return Scan(null - null.max(axis=1, keepdims=True), best_gain, finalists, z, occam, ranges)
