@@ -94,6 +94,7 @@ static void interleave_codes(kt_work *work, const kt_design *design, const kt_bi
 static void put_codes_in_keys(kt_work *work, const kt_design *design, const kt_bit_row *row,
                               int64_t words, block *b) {
     const int count = b->n_busy;
+    if (count == 0) return;
     uint8_t all[8 * KT_BLOCK];
     if (words == 1 && row->n_inputs <= 8) { /* one code, which needs no interleaving */
         const uint8_t *rows[8];
@@ -102,7 +103,7 @@ static void put_codes_in_keys(kt_work *work, const kt_design *design, const kt_b
         for (int i = 0; i < count; i++) b->keys[i] = all[b->busy[i]];
         return;
     }
-    for (int64_t w = 0; count && w < words; w++) {
+    for (int64_t w = 0; w < words; w++) {
         interleave_codes(work, design, row, 64 * w, b, all);
         for (int i = 0; i < count; i++) b->keys[i * words + w] = kt_load64(all + 8 * b->busy[i]);
     }
