@@ -61,7 +61,10 @@ static void count_idle(const kt_timeline *line, int64_t *restrict ended, int64_t
     for (int64_t age = 0, waiting = 0; age < oldest;) {
         const int32_t centre = first_pattern[age];
         int64_t steps = 0;
-        for (; age < oldest && first_pattern[age] == centre; age++) steps += waiting -= ended[age];
+        for (; age < oldest && first_pattern[age] == centre; age++) {
+            waiting -= ended[age];
+            steps += waiting;
+        }
         counts[centre] += steps;
     }
     counts[first_pattern[oldest]] += too_old;

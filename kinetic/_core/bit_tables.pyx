@@ -72,12 +72,10 @@ cdef class BitTables(Tables):
         cdef int64_t length = 8 * self.design.stride
         if self.traces:
             row.trace = self.traces + r * length
-        elif self.traced and not row.trace:
+        elif self.traced:
             row.trace = <uint32_t *>kt_allocate(length, sizeof(uint32_t))
-        if self.traced and not row.trace:
-            work.out_of_memory = True
-        else:
-            kt_tabulate(work, &self.design, row, &self.tables[r])
+            work.out_of_memory |= not row.trace
+        kt_tabulate(work, &self.design, row, &self.tables[r])
 
     def patterns(self, int64_t r):
         """Return the transitions, the codes (code, pattern) and the slots of a row's patterns."""

@@ -7,7 +7,7 @@ Steps that no pulse reaches are counted in bulk, so the cost follows the spikes.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,9 +122,8 @@ class Target:
 
     def chances_at(self, history: History, steps: Ints) -> Floats:
         """Return the chance of a spike in each of these observed steps."""
-        slot, level = np.divmod(patterns_at(self.timeline, self.trace, steps), _N_LEVELS)
-        pulls = (level - MOST_LEVEL) / LEVELS_PER_FIELD
-        return chance_up(history.field + history.offsets[slot] + pulls)
+        slots, pulls = _slots_and_pulls(patterns_at(self.timeline, self.trace, steps))
+        return chance_up(history.field + history.offsets[slots] + pulls)
 
     def expected(self, history: History, sources: Ints) -> Floats:
         """Return the spikes that the row expects at each lag after these sources' spikes."""
@@ -160,6 +159,10 @@ def count_target(events: Events, lags: Lags, unit: int, pulses: Pulses) -> Targe
     busy, trace = add_pulses(sources, levels, lags.first, events.runs[-1, 1])
     timeline = _Timeline(waits, busy, _first_patterns(lags.step), MOST_LEVEL)
     patterns, ups, downs = count_timeline(timeline, trace, events.trains[unit], CELL_MULTIPLE)
-    slots = patterns // _N_LEVELS
-    pulls = (patterns - (slots * _N_LEVELS + MOST_LEVEL)) / LEVELS_PER_FIELD
+    slots, pulls = _slots_and_pulls(patterns)
     return Target(events, lags, timeline, trace, patterns, slots, pulls, ups, downs)
+
+
+def _slots_and_pulls(patterns: NDArray[Any]) -> tuple[Ints, Floats]:
+    slots = patterns // _N_LEVELS  # faster than `np.divmod`
+    return slots, (patterns - (slots * _N_LEVELS + MOST_LEVEL)) / LEVELS_PER_FIELD
